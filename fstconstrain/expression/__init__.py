@@ -1,0 +1,1 @@
+"""The small expression tree that stands between the front ends and the automata."""

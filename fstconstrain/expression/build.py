@@ -1,0 +1,74 @@
+"""Constructors for expressions, which fold the empty text and the empty language away."""
+
+from collections.abc import Iterable
+
+from fstconstrain.expression import charset
+from fstconstrain.expression.nodes import (
+    Chars,
+    Choice,
+    Complement,
+    Expression,
+    Intersection,
+    Literal,
+    Repeat,
+    Sequence,
+    Trimmed,
+)
+
+EMPTY: Expression = Literal("")
+NOTHING: Expression = Choice(())
+ANY_CHAR: Expression = Chars(charset.EVERYTHING)
+ANY_TEXT: Expression = Repeat(ANY_CHAR, 0, None)
+ANY_BYTES: Expression = Complement(NOTHING)
+"""The neutral part of an intersection: `sequence(prefix, ANY_BYTES)` is a lookahead."""
+
+
+def literal(text: str) -> Expression:
+    return Literal(text) if text else EMPTY
+
+
+def chars(members: charset.CharSet) -> Expression:
+    return Chars(members) if members else NOTHING
+
+
+def sequence(*items: Expression) -> Expression:
+    kept = []
+    for item in items:
+        if item is NOTHING:
+            return NOTHING
+        if item is not EMPTY:
+            kept.append(item)
+    if len(kept) > 1:
+        return Sequence(tuple(kept))
+    return kept[0] if kept else EMPTY
+
+
+def choice(options: Iterable[Expression]) -> Expression:
+    kept = [option for option in options if option is not NOTHING]
+    if len(kept) > 1:
+        return Choice(tuple(kept))
+    return kept[0] if kept else NOTHING
+
+
+def repeat(body: Expression, low: int = 0, high: int | None = None) -> Expression:
+    if high is not None and low > high:
+        return NOTHING
+    if body is NOTHING:
+        return NOTHING if low else EMPTY
+    if high == 0 or body is EMPTY:
+        return EMPTY
+    return body if low == high == 1 else Repeat(body, low, high)
+
+
+def optional(body: Expression) -> Expression:
+    return repeat(body, 0, 1)
+
+
+def intersect(*parts: Expression) -> Expression:
+    """What all the parts match, without dead ends. The parts must be regular."""
+    return parts[0] if len(parts) == 1 else Trimmed(Intersection(parts))
+
+
+def subtract(kept: Expression, removed: Expression) -> Expression:
+    """What `kept` matches and `removed` does not. Both are regular, or `removed` is finite."""
+    return kept if removed is NOTHING else intersect(kept, Complement(removed))

@@ -1,0 +1,161 @@
+"""The expression tree that every front end produces.
+
+Nodes are never changed once made, may be shared, and compare by identity. Make them with the
+functions in `build`, which fold the trivial cases.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from fstconstrain.expression.charset import CharSet
+from fstconstrain.expression.tokens import TokenClass
+
+
+@dataclass(slots=True, eq=False)
+class Expression:
+    """A set of outputs."""
+
+    lowered: object = field(default=None, init=False, repr=False)
+    """Where the next stage keeps this node's automaton, so that a shared node is lowered once."""
+
+
+@dataclass(slots=True, eq=False)
+class Literal(Expression):
+    """Exactly this text, which holds no surrogate."""
+
+    text: str
+
+
+@dataclass(slots=True, eq=False)
+class Chars(Expression):
+    """One character from a set."""
+
+    members: CharSet
+
+
+@dataclass(slots=True, eq=False)
+class Bytes(Expression):
+    """One byte from a set. Its maker must see to it that whole outputs are valid UTF-8."""
+
+    members: bytes
+
+
+@dataclass(slots=True, eq=False)
+class Token(Expression):
+    """One whole token from a class."""
+
+    members: TokenClass
+
+
+@dataclass(slots=True, eq=False)
+class Sequence(Expression):
+    items: tuple[Expression, ...]
+
+
+@dataclass(slots=True, eq=False)
+class Choice(Expression):
+    options: tuple[Expression, ...]
+
+
+@dataclass(slots=True, eq=False)
+class Repeat(Expression):
+    """From `low` to `high` copies, counted and never unrolled. A `high` of None is no bound."""
+
+    body: Expression
+    low: int
+    high: int | None
+
+
+@dataclass(slots=True, eq=False)
+class Intersection(Expression):
+    """What all the parts match. It may have dead ends, so it belongs under a `Trimmed`."""
+
+    parts: tuple[Expression, ...]
+
+
+@dataclass(slots=True, eq=False)
+class Complement(Expression):
+    """Every byte string that `body` does not match. It belongs under an `Intersection`."""
+
+    body: Expression
+
+
+@dataclass(slots=True, eq=False)
+class Trimmed(Expression):
+    """`body` without its dead ends, found by a search that must be finite."""
+
+    body: Expression
+
+
+@dataclass(slots=True, eq=False)
+class Capture(Expression):
+    """`body`, followed by whatever `then` returns for the bytes that `body` matched.
+
+    `body` never matches the empty text. `then` is pure, and never returns an empty language.
+    What it returns is longest to finish when `body` matched its shortest text.
+    """
+
+    body: Expression
+    then: Callable[[bytes], Expression]
+
+
+@dataclass(slots=True, eq=False)
+class Capped(Expression):
+    """`body` for `tokens` tokens; after them, only a shortest way to finish it."""
+
+    body: Expression
+    tokens: int
+
+
+class Rule(Expression):
+    """A part that is built when first entered: recursion, laziness and registers all use it.
+
+    A subclass's fields are its registers. Where the same registers can be reached in several
+    ways, return one object for them, or define `__eq__` and `__hash__`.
+
+    A rule must not be left-recursive, and unless `has_dead_ends` it must match something.
+    """
+
+    __slots__ = ()
+
+    name = ""
+    finite_state = False
+    """Whether this is a state of a finite automaton: it reaches only such rules, by tail calls."""
+    has_dead_ends = False
+    """Whether the rule may lead nowhere. Such a rule belongs under a `Trimmed`."""
+    names_tokens = False
+    """Whether a `Token` of any class can be reached from here."""
+    counts_tokens = False
+    """Whether a `Capped`, or a `Token` other than a special one, can be reached from here."""
+
+    def __init__(self) -> None:
+        """A rule keeps no automaton, so subclasses need not call this."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name}>"
+
+    def body(self) -> Expression:
+        """Build what the rule matches. This is pure, and may be called again after an eviction."""
+        raise NotImplementedError
+
+    def shortcut(self) -> Expression:
+        """Return a part of the rule's language that holds one of its shortest texts.
+
+        The search for a completion visits every rule that shortcuts reach, so a rule with many
+        register values overrides this to go straight to the end.
+        """
+        return self.body()
+
+
+class Deferred(Rule):
+    """A rule whose body comes from a function, called once."""
+
+    def __init__(self, make_body: Callable[[], Expression], name: str = "") -> None:
+        self.name = name
+        self._make_body = make_body
+        self._body: Expression | None = None
+
+    def body(self) -> Expression:
+        if self._body is None:
+            self._body = self._make_body()
+        return self._body

@@ -1,0 +1,1 @@
+"""Front ends: regex, schema and grammar text to constraints."""

@@ -1,0 +1,75 @@
+"""The one set of resource limits, shared by every stage and every thread."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fstconstrain.errors import ConstraintError, LimitError
+
+
+@dataclasses.dataclass(frozen=True)
+class Limits:
+    """Bounds on what one constraint may cost."""
+
+    max_source_size: int = 20_000_000
+    """Characters in a pattern, a grammar, a schema or a list of choices."""
+    max_nesting: int = 100
+    """Levels of brackets in a pattern or a grammar, and of subschemas in a schema."""
+    max_states: int = 200_000
+    """States, rules or alternatives that one construction or search may make."""
+    max_step_work: int = 20_000_000
+    """Automaton operations for one mask, one token or one construction."""
+    max_cache_bytes: int = 128 << 20
+    """Memory for each cache. A full cache is emptied; it never raises."""
+
+
+_current = Limits()
+
+
+def get_limits() -> Limits:
+    """Return the limits in force."""
+    return _current
+
+
+def set_limits(**changes: int) -> Limits:
+    """Change the named limits for the whole process, and return the previous set."""
+    global _current
+    names = [field.name for field in dataclasses.fields(Limits)]
+    for name, value in changes.items():
+        if name not in names:
+            raise ConstraintError(f"there is no limit {name!r}; choose from {', '.join(names)}")
+        if type(value) is not int or not 0 < value < 1 << 62:
+            raise ConstraintError(f"{name} must be a positive integer below 2**62, not {value!r}")
+    previous, _current = _current, dataclasses.replace(_current, **changes)
+    return previous
+
+
+def exceeded(name: str, what: str) -> LimitError:
+    """Make the error for `what` going past the limit `name`."""
+    return LimitError(
+        f"{what} exceeds {name}={getattr(_current, name):,}; simplify the constraint, "
+        f"or raise the limit with fstconstrain.set_limits({name}=...)"
+    )
+
+
+def check_limit(name: str, amount: int, what: str) -> None:
+    """Raise if `amount` is past the limit `name`."""
+    if amount > getattr(_current, name):
+        raise exceeded(name, what)
+
+
+def too_deep() -> LimitError:
+    """Make the error for nesting that fits `max_nesting` but not the interpreter's stack."""
+    return LimitError(
+        "the constraint nests too deeply for Python's stack; flatten it, or raise both "
+        "fstconstrain.set_limits(max_nesting=...) and sys.setrecursionlimit(...)"
+    )
+
+
+@contextmanager
+def bounded_recursion() -> Iterator[None]:
+    """Turn a `RecursionError` into a `LimitError`. Also works as a decorator."""
+    try:
+        yield
+    except RecursionError:
+        raise too_deep() from None
