@@ -1,0 +1,42 @@
+"""Where a tree holds assertions."""
+
+from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
+from fstconstrain.frontends.regex.assertions import Ahead, Assertion, Behind
+
+
+class Census:
+    """The assertions of one tree. A node from elsewhere counts as free of them."""
+
+    def __init__(self, tree: Expression) -> None:
+        self.lookbehinds: list[Behind] = []
+        # For each node, how many children it takes to cover every assertion, and every lookbehind.
+        self._extents: dict[Expression, tuple[int, int]] = {}
+        self._visit(tree)
+
+    def asserts(self, node: Expression, skipped: int = 0) -> bool:
+        """Tell whether `node` holds an assertion, apart from its first `skipped` children."""
+        return self._extents.get(node, (0, 0))[0] > skipped
+
+    def looks_behind(self, node: Expression, skipped: int = 0) -> bool:
+        return self._extents.get(node, (0, 0))[1] > skipped
+
+    def _visit(self, node: Expression) -> tuple[int, int]:
+        if node not in self._extents:
+            asserts, looks_behind = int(isinstance(node, Assertion)), 0
+            if isinstance(node, Behind):
+                self.lookbehinds.append(node)
+                looks_behind = 1
+            for count, child in enumerate(_children(node), 1):
+                child_asserts, child_looks_behind = self._visit(child)
+                asserts = count if child_asserts else asserts
+                looks_behind = count if child_looks_behind else looks_behind
+            self._extents[node] = asserts, looks_behind
+        return self._extents[node]
+
+
+def _children(node: Expression) -> tuple[Expression, ...]:
+    if isinstance(node, Sequence):
+        return node.items
+    if isinstance(node, Choice):
+        return node.options
+    return (node.body,) if isinstance(node, (Repeat, Ahead)) else ()

@@ -1,0 +1,72 @@
+"""The substrings of a text: its suffix automaton, with every state accepting."""
+
+from dataclasses import dataclass
+
+from fstconstrain.expression.build import EMPTY, choice, sequence
+from fstconstrain.expression.nodes import Expression, Rule
+from fstconstrain.frontends.regex.classes import character
+from fstconstrain.frontends.regex.unicode import Case
+
+
+def substring_of(text: str, case: Case) -> Expression:
+    return _State(_suffix_automaton(case.canonical(text)), case, 0)
+
+
+@dataclass(repr=False, eq=False)
+class _State(Rule):
+    edges: list[dict[str, int]]
+    case: Case
+    number: int
+
+    name = "SUBSTRING_OF"
+    finite_state = True
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, _State) and self.edges is other.edges and self.number == other.number
+        )
+
+    def __hash__(self) -> int:
+        return hash((id(self.edges), self.number))
+
+    def body(self) -> Expression:
+        steps = [
+            sequence(character(ord(char), self.case), _State(self.edges, self.case, target))
+            for char, target in self.edges[self.number].items()
+        ]
+        return choice([EMPTY, *steps])
+
+    def shortcut(self) -> Expression:
+        return EMPTY
+
+
+def _suffix_automaton(text: str) -> list[dict[str, int]]:
+    """Return the edges of each state, of which there are at most two per character."""
+    edges: list[dict[str, int]] = [{}]
+    longest = [0]  # The length of the longest text that leads to each state.
+    links = [-1]  # The state of its longest suffix that leads to another state.
+    whole = 0
+    for char in text:
+        state, whole = whole, len(edges)
+        edges.append({})
+        longest.append(longest[state] + 1)
+        links.append(0)
+        while state >= 0 and char not in edges[state]:
+            edges[state][char] = whole
+            state = links[state]
+        if state < 0:
+            continue
+        target = edges[state][char]
+        if longest[target] == longest[state] + 1:
+            links[whole] = target
+            continue
+        # Only the shorter texts of `target` occur anew, so they get a state of their own.
+        clone = len(edges)
+        edges.append(edges[target].copy())
+        longest.append(longest[state] + 1)
+        links.append(links[target])
+        links[target] = links[whole] = clone
+        while state >= 0 and edges[state][char] == target:
+            edges[state][char] = clone
+            state = links[state]
+    return edges
