@@ -1,39 +1,234 @@
 """The `Vocabulary` class."""
 
+from __future__ import annotations
+
+import operator
+import threading
+import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
 
+from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary._trie import Trie
+from fstconstrain.vocabulary.models import end_token_ids, logits_width
+from fstconstrain.vocabulary.reading import Reading, read_tokenizer
+
+_VARIANTS_PER_TOKENIZER = 4
 
 
 @dataclass(frozen=True)
 class ImageTokens:
-    """The ids with which a multimodal model writes an image."""
+    """The ids with which a multimodal model writes an image: `begin`, some of `body`, `end`."""
 
     begin: int
     body: Sequence[int]
     end: int
 
+    def __post_init__(self) -> None:
+        begin, end = _each_id([self.begin, self.end], "an image's begin and end")
+        body = _ids(self.body, "an image's body")
+        if not body:
+            raise ConstraintError("an image's body needs at least one token id")
+        object.__setattr__(self, "begin", begin)
+        object.__setattr__(self, "body", body)
+        object.__setattr__(self, "end", end)
+
+    @property
+    def ids(self) -> tuple[int, ...]:
+        """All the ids, whatever their role."""
+        return (self.begin, *self.body, self.end)
+
 
 class Vocabulary:
-    """What each token id adds to the decoded text."""
+    """What each token id adds to the decoded text. It never changes once it is made.
+
+    Args:
+        tokens: The bytes of each id, or None for an id that is not text.
+        eos_token_ids: The ids that end an output. They are never read as text.
+        special_tokens: The ids that a constraint may ask for by name.
+        first_tokens: The bytes of each id as the first of an output, if those differ.
+        image_tokens: The ids that `IMAGE` matches.
+    """
 
     def __init__(
         self,
         tokens: Iterable[bytes | None],
-        eos_token_ids: Iterable[int],
+        eos_token_ids: int | Iterable[int],
         *,
         special_tokens: Mapping[str, int] | None = None,
         first_tokens: Iterable[bytes | None] | None = None,
         image_tokens: ImageTokens | None = None,
     ) -> None:
-        self.tokens = tuple(tokens)
+        self.tokens = _token_bytes(tokens, "tokens")
         self.size = len(self.tokens)
-        self.eos_token_ids = tuple(eos_token_ids)
-        self.special_tokens = dict(special_tokens or {})
+        self.first_tokens = self.tokens
+        if first_tokens is not None:
+            first = _token_bytes(first_tokens, "first_tokens")
+            if len(first) != self.size:
+                raise ConstraintError(f"first_tokens has {len(first)} ids and tokens {self.size}")
+            if first != self.tokens:
+                self.first_tokens = first
+        self.eos_token_ids = _ids(eos_token_ids, "eos_token_ids", self.size)
+        self.special_tokens = _named_ids(special_tokens, self.size)
         self.image_tokens = image_tokens
-        self.first_tokens = self.tokens if first_tokens is None else tuple(first_tokens)
-        self.trie = Trie(self.tokens, self.eos_token_ids)
-        self.first_trie = (
-            self.trie if first_tokens is None else Trie(self.first_tokens, self.eos_token_ids)
+        _image_ids(image_tokens, self.size)
+        self.trie = self.first_trie = Trie(self.tokens, self.eos_token_ids)
+        if self.first_tokens is not self.tokens:
+            self.first_trie = Trie(self.first_tokens, self.eos_token_ids)
+
+    @classmethod
+    def from_tokenizer(
+        cls,
+        tokenizer: Any,
+        model: Any = None,
+        *,
+        eos_token_ids: int | Iterable[int] | None = None,
+        image_tokens: ImageTokens | None = None,
+    ) -> Vocabulary:
+        """Return the vocabulary of a transformers tokenizer, built once and freed with it.
+
+        The size and the EOS ids are the model's if it is given, and else the tokenizer's.
+        """
+        if not hasattr(tokenizer, "convert_ids_to_tokens"):
+            # A multimodal processor wraps its tokenizer.
+            tokenizer = getattr(tokenizer, "tokenizer", tokenizer)
+        if not hasattr(tokenizer, "convert_ids_to_tokens"):
+            raise ConstraintError(
+                f"expected a transformers tokenizer, not {type(tokenizer).__name__}; load one "
+                "with AutoTokenizer.from_pretrained, or wrap it in PreTrainedTokenizerFast"
+            )
+        if eos_token_ids is None:
+            eos_token_ids = end_token_ids(tokenizer, model)
+        end_ids = _ids(eos_token_ids, "eos_token_ids")
+        image_ids = _image_ids(image_tokens)
+        with _lock:
+            if tokenizer not in _built or not _built[tokenizer][0].is_current(tokenizer):
+                _built[tokenizer] = read_tokenizer(tokenizer), {}
+            reading, variants = _built[tokenizer]
+            size = logits_width(model) or max(len(reading.tokens), max(image_ids, default=0) + 1)
+            key = size, end_ids, image_tokens
+            if key not in variants:
+                if len(variants) >= _VARIANTS_PER_TOKENIZER:
+                    del variants[next(iter(variants))]
+                variants[key] = _fitted(reading, *key)
+            return variants[key]
+
+    def decode(self, token_ids: Iterable[int]) -> str:
+        """Return the text that a constraint sees in a run of new ids, up to the first EOS.
+
+        A special token reads as its name, and any other id without text as nothing.
+        """
+        parts = []
+        table = self.first_tokens
+        for token_id in _each_id(token_ids, "token_ids", self.size):
+            if token_id in self.eos_token_ids:
+                break
+            token = table[token_id]
+            parts.append(self._names.get(token_id, b"") if token is None else token)
+            table = self.tokens
+        return b"".join(parts).decode(errors="replace")
+
+    def to_fst(self) -> Any:
+        """Return the detokenizing transducer, from tokens to bytes, as a `pynini.Fst`."""
+        from fstconstrain.vocabulary.fst import detokenizing_fst
+
+        return detokenizing_fst(self)
+
+    @cached_property
+    def _names(self) -> dict[int, bytes]:
+        return {token_id: name.encode() for name, token_id in self.special_tokens.items()}
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __repr__(self) -> str:
+        return f"<Vocabulary of {self.size:,} tokens, EOS {list(self.eos_token_ids)}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        make = partial(
+            Vocabulary,
+            special_tokens=self.special_tokens,
+            first_tokens=None if self.first_tokens is self.tokens else self.first_tokens,
+            image_tokens=self.image_tokens,
         )
+        return make, (self.tokens, self.eos_token_ids)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Vocabulary:
+        return self
+
+
+_Variants = dict[tuple[int, tuple[int, ...], ImageTokens | None], Vocabulary]
+_built: weakref.WeakKeyDictionary[Any, tuple[Reading, _Variants]] = weakref.WeakKeyDictionary()
+_lock = threading.Lock()
+
+
+def _fitted(
+    reading: Reading, size: int, end_ids: tuple[int, ...], image_tokens: ImageTokens | None
+) -> Vocabulary:
+    """Cut or pad a tokenizer's ids to a model's width."""
+    not_text = (*_ids(end_ids, "eos_token_ids", size), *_image_ids(image_tokens, size))
+
+    def fit(tokens: list[bytes | None]) -> list[bytes | None]:
+        fitted = tokens[:size] + [None] * (size - len(tokens))
+        for token_id in not_text:
+            fitted[token_id] = None
+        return fitted
+
+    return Vocabulary(
+        fit(reading.tokens),
+        end_ids,
+        special_tokens={name: at for name, at in reading.special_tokens.items() if at < size},
+        first_tokens=None if reading.first_tokens is reading.tokens else fit(reading.first_tokens),
+        image_tokens=image_tokens,
+    )
+
+
+def _token_bytes(tokens: Iterable[bytes | None], what: str) -> tuple[bytes | None, ...]:
+    if not isinstance(tokens, Iterable) or isinstance(tokens, Mapping):
+        raise ConstraintError(f"{what} must list the bytes of each id, in order")
+    listed = tuple(tokens)
+    if not listed:
+        raise ConstraintError(f"{what} is empty; list the bytes of each id")
+    for token_id, token in enumerate(listed):
+        if token is not None and type(token) is not bytes:
+            raise ConstraintError(
+                f"{what}[{token_id}] is {token!r}; give bytes, or None for an id that is not text"
+            )
+    return listed
+
+
+def _each_id(ids: Any, what: str, size: int | None = None) -> list[int]:
+    if hasattr(ids, "tolist"):
+        ids = ids.tolist()
+    try:
+        checked = list(map(operator.index, ids if isinstance(ids, Iterable) else [ids]))
+    except TypeError:
+        raise ConstraintError(f"{what} must be integer token ids, not {ids!r:.80}") from None
+    for token_id in checked:
+        if token_id < 0 or (size is not None and token_id >= size):
+            where = "negative" if token_id < 0 else f"outside the vocabulary of {size} tokens"
+            raise ConstraintError(f"the id {token_id} in {what} is {where}")
+    return checked
+
+
+def _ids(ids: int | Iterable[int], what: str, size: int | None = None) -> tuple[int, ...]:
+    """Check one id or several, and drop the repeats."""
+    return tuple(dict.fromkeys(_each_id(ids, what, size)))
+
+
+def _image_ids(image_tokens: ImageTokens | None, size: int | None = None) -> tuple[int, ...]:
+    if image_tokens is None:
+        return ()
+    if not isinstance(image_tokens, ImageTokens):
+        raise ConstraintError("image_tokens must be an ImageTokens(begin, body, end)")
+    return image_tokens.ids if size is None else _ids(image_tokens.ids, "image_tokens", size)
+
+
+def _named_ids(names: Mapping[str, int] | None, size: int) -> dict[str, int]:
+    if names is None:
+        return {}
+    if not isinstance(names, Mapping) or not all(isinstance(name, str) and name for name in names):
+        raise ConstraintError("special_tokens must map names, as non-empty strings, to ids")
+    return dict(zip(names, _each_id(list(names.values()), "special_tokens", size), strict=True))
