@@ -1,0 +1,54 @@
+"""Sets of JSON values, and the order in which their parts may come, apart from any spelling.
+
+To spell a shape, take its `alternatives`. Scalars describe themselves. For objects and arrays,
+`members_of` and `items_of` give state machines in which every move leads to a valid end.
+"""
+
+from fstconstrain.frontends.schema.shapes.items import Item, Items, Position, Run
+from fstconstrain.frontends.schema.shapes.members import Member, Members, Progress
+from fstconstrain.frontends.schema.shapes.model import (
+    ANYTHING,
+    NEVER,
+    Alternative,
+    Arrays,
+    Booleans,
+    Null,
+    Numbers,
+    Objects,
+    Shape,
+    Strings,
+    target,
+)
+from fstconstrain.frontends.schema.shapes.search import (
+    alternatives,
+    is_satisfiable,
+    items_of,
+    members_of,
+)
+from fstconstrain.frontends.schema.shapes.strings import string_language
+
+__all__ = [
+    "ANYTHING",
+    "NEVER",
+    "Alternative",
+    "Arrays",
+    "Booleans",
+    "Item",
+    "Items",
+    "Member",
+    "Members",
+    "Null",
+    "Numbers",
+    "Objects",
+    "Position",
+    "Progress",
+    "Run",
+    "Shape",
+    "Strings",
+    "alternatives",
+    "is_satisfiable",
+    "items_of",
+    "members_of",
+    "string_language",
+    "target",
+]

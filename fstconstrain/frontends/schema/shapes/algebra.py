@@ -1,0 +1,286 @@
+"""Expands a shape to a union of alternatives.
+
+Only the top level is worked out. The parts of arrays and objects are combined by `both` and
+`negate`, which are lazy, so recursion costs nothing here.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from fstconstrain.frontends.schema.shapes.model import (
+    ANYTHING,
+    EVERY,
+    NEVER,
+    AllOf,
+    Alternative,
+    AnyOf,
+    Arrays,
+    Booleans,
+    Combination,
+    Contains,
+    Not,
+    Null,
+    Numbers,
+    Objects,
+    OneOf,
+    Shape,
+    Strings,
+    both,
+    lesser,
+    negate,
+    target,
+)
+from fstconstrain.frontends.schema.shapes.numbers import meet_numbers, other_numbers
+from fstconstrain.frontends.schema.shapes.overlap import are_apart, find_rivals
+from fstconstrain.frontends.schema.shapes.strings import admits_string, meet_strings, other_strings
+from fstconstrain.frontends.schema.shapes.work import spend
+
+Union = tuple[Alternative, ...]
+
+_MAX_SPLIT = 8
+"""How many alternatives of objects to make before turning further unions into exclusions."""
+_MAX_EXCLUSIONS = 64
+"""How many exclusions one union may turn into."""
+
+
+def expand(shape: Shape) -> Union:
+    """Return the shape's alternatives, some of which may hold no value."""
+    if shape.expansion is None:
+        spend()
+        shape.expansion = _expand(shape)
+    return shape.expansion
+
+
+def admits_name(names: Shape, name: str) -> bool:
+    return any(isinstance(each, Strings) and admits_string(each, name) for each in expand(names))
+
+
+def value_of(objects: Objects, name: str) -> Shape:
+    """Return the values that a key may have."""
+    value = objects.properties.get(name)
+    if value is None:
+        value = ANYTHING
+        for rule in objects.rules:
+            if rule.names is ANYTHING or not admits_name(negate(rule.names), name):
+                value = both(value, rule.value)
+    return value
+
+
+def _expand(shape: Shape) -> Union:
+    assert isinstance(shape, Combination)
+    if isinstance(shape, AllOf):
+        return _product(map(expand, shape.parts))
+    if isinstance(shape, AnyOf):
+        return _union(map(expand, shape.parts))
+    if isinstance(shape, OneOf):
+        return _union([tuple(_exclusive(shape.parts))])
+    negated = target(shape.parts[0])
+    if isinstance(negated, Not):
+        return expand(negated.parts[0])
+    if isinstance(negated, AllOf):
+        return _union(expand(negate(part)) for part in negated.parts)
+    if isinstance(negated, AnyOf | OneOf):
+        none = _product(expand(negate(part)) for part in negated.parts)
+        return _union([none, *_overlaps(negated.parts)]) if isinstance(negated, OneOf) else none
+    by_type = _by_type(expand(negated))
+    return _union(
+        _product([(every,), *(tuple(_others(each)) for each in by_type[kind])])
+        for kind, every in EVERY.items()
+    )
+
+
+def _exclusive(parts: tuple[Shape, ...]) -> Iterator[Alternative]:
+    """Yield what is in exactly one of the parts."""
+    for _, alternative, rivals in find_rivals([expand(part) for part in parts]):
+        yield from _product((expand(negate(parts[rival])) for rival in rivals), (alternative,))
+
+
+def _overlaps(parts: tuple[Shape, ...]) -> Iterator[Union]:
+    """Yield what is in two of the parts."""
+    for index, alternative, rivals in find_rivals([expand(part) for part in parts]):
+        for rival in rivals:
+            if rival > index:
+                yield _product([expand(parts[rival])], (alternative,))
+
+
+def _by_type(alternatives: Iterable[Alternative]) -> dict[type, list[Alternative]]:
+    by_type = defaultdict(list)
+    for alternative in alternatives:
+        by_type[type(alternative)].append(alternative)
+    return by_type
+
+
+def _union(unions: Iterable[Union]) -> Union:
+    """Join unions, merging their lists of values and leaving out plain repeats."""
+    by_type = _by_type(alternative for union in unions for alternative in union)
+    joined: list[Alternative] = []
+    for kind, alternatives in by_type.items():
+        spend(len(alternatives) // 8)
+        if len(alternatives) == 1:
+            joined += alternatives
+        elif any(each is EVERY[kind] for each in alternatives):
+            joined.append(EVERY[kind])
+        else:
+            joined += _merge_values(dict.fromkeys(alternatives))
+    return tuple(joined)
+
+
+def _merge_values(alternatives: Iterable[Alternative]) -> Iterator[Alternative]:
+    lists: dict[Hashable, dict[Any, None]] = defaultdict(dict)
+    for each in alternatives:
+        if isinstance(each, Numbers | Strings) and each.values is not None:
+            lists[each._replace(values=())].update(dict.fromkeys(each.values))
+        else:
+            yield each
+    for blank, values in lists.items():
+        assert isinstance(blank, Numbers | Strings)
+        yield blank._replace(values=tuple(values))
+
+
+def _product(unions: Iterable[Union], product: Union | None = None) -> Union:
+    """Intersect unions, left to right."""
+    for union in unions:
+        if product is None:
+            product = union
+            continue
+        by_type = _by_type(union)
+        splits = len(by_type[Objects])
+        if splits > 1 and 1 < (made := sum(isinstance(each, Objects) for each in product)):
+            if made * splits > _MAX_SPLIT:
+                by_type[Objects] = _as_exclusions(by_type[Objects])
+        meets = (_meet(left, right) for left in product for right in by_type[type(left)])
+        product = tuple(dict.fromkeys(met for met in meets if met is not None))
+        if not product:
+            break
+    return ANYTHING.expansion if product is None else product
+
+
+def _meet(left: Alternative, right: Alternative) -> Alternative | None:
+    """Intersect two alternatives of one type. None means that they plainly share no value."""
+    spend()
+    every = EVERY[type(left)]
+    if right is every or right is left or isinstance(left, Null):
+        return left
+    if left is every:
+        return right
+    if isinstance(left, Numbers) and isinstance(right, Numbers):
+        return meet_numbers(left, right)
+    if isinstance(left, Strings) and isinstance(right, Strings):
+        return meet_strings(left, right)
+    if are_apart(left, right):
+        return None
+    if isinstance(left, Booleans) and isinstance(right, Booleans):
+        return Booleans(tuple(value for value in left.values if value in right.values))
+    if isinstance(left, Arrays) and isinstance(right, Arrays):
+        return _meet_arrays(left, right)
+    assert isinstance(left, Objects)
+    assert isinstance(right, Objects)
+    return _meet_objects(left, right)
+
+
+def _meet_arrays(left: Arrays, right: Arrays) -> Arrays:
+    length = max(len(left.prefix), len(right.prefix))
+    spend(length)
+    return Arrays(
+        tuple(both(left.item(index), right.item(index)) for index in range(length)),
+        both(left.rest, right.rest),
+        max(left.min_items, right.min_items),
+        lesser(left.max_items, right.max_items),
+        tuple(dict.fromkeys(left.contains + right.contains)),
+        left.unique or right.unique,
+        left.not_unique or right.not_unique,
+    )
+
+
+def _meet_objects(left: Objects, right: Objects) -> Objects:
+    properties = left.properties
+    if right.properties or right.rules:
+        properties = merged = {**left.properties, **right.properties}
+        changed = merged if left.rules or right.rules else right.properties
+        spend(len(merged) // 64 + len(changed) // 2)
+        for name in changed:
+            merged[name] = both(value_of(left, name), value_of(right, name))
+    spend((len(left.exclusions) + len(left.required)) // 32)
+    return Objects(
+        properties,
+        tuple(dict.fromkeys(left.required + right.required)),
+        tuple(dict.fromkeys(left.rules + right.rules)),
+        max(left.min_properties, right.min_properties),
+        lesser(left.max_properties, right.max_properties),
+        left.sealed or right.sealed,
+        tuple(dict.fromkeys(left.exclusions + right.exclusions)),
+    )
+
+
+def _others(alternative: Alternative) -> Iterable[Alternative]:
+    """Return alternatives that together hold all the other values of the same type."""
+    if alternative is EVERY[type(alternative)] or isinstance(alternative, Null):
+        return ()
+    if isinstance(alternative, Booleans):
+        return [Booleans((value,)) for value in (True, False) if value not in alternative.values]
+    if isinstance(alternative, Numbers):
+        return other_numbers(alternative)
+    if isinstance(alternative, Strings):
+        return other_strings(alternative)
+    if isinstance(alternative, Arrays):
+        return _other_arrays(alternative)
+    assert not alternative.exclusions, "only plain shapes are complemented"
+    return [Objects({}, exclusions=(alternative,))]
+
+
+def _other_arrays(arrays: Arrays) -> Iterator[Arrays]:
+    """Yield the arrays that break each keyword first, so that the pieces hardly overlap."""
+    low, high, prefix = arrays.min_items, arrays.max_items, arrays.prefix
+    if low:
+        yield Arrays(max_items=low - 1)
+    if high is not None:
+        yield Arrays(min_items=high + 1)
+    for index, item in enumerate(prefix):
+        spend(1 + index // 16)
+        if item is not ANYTHING:
+            yield Arrays((*prefix[:index], negate(item)), ANYTHING, max(low, index + 1), high)
+    if arrays.rest is not ANYTHING and (high is None or high > len(prefix)):
+        stray = Contains(negate(arrays.rest), start=len(prefix))
+        yield Arrays(prefix, ANYTHING, max(low, len(prefix) + 1), high, (stray,))
+    for shape, least, most, start in arrays.contains:
+        if least:
+            yield replace(arrays, contains=(Contains(shape, 0, least - 1, start),), unique=None)
+        if most is not None:
+            yield replace(arrays, contains=(Contains(shape, most + 1, None, start),), unique=None)
+    if arrays.unique:
+        yield replace(arrays, min_items=max(low, 2), unique=None, not_unique=arrays.unique)
+
+
+def _as_exclusions(union: list[Alternative]) -> list[Alternative]:
+    """Rewrite a union of objects as one alternative, which excludes the ways to miss them all.
+
+    A row of conditionals then takes linear space. A union that does not suit is left as it is.
+    """
+    misses: Union = (EVERY[Objects],)
+    mentioned: dict[str, None] = {}
+    for objects in union:
+        assert isinstance(objects, Objects)
+        ways = list(_ways_to_miss(objects))
+        if objects.rules or len(misses) * len(ways) > _MAX_EXCLUSIONS:
+            return union
+        misses = tuple(filter(None, (_meet(miss, way) for miss in misses for way in ways)))
+        mentioned.update(dict.fromkeys(objects.properties))
+    exclusions = tuple(miss for miss in misses if isinstance(miss, Objects))
+    sealed = all(isinstance(objects, Objects) and objects.sealed for objects in union)
+    return [Objects(dict.fromkeys(mentioned, ANYTHING), sealed=sealed, exclusions=exclusions)]
+
+
+def _ways_to_miss(objects: Objects) -> Iterator[Objects]:
+    """Yield the objects that break each keyword, apart from the rules for undeclared keys."""
+    yield from objects.exclusions
+    for name in objects.required:
+        yield Objects({name: NEVER})
+    for name, value in objects.properties.items():
+        if value is not ANYTHING:
+            yield Objects({name: negate(value)}, (name,))
+    if objects.min_properties:
+        yield Objects({}, max_properties=objects.min_properties - 1)
+    if objects.max_properties is not None:
+        yield Objects({}, min_properties=objects.max_properties + 1)

@@ -1,0 +1,108 @@
+"""Sorts the keys of a set of objects into those known by name and classes of all the others."""
+
+from itertools import islice
+from typing import NamedTuple
+
+from fstconstrain.frontends.schema.shapes.algebra import admits_name, expand, value_of
+from fstconstrain.frontends.schema.shapes.cells import Satisfiable, split
+from fstconstrain.frontends.schema.shapes.model import (
+    ANYTHING,
+    NEVER,
+    STRING,
+    Objects,
+    Shape,
+    Strings,
+    both,
+    constants,
+    negate,
+)
+from fstconstrain.frontends.schema.shapes.strings import has_strings, meet_strings, sample_strings
+from fstconstrain.frontends.schema.shapes.work import spend
+
+
+class Key(NamedTuple):
+    """One name, or a class of names that never runs out."""
+
+    names: str | tuple[Strings, ...]
+    value: Shape
+    tests: tuple[Shape, ...] = ()
+    """For each exclusion, the values that keep an object inside it."""
+
+
+def named_key(objects: Objects, exclusions: list[Objects], name: str) -> Key:
+    spend(1 + len(exclusions) // 4)
+    allowed = (
+        not objects.sealed
+        or name in objects.properties
+        or name in objects.required
+        or any(admits_name(rule.names, name) for rule in objects.rules)
+    )
+    value = value_of(objects, name) if allowed else NEVER
+    return Key(name, value, tuple(_surely_tested(each, name) for each in exclusions))
+
+
+def other_keys(
+    objects: Objects,
+    exclusions: list[Objects],
+    known: frozenset[str],
+    plenty: int,
+    satisfiable: Satisfiable,
+) -> list[Key]:
+    """Return the keys outside `known`. A class of at most `plenty` names comes name by name."""
+    owners = [objects, *exclusions]
+    if objects.sealed and not objects.rules:
+        return []
+    tested = list(dict.fromkeys(rule.names for owner in owners for rule in owner.rules))
+    keys = []
+    for cell in split(STRING, enumerate(tested), satisfiable):
+        matched = {names for at, names in enumerate(tested) if cell.passed >> at & 1}
+        if objects.sealed and not any(rule.names in matched for rule in objects.rules):
+            continue
+        value, *tests = (_ruled_value(owner, matched) for owner in owners)
+        if satisfiable(value):
+            for names in _without(cell.shape, known, plenty):
+                keys.append(Key(names, value, tuple(tests)))
+    return keys
+
+
+def _ruled_value(objects: Objects, matched: set[Shape]) -> Shape:
+    value: Shape = ANYTHING
+    for rule in objects.rules:
+        if rule.names in matched:
+            value = both(value, rule.value)
+    return value
+
+
+def _surely_tested(exclusion: Objects, name: str) -> Shape:
+    """Like `value_of`, but a rule that validators may or may not apply to `name` is left out."""
+    if name in exclusion.properties:
+        return exclusion.properties[name]
+    matched = {rule.names for rule in exclusion.rules if admits_name(rule.names, name)}
+    return _ruled_value(exclusion, matched)
+
+
+def _without(names: Shape, known: frozenset[str], plenty: int) -> list[str | tuple[Strings, ...]]:
+    """Return the names outside `known`: the listed or scarce singly, and the rest as one class."""
+    if names is STRING:
+        return [(Strings(excluded=known),)]
+    single: dict[str, None] = {}
+    classes = []
+    for alternative in expand(names):
+        assert isinstance(alternative, Strings)
+        strings = meet_strings(alternative, Strings(excluded=known))
+        if strings is None or not has_strings(strings):
+            continue
+        if strings.values is not None:
+            single.update(dict.fromkeys(strings.values))
+        elif plenty and len(few := _sample(strings, plenty + 1)) <= plenty:
+            single.update(dict.fromkeys(few))
+        else:
+            classes.append(strings)
+    if single and classes:
+        classes_left = _without(both(names, negate(constants(single))), known, plenty)
+        return [*single, *classes_left]
+    return [*single, *([tuple(classes)] if classes else [])]
+
+
+def _sample(strings: Strings, wanted: int) -> list[str]:
+    return list(islice(sample_strings(strings, wanted), wanted))

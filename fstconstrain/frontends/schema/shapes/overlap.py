@@ -1,0 +1,159 @@
+"""Quick proofs that sets share no value. They look at types, listed values and required keys."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+
+from fstconstrain.frontends.schema.shapes.model import (
+    ANYTHING,
+    AllOf,
+    Alternative,
+    AnyOf,
+    Arrays,
+    Not,
+    Numbers,
+    Objects,
+    OneOf,
+    Plain,
+    Shape,
+    Strings,
+    lesser,
+    target,
+)
+from fstconstrain.frontends.schema.shapes.work import spend
+
+_DEPTH = 3
+"""How many levels of subschemas a proof may look through."""
+
+
+def are_apart(left: Alternative, right: Alternative, depth: int = _DEPTH) -> bool:
+    """Tell whether two alternatives are known to share no value."""
+    if type(left) is not type(right):
+        return True
+    if isinstance(left, Objects) and isinstance(right, Objects):
+        spend((len(left.required) + len(right.required)) // 4)
+        return any(
+            _shapes_are_apart(_declared(left, name), _declared(right, name), depth)
+            for name in left.required + right.required
+        )
+    if isinstance(left, Arrays) and isinstance(right, Arrays):
+        low, high = max(left.min_items, right.min_items), lesser(left.max_items, right.max_items)
+        return (high is not None and low > high) or any(
+            _shapes_are_apart(left.item(index), right.item(index), depth)
+            for index in range(min(low, max(len(left.prefix), len(right.prefix)) + 1))
+        )
+    ours, theirs = _listed(left), _listed(right)
+    if ours is None or theirs is None:
+        return False
+    spend((len(ours) + len(theirs)) // 64)
+    return set(ours).isdisjoint(theirs)
+
+
+def find_rivals(
+    parts: Sequence[tuple[Alternative, ...]],
+) -> Iterator[tuple[int, Alternative, Iterator[int]]]:
+    """Yield each part's index and alternative, with the other parts that may overlap that.
+
+    Parts are indexed by their listed values, or by those of a key that they require, so that a
+    long union of constants or of tagged objects takes linear time.
+    """
+    tag_key = _commonest_tag_key(parts)
+    entries = [
+        (index, alternative, _tags(alternative, tag_key))
+        for index, part in enumerate(parts)
+        for alternative in part
+    ]
+    by_tag: dict[Hashable, list[int]] = defaultdict(list)
+    for index, alternative, tags in entries:
+        kind = type(alternative)
+        for tag in [kind, *([(kind, None)] if tags is None else tags)]:
+            by_tag[tag].append(index)
+
+    def rivals(index: int, alternative: Alternative, tags: list[Hashable] | None) -> Iterator[int]:
+        kind = type(alternative)
+        seen = {index}
+        for tag in [kind] if tags is None else [(kind, None), *tags]:
+            for other in by_tag[tag]:
+                if other not in seen:
+                    seen.add(other)
+                    spend()
+                    if not all(are_apart(alternative, each) for each in parts[other]):
+                        yield other
+
+    for entry in entries:
+        yield entry[0], entry[1], rivals(*entry)
+
+
+def _listed(alternative: Alternative) -> tuple[Hashable, ...] | None:
+    return None if isinstance(alternative, Arrays | Objects) else alternative.values
+
+
+def _declared(objects: Objects, name: str) -> Shape:
+    """Return a shape that holds the key's values, without testing the name against patterns."""
+    if name in objects.properties:
+        return objects.properties[name]
+    return next((rule.value for rule in objects.rules if rule.names is ANYTHING), ANYTHING)
+
+
+def _shapes_are_apart(left: Shape, right: Shape, depth: int) -> bool:
+    """Shapes are not expanded here, since one of them may be in mid-expansion."""
+    left, right = target(left), target(right)
+    if left.negation is right or left.expansion == () or right.expansion == ():
+        return True
+    if not depth or left is right or left is ANYTHING or right is ANYTHING:
+        return False
+    spend()
+    if isinstance(left, Plain) and isinstance(right, Plain):
+        spend(len(left.expansion) * len(right.expansion) // 8)
+        return all(
+            are_apart(ours, theirs, depth - 1)
+            for ours in left.expansion
+            for theirs in right.expansion
+        )
+    for one, other in ((left, right), (right, left)):
+        if isinstance(one, AllOf):
+            return any(_shapes_are_apart(part, other, depth) for part in one.parts)
+        if isinstance(one, AnyOf | OneOf):
+            return all(_shapes_are_apart(part, other, depth - 1) for part in one.parts)
+        if isinstance(one, Not) and isinstance(other, Plain):
+            values, excluded = _values(other), _values(one.parts[0])
+            return values is not None and excluded is not None and set(values) <= set(excluded)
+    return False
+
+
+def _values(shape: Shape) -> list[Hashable] | None:
+    """Return a plain shape's values, each with its type, if it lists them all."""
+    shape = target(shape)
+    if not isinstance(shape, Plain):
+        return None
+    values: list[Hashable] = []
+    for alternative in shape.expansion:
+        listed = _listed(alternative)
+        if listed is None:
+            return None
+        spend(len(listed) // 64)
+        values += [(type(alternative), value) for value in listed]
+    return values
+
+
+def _commonest_tag_key(parts: Sequence[tuple[Alternative, ...]]) -> str | None:
+    """Return the required key that takes the most distinct listed values."""
+    tags = {
+        (name, value): None
+        for part in parts
+        for objects in part
+        if isinstance(objects, Objects)
+        for name in objects.required
+        for value in _values(_declared(objects, name)) or ()
+    }
+    return Counter(name for name, _ in tags).most_common(1)[0][0] if tags else None
+
+
+def _tags(alternative: Alternative, tag_key: str | None) -> list[Hashable] | None:
+    """Return labels such that two alternatives with no label in common are apart."""
+    if isinstance(alternative, Objects) and tag_key in alternative.required:
+        assert tag_key is not None
+        values = _values(_declared(alternative, tag_key))
+        return None if values is None else [(Objects, value) for value in values]
+    if isinstance(alternative, Numbers | Strings) and alternative.values is not None:
+        return [(type(alternative), value) for value in alternative.values]
+    return None

@@ -1,0 +1,115 @@
+"""Decides which shapes hold a value. For recursive shapes that is a least fixed point."""
+
+from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
+from fstconstrain.frontends.schema.shapes.cells import Satisfiable
+from fstconstrain.frontends.schema.shapes.items import Items
+from fstconstrain.frontends.schema.shapes.members import Members
+from fstconstrain.frontends.schema.shapes.model import (
+    Alternative,
+    Arrays,
+    Numbers,
+    Objects,
+    Plain,
+    Shape,
+    Strings,
+    target,
+)
+from fstconstrain.frontends.schema.shapes.numbers import sample_numbers
+from fstconstrain.frontends.schema.shapes.strings import has_strings
+from fstconstrain.frontends.schema.shapes.work import metered, spend
+
+
+def is_satisfiable(shape: Shape) -> bool:
+    """Tell whether the shape holds a value that can be written."""
+    known = target(shape).satisfiable
+    return _solve(shape) if known is None else known
+
+
+def alternatives(shape: Shape) -> tuple[Alternative, ...]:
+    """Return the alternatives of the shape that hold a value."""
+    shape = target(shape)
+    if shape.satisfiable and shape.expansion is not None and len(shape.expansion) == 1:
+        return shape.expansion
+    return _live_alternatives(shape)
+
+
+@metered
+def members_of(objects: Objects, any_order: bool = False) -> Members:
+    """Return the state machine for objects that `alternatives` gave."""
+    return Members(objects, any_order, is_satisfiable)
+
+
+@metered
+def items_of(arrays: Arrays) -> Items:
+    """Return the state machine for arrays that `alternatives` gave."""
+    return Items(arrays, is_satisfiable)
+
+
+@metered
+def _live_alternatives(shape: Shape) -> tuple[Alternative, ...]:
+    return tuple(each for each in expand(shape) if _holds_value(each, is_satisfiable))
+
+
+def _holds_value(alternative: Alternative, satisfiable: Satisfiable) -> bool:
+    if isinstance(alternative, Objects):
+        if not all(satisfiable(value_of(alternative, name)) for name in alternative.required):
+            return False
+        counted = alternative.min_properties or alternative.max_properties is not None
+        if not counted and not alternative.exclusions:
+            return True
+        members = Members(alternative, True, satisfiable)
+        return members.can_finish(members.start)
+    if isinstance(alternative, Arrays):
+        if alternative.not_unique:
+            return False
+        if not alternative.min_items and not alternative.contains:
+            return True
+        items = Items(alternative, satisfiable)
+        return items.can_finish(items.start)
+    if isinstance(alternative, Numbers):
+        return next(sample_numbers(alternative), None) is not None
+    return not isinstance(alternative, Strings) or has_strings(alternative)
+
+
+@metered
+def _solve(shape: Shape) -> bool:
+    while True:
+        search = _Round()
+        if search.visit(shape):
+            return True
+        if not search.is_stale:
+            for each in search.unproved:
+                each.satisfiable = False
+            return False
+
+
+class _Round:
+    """One depth-first pass, which takes a shape that it has met and not proved to be empty."""
+
+    def __init__(self) -> None:
+        self.unproved: set[Shape] = set()
+        self.is_stale = False
+        """Whether a shape that was taken to be empty has been proved since."""
+        self._assumed: set[Shape] = set()
+
+    def visit(self, shape: Shape) -> bool:
+        shape = target(shape)
+        if shape.satisfiable is not None:
+            return shape.satisfiable
+        if shape in self.unproved:
+            self._assumed.add(shape)
+            return False
+        spend(not isinstance(shape, Plain))
+        self.unproved.add(shape)
+        # Scalars first: they need no search.
+        for alternative in sorted(
+            expand(shape), key=lambda each: isinstance(each, Arrays | Objects)
+        ):
+            if _holds_value(alternative, self.visit):
+                shape.satisfiable = True
+                self.unproved.remove(shape)
+                self.is_stale = self.is_stale or shape in self._assumed
+                return True
+        if not self._assumed:
+            shape.satisfiable = False
+        return False
