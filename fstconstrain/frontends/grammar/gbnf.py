@@ -1,0 +1,149 @@
+"""GBNF, and the paper's arrow notation, which differs from it in little but the arrow.
+
+Line breaks mean nothing in either: a rule runs until the next one's name and arrow.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+
+from fstconstrain.expression import build, charset
+from fstconstrain.expression.nodes import Expression
+from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
+from fstconstrain.frontends.grammar.reader import (
+    COUNTS,
+    HEX_ESCAPE,
+    REGEX,
+    SPECIAL_TOKEN,
+    STRING,
+    Reader,
+)
+from fstconstrain.frontends.grammar.source import Lexeme, Source
+
+GBNF_NAME = r"[\w-]++(?:\.[\w-]++)*"
+ARROW_NAME = r"\w++(?:[-.]\w++)*(?:'++(?!\S))?"
+ARROW = r"(?:->|→)"
+
+_CHARACTER = re.compile(rf"\\(?:{HEX_ESCAPE}|.)|[^\\]", re.DOTALL)
+_CONTROL_ESCAPES = dict(zip("0abtnvfre", "\0\a\b\t\n\v\f\r\x1b", strict=True))
+_LEAVES = frozenset({"string", "class", "regex", "special", "."})
+
+
+def _syntax(name: str, arrow: str) -> re.Pattern[str]:
+    return re.compile(
+        rf"""\s*+ (?: \#[^\r\n]*+ \s*+ )*
+        (?: (?P<head>{name}) \s*+ {arrow} | (?P<name>{name})
+          | (?P<string> {STRING} | '[^'\\]*+(?:\\.[^'\\]*+)*' )
+          | (?P<mark> \(= | [|()?*+.] )
+          | (?P<class> \[ [^\]\\]*+ (?:\\.[^\]\\]*+)* \] )
+          | (?P<regex>{REGEX}) | (?P<counts>{COUNTS}) | (?P<special>{SPECIAL_TOKEN})
+          | (?P<end>\Z) | (?P<stray>.) )""",
+        re.VERBOSE | re.DOTALL,
+    )
+
+
+class GbnfReader(Reader):
+    """Reads `root ::= "a" [b-c]*`."""
+
+    SYNTAX = _syntax(GBNF_NAME, "::=")
+    ENDS_ALTERNATIVE = frozenset({"|", ")", "(=", "head", "end"})
+    EXAMPLE = 'root ::= "text"'
+
+    def __init__(self, source: Source, embedded: Mapping[str, Expression]) -> None:
+        super().__init__(source, embedded)
+        # A literal may hold a raw line break. Its CR is meant, unless the file's lines end in CRLF.
+        if "\r\n" in source.text:
+            in_literals = sum(lexeme.text.count("\r\n") for lexeme in self.lexemes)
+            if 0 < in_literals < source.text.count("\r\n"):
+                super().__init__(Source(source.text.replace("\r\n", "\n")), embedded)
+
+    def read(self, start: str | None) -> tuple[Rules, Symbol]:
+        definitions: dict[Symbol, list[Expression]] = {}
+        while not self.take("end"):
+            head = self.expect("head", f"a rule such as {self.EXAMPLE}")
+            symbol = self.symbol(head)
+            if symbol in definitions:
+                self._on_second_definition(head)
+            else:
+                symbol.offset = head.offset
+            definitions.setdefault(symbol, []).append(self.alternatives())
+            if self.peek().kind == "(=":
+                self.group(")")  # XGrammar's hint at what follows a rule, which it never enforces.
+        self.rules = {symbol: build.choice(bodies) for symbol, bodies in definitions.items()}
+        for name, symbol in self.symbols.items():
+            if name in self.embedded:
+                self.rules[symbol] = opaque(self.embedded[name], symbol.offset)
+        return self.finish(self._usual_start() if start is None else start)
+
+    def atom(self) -> Expression:
+        lexeme = self.peek()
+        if lexeme.kind in _LEAVES:
+            return self.leaf()
+        if lexeme.kind == "(":
+            return self.group(")")
+        if self.take("name"):
+            return build.EMPTY if lexeme.text == "ε" else self.symbol(lexeme)
+        if self.source.text.startswith(("<[", "!<"), lexeme.offset):
+            reason = "token ids and negated tokens are not supported; name a token, as in <|end|>"
+            raise self.source.error(reason, lexeme.offset)
+        raise self.unexpected("a name, a string, a [class], a /regex/ or a group")
+
+    def make_leaf(self, lexeme: Lexeme) -> Expression:
+        kind, text, offset = lexeme
+        if kind == "regex":
+            return self.regex(text, offset)
+        if kind == "class":
+            return self._character_class(text, offset)
+        if kind == ".":
+            return build.ANY_CHAR
+        if "\\" not in text:
+            return build.literal(text[1:-1])
+        return build.literal("".join(char for char, _ in self._characters(text, offset)))
+
+    def _usual_start(self) -> str:
+        return "root"
+
+    def _on_second_definition(self, head: Lexeme) -> None:
+        raise self.redefined(head, "join the two with |")
+
+    def _character_class(self, text: str, offset: int) -> Expression:
+        negated = text.startswith("[^")
+        members = list(self._characters(text, offset))[negated:]
+        ranges = []
+        at = 0
+        while at < len(members):
+            is_range = at + 2 < len(members) and text[members[at + 1][1] - offset] == "-"
+            (low, place), (high, _) = members[at], members[at + 2 * is_range]
+            ranges.append(self.character_range(low, high, place))
+            at += 3 if is_range else 1
+        listed = charset.from_ranges(ranges)
+        return build.chars(charset.complement(listed) if negated else listed)
+
+    def _characters(self, text: str, offset: int) -> Iterator[tuple[str, int]]:
+        """Yield the characters between the delimiters of `text`, each with its offset."""
+        for match in _CHARACTER.finditer(text, 1, len(text) - 1):
+            spelling, place = match[0], offset + match.start()
+            if len(spelling) > 2:
+                yield self.hex_character(spelling, place), place
+            elif len(spelling) == 1 or not spelling[1].isalnum():
+                yield spelling[-1], place
+            elif spelling[1] in _CONTROL_ESCAPES:
+                yield _CONTROL_ESCAPES[spelling[1]], place
+            else:
+                reason = (
+                    f"bad escape {spelling}; write \\\\ for a backslash, \\xHH, \\uHHHH or "
+                    "\\UHHHHHHHH for a code point, or a /regex/"
+                )
+                raise self.source.error(reason, place)
+
+
+class ArrowReader(GbnfReader):
+    """Reads `S -> /a/ S /b/`. The first rule is the start, and a name may head several rules."""
+
+    SYNTAX = _syntax(ARROW_NAME, ARROW)
+    EXAMPLE = 'S -> "text"'
+
+    def _usual_start(self) -> str:
+        return next(iter(self.symbols), "S")
+
+    def _on_second_definition(self, head: Lexeme) -> None:
+        """It adds alternatives to the first."""

@@ -1,0 +1,89 @@
+"""What sets a Lark terminal apart from a rule: it is a single regex, however it is put together."""
+
+import re
+
+from fstconstrain.expression import build, charset
+from fstconstrain.expression.nodes import Chars, Choice, Expression, Literal, Repeat, Sequence
+from fstconstrain.frontends.grammar.analysis import components, is_cycle
+from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, nodes_in, opaque, symbols_in
+from fstconstrain.frontends.grammar.source import Source
+from fstconstrain.frontends.regex import RegexError, translate
+from fstconstrain.limits import check_limit
+
+# Finds every lookaround and anchor. A false alarm costs only time.
+_ASSERTION = re.compile(r"\(\?<?[=!]|\\[bBAZz]|\$|(?<!\[)\^|\\\[\^")
+
+
+def any_case(text: str, offset: int) -> Expression:
+    """Return what the string `"text"i` matches."""
+    if not text.isascii():
+        pattern = f"(?i:{re.escape(text)})"
+        return opaque(translate(pattern), offset, pattern)
+    return build.sequence(*[build.chars(charset.of(char + char.swapcase())) for char in text])
+
+
+def join_terminals(rules: Rules, source: Source) -> None:
+    """Make one regex of each terminal whose parts look ahead or behind, so that they see the rest.
+
+    Also refuse a recursive terminal, as Lark does.
+    """
+    graph = {symbol: symbols_in(body) for symbol, body in rules.items() if symbol.terminal}
+    joiner = _Joiner(rules, source)
+    for component in components(graph):
+        terminal = component[0]
+        if is_cycle(component, graph):
+            reason = f"the terminal {terminal.name!r} is recursive; make it a rule, in lower case"
+            raise source.error(reason, terminal.offset)
+        joiner.add(terminal)
+
+
+class _Joiner:
+    """Takes each terminal after those that it names."""
+
+    def __init__(self, rules: Rules, source: Source) -> None:
+        self._rules = rules
+        self._source = source
+        self._asserting: set[Expression] = set()
+        self._size = 0
+
+    def add(self, terminal: Symbol) -> None:
+        body = self._rules[terminal]
+        if not any(map(self._asserts, nodes_in(body))):
+            return
+        self._asserting.add(terminal)
+        if type(body) is not Opaque:
+            pattern = self._pattern(body)
+            try:
+                self._rules[terminal] = opaque(translate(pattern), terminal.offset, pattern)
+            except RegexError as error:
+                reason = f"in the terminal {terminal.name!r}, {error.reason}"
+                raise self._source.error(reason, terminal.offset) from None
+
+    def _asserts(self, node: Expression) -> bool:
+        if type(node) is Opaque:
+            return bool(_ASSERTION.search(node.pattern or ""))
+        return node in self._asserting
+
+    def _pattern(self, node: Expression) -> str:
+        match node:
+            case Symbol():
+                return self._pattern(self._rules[node])
+            case Sequence(items=items):
+                return "".join(map(self._pattern, items))
+            case Choice(options=options):
+                return f"(?:{'|'.join(map(self._pattern, options))})" if options else "(?!)"
+            case Repeat(body=body, low=low, high=high):
+                return f"(?:{self._pattern(body)}){{{low},{'' if high is None else high}}}"
+            case Literal(text=text):
+                pattern = re.escape(text)
+            case Chars(members=members):
+                pattern = "[{}]".format("".join(f"\\U{a:08x}-\\U{b:08x}" for a, b in members))
+            case Opaque(pattern=str(pattern)):
+                pass
+            case _:
+                assert isinstance(node, Opaque)
+                reason = "this cannot share a terminal with a lookaround; put the two in a rule"
+                raise self._source.error(reason, node.offset)
+        self._size += len(pattern) + 1
+        check_limit("max_states", self._size, "the length of the terminals that hold lookarounds")
+        return pattern
