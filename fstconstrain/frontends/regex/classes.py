@@ -60,7 +60,7 @@ class ClassReader(Scanner, ABC):
 
     def count_parts(self, count: int) -> None:
         self._parts += count
-        if self._parts > self._limits.max_states:
+        if self._parts > self.limits.max_states:
             raise exceeded("max_states", "the number of parts in the pattern")
 
     def shorthand_class(self, letter: str) -> Expression:

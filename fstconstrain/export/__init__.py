@@ -1,0 +1,1 @@
+"""Regular constraints written out, as regexes and as pynini automata."""

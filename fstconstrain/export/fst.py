@@ -1,0 +1,156 @@
+"""Constraints as pynini acceptors: over bytes, and over tokens by the paper's Algorithm 2.
+
+The composition is eager and is done by pynini. It uses none of the engine's masks, so that it can
+serve as their oracle.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import pynini
+
+from fstconstrain.automata import Term
+from fstconstrain.errors import ConstraintError
+from fstconstrain.export.work import Work
+from fstconstrain.expression import utf8
+from fstconstrain.expression.labels import NUL_BYTE, Label, byte_label, token_label
+from fstconstrain.expression.tokens import ImagePart, SpecialToken, TokenClass
+from fstconstrain.limits import get_limits
+from fstconstrain.vocabulary import Vocabulary
+from fstconstrain.vocabulary.fst import ROOT, detokenizing_fst
+
+_WORK_PER_STATE = 100
+_WORK_PER_ARC = 10
+
+
+def byte_acceptor(start: Term) -> pynini.Fst:
+    """Return the minimal deterministic acceptor of a finite-state term that names no tokens."""
+    return _Automaton(start, Work("building the acceptor")).acceptor().minimize()
+
+
+def token_acceptor(start: Term, vocabulary: Vocabulary) -> pynini.Fst:
+    """Return a deterministic, trimmed acceptor of the token sequences that spell a valid output."""
+    work = Work("the eager composition")
+    automaton = _Automaton(start, work)
+    work.spend(_WORK_PER_ARC * automaton.most_token_arcs(vocabulary))
+    detokenizer = detokenizing_fst(vocabulary)
+    if automaton.terminals:
+        _add_terminals(detokenizer, vocabulary, automaton, work)
+    composed = pynini.compose(detokenizer, automaton.acceptor()).project("input").rmepsilon()
+    if automaton.terminals:
+        # Only a token that matches two edges makes the composition non-deterministic.
+        composed = _determinized(composed, vocabulary, work)
+    return composed.arcsort("ilabel")
+
+
+class _Automaton:
+    """All the states of a term. Each class of tokens gets a terminal label above the bytes'."""
+
+    def __init__(self, start: Term, work: Work) -> None:
+        self.terminals: dict[TokenClass, Label] = {}
+        self._terms = [start]
+        self._numbers = {start: 0}
+        self._byte_edges: list[dict[int, bytes]] = []
+        self.token_edges: list[dict[Label, int]] = []
+        for term in self._terms:
+            if term.counts_tokens and term.end_token(lambda rest: rest) is not term:
+                raise ConstraintError("a cap on tokens cannot be exported; remove the cap")
+            edges = {self._number(target): members for target, members in term.edges().items()}
+            self._byte_edges.append(edges)
+            self.token_edges.append(
+                {
+                    self._terminal(members): self._number(target)
+                    for members, target in term.token_edges().items()
+                }
+            )
+            work.spend(_WORK_PER_STATE + _WORK_PER_ARC * sum(map(len, edges.values())))
+            work.check_states(len(self._terms))
+
+    def acceptor(self) -> pynini.Fst:
+        fst = pynini.Fst()
+        one = pynini.Weight.one(fst.weight_type())
+        fst.add_states(len(self._terms))
+        fst.set_start(0)
+        for state, term in enumerate(self._terms):
+            if term.accepting:
+                fst.set_final(state)
+            for target, members in self._byte_edges[state].items():
+                for label in map(byte_label, members):
+                    fst.add_arc(state, pynini.Arc(label, label, one, target))
+            for label, target in self.token_edges[state].items():
+                fst.add_arc(state, pynini.Arc(label, label, one, target))
+        return fst.arcsort("ilabel")
+
+    def most_token_arcs(self, vocabulary: Vocabulary) -> int:
+        """Bound the composition's size from the first two bytes of each token.
+
+        OpenFst cannot be stopped once it runs, so the limit is checked beforehand.
+        """
+        openings = Counter(token[:2] for token in vocabulary.tokens if token)
+        allowed = [b"".join(edges.values()) for edges in self._byte_edges]
+        counts: dict[tuple[bytes, bytes], int] = {}
+        total = 0
+        for edges in self._byte_edges:
+            for target, firsts in edges.items():
+                seconds = allowed[target]
+                if (firsts, seconds) not in counts:
+                    counts[firsts, seconds] = sum(
+                        openings[bytes([first])]
+                        + sum(openings[bytes([first, second])] for second in seconds)
+                        for first in firsts
+                    )
+                total += counts[firsts, seconds]
+        return total
+
+    def _number(self, term: Term) -> int:
+        if self._numbers.setdefault(term, len(self._terms)) == len(self._terms):
+            self._terms.append(term)
+        return self._numbers[term]
+
+    def _terminal(self, members: TokenClass) -> Label:
+        return self.terminals.setdefault(members, Label(NUL_BYTE + 1 + len(self.terminals)))
+
+
+def _add_terminals(
+    detokenizer: pynini.Fst, vocabulary: Vocabulary, automaton: _Automaton, work: Work
+) -> None:
+    """Let each token also be read as the label of each class that it is in."""
+    one = pynini.Weight.one(detokenizer.weight_type())
+    uses = Counter(label for edges in automaton.token_edges for label in edges)
+    for state in {ROOT, detokenizer.start()}:
+        for members, label in automaton.terminals.items():
+            token_ids = _token_ids(members, vocabulary, first=state != ROOT)
+            work.spend(_WORK_PER_ARC * len(token_ids) * (uses[label] if state == ROOT else 1))
+            for token_id in sorted(set(token_ids).difference(vocabulary.eos_token_ids)):
+                detokenizer.add_arc(state, pynini.Arc(token_label(token_id), label, one, ROOT))
+    detokenizer.arcsort("olabel")
+
+
+def _token_ids(members: TokenClass, vocabulary: Vocabulary, *, first: bool) -> Sequence[int]:
+    if isinstance(members, SpecialToken):
+        named = vocabulary.special_tokens
+        return [named[members.name]] if members.name in named else []
+    if isinstance(members, ImagePart):
+        image = vocabulary.image_tokens
+        if image is None:
+            return []
+        return {"begin": [image.begin], "body": image.body, "end": [image.end]}[members.role]
+    return [
+        token_id
+        for token_id, token in enumerate(vocabulary.first_tokens if first else vocabulary.tokens)
+        if token is not None
+        and (token or first)
+        and (members.newlines or b"\n" not in token)
+        and utf8.state_after(members.before, token) == members.after
+    ]
+
+
+def _determinized(fst: pynini.Fst, vocabulary: Vocabulary, work: Work) -> pynini.Fst:
+    """Determinize, but stop at the first state past the limits."""
+    limits = get_limits()
+    work_per_state = _WORK_PER_STATE + vocabulary.size
+    too_many = min(limits.max_states, limits.max_step_work // work_per_state) + 1
+    result = pynini.determinize(fst, nstate=too_many)
+    work.check_states(result.num_states())
+    work.spend(result.num_states() * work_per_state)
+    return result
