@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fstconstrain.automata import FAIL, is_regular, lower
+from fstconstrain.automata import FAIL, is_regular, lower, note_constraint
 from fstconstrain.composition import CompiledConstraint
 from fstconstrain.composition.matching import matches_text
 from fstconstrain.errors import ConstraintError
@@ -40,6 +40,7 @@ class Constraint:
         self._term = lower(expression)
         if self._term is FAIL:
             raise ConstraintError(f"{self._description} matches no text; loosen it")
+        note_constraint(self._term)
 
     @property
     def expression(self) -> Expression:

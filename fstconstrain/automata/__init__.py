@@ -1,7 +1,31 @@
 """Expressions as lazy byte-level automata with a stack, independent of every vocabulary."""
 
-from fstconstrain.automata._terms import FAIL, Term
-from fstconstrain.automata.lowering import lower
-from fstconstrain.automata.queries import accepts, is_empty, is_regular, shortest_text
+from fstconstrain.automata._shortest import ShortestPaths
+from fstconstrain.automata._terms import (
+    DONE,
+    FAIL,
+    Term,
+    cache_generation,
+    clear_cache,
+    count_terms,
+    lower,
+    note_constraint,
+)
+from fstconstrain.automata.queries import ALL_BYTES, accepts, is_empty, is_regular, shortest_text
 
-__all__ = ["FAIL", "Term", "accepts", "is_empty", "is_regular", "lower", "shortest_text"]
+__all__ = [
+    "ALL_BYTES",
+    "DONE",
+    "FAIL",
+    "ShortestPaths",
+    "Term",
+    "accepts",
+    "cache_generation",
+    "clear_cache",
+    "count_terms",
+    "is_empty",
+    "is_regular",
+    "lower",
+    "note_constraint",
+    "shortest_text",
+]

@@ -1,0 +1,54 @@
+"""Sets of bytes, as 256 bits."""
+
+from libc.stdint cimport uint64_t
+
+
+cdef struct ByteSet:
+    uint64_t words[4]
+
+
+cdef inline bint holds(const ByteSet* members, int byte) noexcept:
+    return (members.words[byte >> 6] >> (byte & 63)) & 1
+
+
+cdef inline void insert(ByteSet* members, int byte) noexcept:
+    members.words[byte >> 6] |= (<uint64_t>1) << (byte & 63)
+
+
+cdef inline void discard(ByteSet* members, int byte) noexcept:
+    members.words[byte >> 6] &= ~((<uint64_t>1) << (byte & 63))
+
+
+cdef inline void set_all(ByteSet* members, bint present) noexcept:
+    cdef int index
+    for index in range(4):
+        members.words[index] = ~(<uint64_t>0) if present else 0
+
+
+cdef inline void unite(ByteSet* members, const ByteSet* others) noexcept:
+    cdef int index
+    for index in range(4):
+        members.words[index] |= others.words[index]
+
+
+cdef inline void restrict(ByteSet* members, const ByteSet* others) noexcept:
+    cdef int index
+    for index in range(4):
+        members.words[index] &= others.words[index]
+
+
+cdef inline bint is_blank(const ByteSet* members) noexcept:
+    return not (members.words[0] | members.words[1] | members.words[2] | members.words[3])
+
+
+cdef inline int count_bits(uint64_t word) noexcept:
+    word -= (word >> 1) & 0x5555555555555555ULL
+    word = (word & 0x3333333333333333ULL) + ((word >> 2) & 0x3333333333333333ULL)
+    return (((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL) >> 56
+
+
+cdef inline bint is_wide(const ByteSet* members) noexcept:
+    """Tell whether many characters start with these bytes. Word 2 holds only continuations."""
+    return count_bits(members.words[0]) + count_bits(members.words[1]) + count_bits(
+        members.words[3]
+    ) > 12

@@ -1,0 +1,93 @@
+# What bounds time and memory.
+#
+# Terms point only to older terms, except through `successors` and `expansion`. Forgetting those
+# two breaks every cycle, so reference counts free what no caller holds. It changes no language.
+
+# Derivatives recurse on the nesting of terms; this keeps them well inside a thread's C stack.
+cdef int MAX_DEPTH = 6000
+# A cached rule keeps its whole schema or grammar alive, and we cannot see the size of that.
+cdef int CONSTRAINTS_PER_GENERATION = 128
+
+cdef list cached_terms = []
+cdef int64_t cached_bytes = 0
+cdef int64_t generation = 0
+cdef int64_t work_left = 0
+
+
+cdef int begin() except -1:
+    """Start an operation: renew the allowance of work, and empty the cache if it is full."""
+    global work_left
+    limits = get_limits()
+    work_left = limits.max_step_work
+    if cached_bytes > <int64_t>limits.max_cache_bytes:
+        clear_cache()
+    return 0
+
+
+cdef int spend(int64_t work) except -1:
+    global work_left
+    cdef int64_t before = work_left
+    work_left -= work
+    if work_left < 0:
+        raise exceeded("max_step_work", "the work for one step")
+    if before >> 16 != work_left >> 16:
+        PyErr_CheckSignals()
+    return 0
+
+
+cdef int check_depth(int depth) except -1:
+    if depth > MAX_DEPTH:
+        raise LimitError(
+            f"the constraint nests more than {MAX_DEPTH:,} parts at one place; flatten it "
+            "(unlike max_nesting, this bound is fixed by the size of the stack)"
+        )
+    return 0
+
+
+cdef void charge(int64_t size) noexcept:
+    global cached_bytes
+    cached_bytes += size
+
+
+cdef int64_t current_generation() noexcept:
+    """Count the times that the cache was emptied, so that later stages can empty theirs too."""
+    return generation
+
+
+def cache_generation():
+    return generation
+
+
+cdef int remember(Term term) except -1:
+    if not term.cached:
+        term.cached = True
+        cached_terms.append(term)
+    return 0
+
+
+cdef inline int successor_count(Term term) noexcept:
+    return term.ranks[3] + count_bits(term.first.words[3])
+
+
+def clear_cache():
+    """Forget every transition and rule body. Terms in use stay valid."""
+    global cached_terms, cached_bytes, generation
+    cdef Term term
+    cdef PyObject** successors
+    cdef int index
+    # Freeing can run Python code and so switch threads: detach each thing before it is freed.
+    terms, cached_terms = cached_terms, []
+    cached_bytes, generation = 0, generation + 1
+    for term in terms:
+        successors, term.successors, term.cached = term.successors, NULL, False
+        term.expansion = None
+        if successors != NULL:
+            for index in range(successor_count(term)):
+                Py_XDECREF(successors[index])
+            PyMem_Free(successors)
+
+
+def note_constraint(Term term not None):
+    """Count a new constraint against the cache, which may outlive it."""
+    if term.traits & OPAQUE:
+        charge(get_limits().max_cache_bytes // CONSTRAINTS_PER_GENERATION)

@@ -1,0 +1,190 @@
+# Stepping: what remains of a term after one byte, or after one whole token.
+
+
+cdef inline Term step(Term term, int byte, int depth):
+    ensure_open(term)
+    return follow(term, byte, depth) if holds(&term.first, byte) else fail
+
+
+cdef Term run(Term term, bytes data):
+    cdef unsigned char byte
+    for byte in data:
+        term = step(term, byte, 0)
+    return term
+
+
+cdef Term derive_and_store(Term term, int byte, int depth):
+    if term.kind == BYTES:
+        return empty
+    if term.kind == CONCAT and term.left.kind == BYTES:
+        return term.right
+    check_depth(depth)
+    spend(1)
+    cdef Term successor = derive(term, byte, depth + 1)
+    # Deriving can run Python code, so the table is looked at only afterwards.
+    if term.successors == NULL:
+        remember(term)
+        term.successors = <PyObject**>PyMem_Calloc(successor_count(term), sizeof(PyObject*))
+        if term.successors == NULL:
+            raise MemoryError()
+        charge(successor_count(term) * sizeof(PyObject*))
+    cdef PyObject** slot = &term.successors[rank_of(term, byte)]
+    if slot[0] == NULL:
+        Py_INCREF(successor)
+        slot[0] = <PyObject*>successor
+    return successor
+
+
+cdef Term derive(Term term, int byte, int depth):
+    cdef Term member, rest
+    if term.kind == CONCAT or term.kind == UNION:
+        return derive_branches(term, byte, depth)
+    if term.kind == RULE:
+        return step(expansion_of(term), byte, depth)
+    if term.kind == AND:
+        return intersection([step(member, byte, depth) for member in <tuple>term.extra], depth)
+    rest = step(term.left, byte, depth)
+    if term.kind == REPEAT:
+        return concat(rest, after_one_copy(term))
+    if term.kind == NOT:
+        return complement(rest)
+    if term.kind == TRIM:
+        return trim(rest, depth)
+    if term.kind == CAP:
+        return cap(rest, term.high, True)
+    return derive_capture(rest, term.extra[0], <bytes>term.extra[1] + bytes((byte,)))
+
+
+cdef Term derive_capture(Term rest, object then, bytes text):
+    ensure_open(rest)
+    cdef Term unfinished = fail if rest is empty else capture(rest, then, text)
+    return either(unfinished, resume(then, text)) if rest.nullable else unfinished
+
+
+cdef inline bint is_fork(Term term) noexcept:
+    return term.kind == UNION and term.traits & STACKED
+
+
+cdef Term derive_branches(Term term, int byte, int depth):
+    cdef Term head, tail
+    cdef Term narrowed = only_way(term, byte)
+    if narrowed is not term:
+        return follow(narrowed, byte, depth)
+    if term.kind == CONCAT and not is_fork(term.left):
+        if not (term.left.nullable and holds(&term.right.first, byte)):
+            return concat(follow(term.left, byte, depth), term.right)
+    return union_of(
+        [concat(follow(head, byte, depth), tail) for head, tail in frontier(term, byte).items()]
+    )
+
+
+cdef Term only_way(Term term, int byte):
+    """Go down to the one part of `term` that can start with `byte`, as far as there is one."""
+    cdef Term member, found
+    while True:
+        if term.kind == CONCAT and not holds(&term.left.first, byte):
+            term = term.right
+        elif term.kind == RULE:
+            term = expansion_of(term)
+            ensure_open(term)
+        elif term.kind == UNION:
+            found = None
+            for member in <tuple>term.extra:
+                if holds(&member.first, byte):
+                    if found is not None:
+                        return term
+                    found = member
+            term = found
+        else:
+            return term
+
+
+cdef dict frontier(Term term, int byte):
+    """Map each head of an opened term to the union of its tails. A `byte` of -1 keeps all heads.
+
+    Stacks with the same top are merged, as in a graph-structured stack. A step therefore adds a
+    bounded number of nodes, and an ambiguous grammar costs polynomial time.
+    """
+    cdef dict tails = {}
+    cdef list pending = [term]
+    cdef set visited = set()
+    cdef Term head, member
+    while pending:
+        term = <Term>pending.pop()
+        spend(1)
+        ensure_open(term)
+        if term is empty or not starts_with(term, byte) or term in visited:
+            continue
+        visited.add(term)
+        if term.kind == UNION:
+            for member in <tuple>term.extra:
+                if starts_with(member, byte):
+                    pending.append(member)
+        elif term.kind == RULE and term.traits & STACKED:
+            pending.append(expansion_of(term))
+        elif term.kind != CONCAT:
+            add_tail(tails, term, empty)
+        else:
+            head = term.left
+            if head.nullable:
+                pending.append(term.right)
+            if is_fork(head):
+                for member in <tuple>head.extra:
+                    if starts_with(member, byte):
+                        pending.append(concat(member, term.right))
+            elif starts_with(head, byte):
+                add_tail(tails, head, term.right)
+    for head, found in tails.items():
+        if type(found) is list:
+            tails[head] = union_of(<list>found)
+    return tails
+
+
+cdef inline bint starts_with(Term term, int byte) noexcept:
+    return byte < 0 or holds(&term.first, byte)
+
+
+cdef inline int add_tail(dict tails, Term head, Term tail) except -1:
+    """Most heads have one tail, so a list is made only for a second."""
+    found = tails.setdefault(head, tail)
+    if type(found) is list:
+        (<list>found).append(tail)
+    elif found is not tail:
+        tails[head] = [found, tail]
+    return 0
+
+
+cdef dict token_edges(Term term, int depth):
+    cdef dict edges = {}
+    cdef Term head, tail, rest
+    ensure_open(term)
+    if not term.token_first:
+        return edges
+    if term.kind == TOKEN:
+        return {term.extra: empty}
+    check_depth(depth)
+    for head, tail in frontier(term, -1).items():
+        if head.kind == REPEAT:
+            inner, tail = head.left, concat(after_one_copy(head), tail)
+        elif head.kind == RULE:
+            inner = expansion_of(head)
+        else:
+            inner = head.left if head.kind == CAP else head
+        for members, rest in token_edges(inner, depth + 1).items():
+            if head.kind == CAP:
+                rest = cap(rest, head.high, True)
+            edges[members] = either(edges.get(members, fail), concat(rest, tail))
+    return edges
+
+
+cdef Term tick(Term term, object finish, int depth):
+    cdef Term member
+    if not term.traits & TICKS:
+        return term
+    check_depth(depth)
+    if term.kind == UNION:
+        return union_of([tick(member, finish, depth + 1) for member in <tuple>term.extra])
+    member = tick(term.left, finish, depth + 1)
+    if term.kind == CONCAT:
+        return concat(member, tick(term.right, finish, depth + 1))
+    return cap(member, term.high - 1, False) if term.high > 1 else <Term?>finish(member)

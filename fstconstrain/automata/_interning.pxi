@@ -1,0 +1,187 @@
+# The table that makes equal terms one object. It holds no references: a term leaves it on death.
+
+cdef int64_t TERM_BYTES = 160
+cdef int64_t TERM_WORK = 4
+# Counts and lengths saturate here, far beyond any output.
+cdef int64_t HUGE = 1LL << 60
+
+cdef uint64_t bucket_count = 1 << 12
+cdef PyObject** buckets = <PyObject**>PyMem_Calloc(bucket_count, sizeof(PyObject*))
+cdef uint64_t term_count = 0
+cdef list orphans = []
+cdef bint freeing_orphans = False
+
+
+cdef inline uint64_t mix(uint64_t digest, uint64_t value) noexcept:
+    digest = (digest ^ value) * 0x9E3779B97F4A7C15ULL
+    return digest ^ (digest >> 29)
+
+
+cdef Term interned(Kind kind, Term left, Term right, object extra, int64_t low, int64_t high):
+    """Return the one term with these fields."""
+    cdef uint64_t digest = mix(mix(mix(1, kind), low), high)
+    cdef Term term
+    if left is not None:
+        digest = mix(digest, left.digest)
+    if right is not None:
+        digest = mix(digest, right.digest)
+    if kind == UNION or kind == AND:
+        for term in <tuple>extra:
+            digest = mix(digest, term.digest)
+    elif extra is not None:
+        digest = mix(digest, hash(extra))
+
+    cdef PyObject* link = buckets[digest & (bucket_count - 1)]
+    while link != NULL:
+        term = <Term>link
+        if (
+            term.digest == digest and term.kind == kind
+            and term.left is left and term.right is right
+            and term.low == low and term.high == high
+            and (term.extra is extra or term.extra == extra)
+        ):
+            return term
+        link = term.next_in_bucket
+
+    spend(TERM_WORK)
+    term = Term.__new__(Term)
+    term.kind, term.digest = kind, digest
+    term.left, term.right, term.extra, term.low, term.high = left, right, extra, low, high
+    describe(term)
+    enroll(term)
+    return term
+
+
+cdef Term byte_set(bytes members):
+    """Return the term for one byte of `members`."""
+    cdef ByteSet wanted
+    cdef uint64_t digest = BYTES
+    cdef unsigned char byte
+    cdef int index
+    if not members:
+        return fail
+    set_all(&wanted, False)
+    for byte in members:
+        insert(&wanted, byte)
+    for index in range(4):
+        digest = mix(digest, wanted.words[index])
+
+    cdef PyObject* link = buckets[digest & (bucket_count - 1)]
+    while link != NULL:
+        if (<Term>link).kind == BYTES and not memcmp(&(<Term>link).first, &wanted, sizeof(ByteSet)):
+            return <Term>link
+        link = (<Term>link).next_in_bucket
+
+    cdef Term term = Term.__new__(Term)
+    term.kind, term.digest, term.first = BYTES, digest, wanted
+    describe(term)
+    enroll(term)
+    return term
+
+
+cdef inline void link_in(PyObject* term) noexcept:
+    cdef PyObject** bucket = &buckets[(<Term>term).digest & (bucket_count - 1)]
+    (<Term>term).next_in_bucket = bucket[0]
+    bucket[0] = term
+
+
+cdef void enroll(Term term) noexcept:
+    global term_count
+    charge(TERM_BYTES)
+    term_count += 1
+    if term_count > bucket_count:
+        grow_table()
+    link_in(<PyObject*>term)
+
+
+cdef void grow_table() noexcept:
+    global buckets, bucket_count
+    cdef PyObject** larger = <PyObject**>PyMem_Calloc(4 * bucket_count, sizeof(PyObject*))
+    cdef PyObject** smaller = buckets
+    cdef PyObject* term
+    cdef uint64_t index
+    if larger == NULL:
+        return
+    buckets, bucket_count = larger, 4 * bucket_count
+    for index in range(bucket_count // 4):
+        while smaller[index] != NULL:
+            term = smaller[index]
+            smaller[index] = (<Term>term).next_in_bucket
+            link_in(term)
+    PyMem_Free(smaller)
+
+
+cdef int retire(Term term) except -1:
+    """Take a dying term out of the table, and free its parts in a loop: stacks can be deep."""
+    global term_count, freeing_orphans
+    cdef PyObject** link = &buckets[term.digest & (bucket_count - 1)]
+    while link[0] != NULL and link[0] != <PyObject*>term:
+        link = &(<Term>link[0]).next_in_bucket
+    if link[0] != NULL:
+        link[0] = term.next_in_bucket
+        term_count -= 1
+
+    orphans.append(term.left)
+    orphans.append(term.right)
+    orphans.append(term.extra)
+    term.left = term.right = term.extra = None
+    if not freeing_orphans:
+        freeing_orphans = True
+        while orphans:
+            orphans.pop()
+        freeing_orphans = False
+    return 0
+
+
+def count_terms():
+    """Return how many terms are alive."""
+    return term_count
+
+
+cdef int describe(Term term) except -1:
+    """Work out a new term's traits and estimate, and open it if that needs no rule's body."""
+    cdef Term member
+    if term.left is not None:
+        term.traits, term.estimate = term.left.traits, term.left.estimate
+    if term.kind == BYTES:
+        term.traits, term.estimate = WIDE if is_wide(&term.first) else 0, 1
+    elif term.kind == TOKEN:
+        term.traits = NAMES_TOKENS | (0 if isinstance(term.extra, SpecialToken) else COUNTS_TOKENS)
+    elif term.kind == CONCAT:
+        term.traits |= term.right.traits
+        term.estimate = min(term.estimate + term.right.estimate, HUGE)
+    elif term.kind == UNION:
+        term.estimate = HUGE
+        for member in <tuple>term.extra:
+            term.traits |= member.traits
+            term.estimate = min(term.estimate, member.estimate)
+    elif term.kind == AND:
+        term.traits = UNTRIMMED
+        for member in <tuple>term.extra:
+            term.traits |= member.traits
+            term.estimate = min(term.estimate + member.estimate, HUGE)
+    elif term.kind == REPEAT:
+        term.traits |= 0 if term.high == 1 else LOOPS
+        term.estimate = <int64_t>min(<double>term.estimate * term.low, <double>HUGE)
+    elif term.kind == NOT:
+        term.traits, term.estimate = term.traits | UNTRIMMED, 0
+    elif term.kind == TRIM:
+        term.traits &= ~UNTRIMMED
+    elif term.kind == CAPTURE:
+        term.traits |= STACKED | OPAQUE
+    elif term.kind == CAP:
+        term.traits |= NAMES_TOKENS | COUNTS_TOKENS | (TICKS if term.low else 0)
+    elif term.kind == RULE:
+        term.traits = traits_of_rule(term.extra)
+    settle(term, None)
+    return 0
+
+
+cdef int traits_of_rule(object rule) except -1:
+    return (
+        OPAQUE
+        | (LOOPS | WIDE if rule.finite_state else STACKED)
+        | (UNTRIMMED if rule.has_dead_ends else 0)
+        | (NAMES_TOKENS if rule.names_tokens else 0)
+        | (COUNTS_TOKENS if rule.counts_tokens else 0)
+    )

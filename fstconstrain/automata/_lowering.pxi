@@ -1,0 +1,93 @@
+# Expression trees to terms.
+
+cdef int64_t RULE_WORK = 100
+cdef int64_t RULE_BYTES = 1024
+
+cdef object Literal = nodes.Literal, Chars = nodes.Chars, Bytes = nodes.Bytes
+cdef object Sequence = nodes.Sequence, Choice = nodes.Choice, Repeat = nodes.Repeat
+cdef object Rule = nodes.Rule
+
+
+def lower(expression):
+    """Return the start state of an expression's automaton, or `FAIL` if it matches nothing."""
+    begin()
+    return lower_tree(expression)
+
+
+cdef Term lower_tree(object expression):
+    return lower_node(expression, {}, 0)
+
+
+cdef Term expansion_of(Term term):
+    cdef Term body = term.expansion
+    if body is None:
+        spend(RULE_WORK)
+        charge(RULE_BYTES)
+        body = lower_tree(term.extra.body())
+        remember(term)
+        term.expansion = body
+    return body
+
+
+cdef Term lower_node(object node, dict shared, int depth):
+    if isinstance(node, Rule):
+        return interned(RULE, None, None, node, 0, 0)
+    known = node.lowered
+    if known is None:
+        known = shared.get(node)
+    if known is not None:
+        return <Term?>known
+    check_depth(depth)
+    cdef Term term = lower_new(node, shared, depth + 1)
+    # The collector cannot see into terms, so a node may not keep one that could lead back to it.
+    if term.traits & OPAQUE:
+        shared[node] = term
+    else:
+        node.lowered = term
+    return term
+
+
+cdef Term lower_new(object node, dict shared, int depth):
+    cdef Term term
+    kind = type(node)
+    if kind is Literal:
+        return text_term(node.text.encode())
+    if kind is Sequence:
+        term = empty
+        for item in reversed(<tuple?>node.items):
+            term = concat(lower_node(item, shared, depth), term)
+        return term
+    if kind is Choice:
+        return union_of([lower_node(option, shared, depth) for option in node.options])
+    if kind is Chars:
+        return lower_node(encode_chars(node.members), shared, depth)
+    if kind is Bytes:
+        return byte_set(node.members)
+    if kind is nodes.Token:
+        return interned(TOKEN, None, None, node.members, 0, 0)
+    if kind is nodes.Intersection:
+        parts = [text_only(lower_node(part, shared, depth)) for part in node.parts]
+        return intersection(parts, depth)
+
+    term = lower_node(node.body, shared, depth)
+    if kind is Repeat:
+        high = UNBOUNDED if node.high is None or node.high > HUGE else node.high
+        return repeat(term, min(node.low, <object>HUGE), high)
+    if kind is nodes.Complement:
+        return complement(text_only(term))
+    if kind is nodes.Trimmed:
+        return trim(text_only(term), depth) if term.traits & UNTRIMMED else term
+    if kind is nodes.Capture:
+        return capture(text_only(term), node.then, b"")
+    if kind is nodes.Capped:
+        return cap(term, min(node.tokens, <object>HUGE), False)
+    raise TypeError(f"{kind.__name__} is not an expression")
+
+
+cdef Term text_only(Term term):
+    if term.traits & NAMES_TOKENS:
+        raise ConstraintError(
+            "a lookaround, an anchor or an intersection cannot reach over a part that names or "
+            "counts tokens; join the parts with + instead"
+        )
+    return term

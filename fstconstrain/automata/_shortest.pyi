@@ -1,0 +1,9 @@
+from collections.abc import Callable
+
+from fstconstrain.automata._terms import Term
+from fstconstrain.expression.tokens import TokenClass
+
+class ShortestPaths:
+    def __init__(self, alphabet: bytes, has_tokens: Callable[[TokenClass], bool]) -> None: ...
+    def length(self, term: Term) -> int | None: ...
+    def witness(self, term: Term) -> list[int | TokenClass] | None: ...

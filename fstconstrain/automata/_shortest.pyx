@@ -1,0 +1,272 @@
+"""The shortest way to finish a term, using only some bytes and some classes of tokens."""
+
+cimport cython
+from libc.stdint cimport int64_t
+
+from fstconstrain.automata._bytesets cimport ByteSet, holds
+from fstconstrain.automata._terms cimport (
+    AND, BYTES, CAP, CAPTURE, CONCAT, NOTHING, REPEAT, RULE, TOKEN, TRIM, UNION, UNTRIMMED, Term,
+    begin, charge, concat, empty, ensure_open, fail, follow, lower_tree, one_byte, resume, spend,
+    text_term,
+)
+
+import string
+from heapq import heappop, heappush
+
+from fstconstrain.limits import check_limit
+
+# Among texts of one length, the plainest wins. The order is fixed so that results repeat.
+cdef bytes PREFERENCE = bytes(
+    dict.fromkeys([*f"a0{string.ascii_letters}{string.digits} ".encode(), *range(33, 256), *range(32)])
+)
+cdef int64_t UNIT = 1LL << LENGTH_SHIFT
+cdef int64_t LONGEST = unreachable() - 1
+cdef int64_t ENTRY_BYTES = 100
+
+
+class Reentered(Exception):
+    """The search through the term in `args[0]` needs its own result."""
+
+
+cdef inline int64_t byte_cost(int byte) except -1:
+    return UNIT + PREFERENCE.index(byte)
+
+
+cdef inline int64_t total(int64_t first, int64_t second) noexcept:
+    if first == unreachable() or second == unreachable():
+        return unreachable()
+    return min(first + second, LONGEST)
+
+
+cdef inline bint costs_nothing(Term term) noexcept:
+    return term.opened and term.nullable or term.kind == REPEAT and term.low == 0
+
+
+@cython.final
+cdef class ShortestPaths:
+    """Shortest completions over `alphabet` and the token classes for which `has_tokens` holds.
+
+    Results are kept for as long as this object is, and only finished ones are stored.
+    """
+
+    def __cinit__(self, bytes alphabet not None, has_tokens):
+        self.alphabet = bytes([byte for byte in PREFERENCE if byte in alphabet])
+        self.has_tokens = has_tokens
+        self.costs = {}
+        self.routes = {}
+
+    def length(self, Term term not None):
+        """Count the bytes and whole tokens of a shortest completion; None if there is none."""
+        begin()
+        cdef int64_t cost = self.cost(term)
+        return None if cost == unreachable() else cost >> LENGTH_SHIFT
+
+    def witness(self, Term term not None):
+        """Return a shortest completion, as byte values and token classes, or None."""
+        begin()
+        return None if self.cost(term) == unreachable() else self.spelled(term)
+
+    cdef int64_t cost(self, Term term, tuple active=()) except -1:
+        """Solve `term` and its parts together, by relaxing until recursive rules settle."""
+        if costs_nothing(term):
+            return 0
+        known = self.costs.get(term)
+        if known is not None:
+            return known
+        cdef list parts = self.unsolved_parts(term, active)
+        cdef dict tentative = {}
+        cdef bint improved = True
+        cdef int64_t cost
+        cdef Term part
+        while improved:
+            improved = False
+            spend(len(parts))
+            for part in parts:
+                cost = self.relaxed(part, tentative)
+                if cost < <int64_t>tentative.setdefault(part, unreachable()):
+                    tentative[part], improved = cost, True
+        charge(ENTRY_BYTES * len(parts))
+        self.costs.update(tentative)
+        return self.best_known(term, tentative)
+
+    cdef list unsolved_parts(self, Term root, tuple active):
+        """List the terms that the cost of `root` rests on, each after its own parts."""
+        cdef list ordered = [], pending = [root]
+        cdef set visited = set()
+        cdef Term term
+        while pending:
+            term = <Term>pending.pop()
+            if term is None:
+                ordered.append(pending.pop())
+            elif not (costs_nothing(term) or term in visited or term in self.costs):
+                visited.add(term)
+                pending.append(term)
+                pending.append(None)
+                if term.kind == RULE or term.kind == TRIM or term.kind == CAPTURE:
+                    pending.append(self.route(term, active))
+                elif term.kind == UNION:
+                    pending.extend(<tuple>term.extra)
+                elif term.left is not None:
+                    pending.append(term.left)
+                    if term.kind == CONCAT:
+                        pending.append(term.right)
+        return ordered
+
+    cdef int64_t best_known(self, Term term, dict tentative) except -1:
+        if costs_nothing(term):
+            return 0
+        known = tentative.get(term)
+        return self.costs.get(term, unreachable()) if known is None else known
+
+    cdef int64_t relaxed(self, Term term, dict tentative) except -1:
+        cdef int64_t cost = unreachable()
+        cdef Term member
+        cdef int byte
+        if term.kind == BYTES:
+            byte = self.cheapest_byte(&term.first)
+            return cost if byte < 0 else byte_cost(byte)
+        if term.kind == TOKEN:
+            return UNIT if self.has_tokens(term.extra) else cost
+        if term.kind == UNION:
+            for member in <tuple>term.extra:
+                cost = min(cost, self.best_known(member, tentative))
+            return cost
+        if term.kind == RULE or term.kind == TRIM or term.kind == CAPTURE:
+            return self.best_known(self.routes[term], tentative)
+        if term.kind == NOTHING:
+            return cost
+        cost = self.best_known(term.left, tentative)
+        if term.kind == CONCAT:
+            return total(cost, self.best_known(term.right, tentative))
+        if term.kind == REPEAT and 0 < cost < unreachable():
+            return cost * term.low if term.low <= LONGEST // cost else LONGEST
+        return cost
+
+    cdef int cheapest_byte(self, const ByteSet* members) noexcept:
+        cdef unsigned char byte
+        for byte in self.alphabet:
+            if holds(members, byte):
+                return byte
+        return -1
+
+    cdef Term route(self, Term term, tuple active):
+        """Return a simpler term that holds a shortest completion of a rule, trim or capture."""
+        found = self.routes.get(term)
+        if found is None:
+            if term.kind == RULE:
+                spend(100)
+                found = lower_tree(term.extra.shortcut())
+            else:
+                found = self.search(term, active)
+            self.routes[term] = found
+        return <Term>found
+
+    cdef Term search(self, Term term, tuple active):
+        cdef ShortestPaths apart
+        if term in active:
+            raise Reentered(term)
+        check_limit("max_nesting", len(active), "the nesting of intersections and unique items")
+        active = (*active, term)
+        try:
+            if term.kind == CAPTURE:
+                return self.through_capture(term, active)
+            return self.through_intersection(term.left, active)
+        except Reentered as cycle:
+            if cycle.args[0] is not term:
+                raise
+        # A shortest path has no use for itself, so solve it apart with that way barred.
+        apart = ShortestPaths(self.alphabet, self.has_tokens)
+        for barred in active:
+            apart.costs[barred] = unreachable()
+        found = apart.search(term, ())
+        return fail if apart.cost(found) == unreachable() else text_term(bytes(apart.spelled(found)))
+
+    cdef Term through_capture(self, Term term, tuple active):
+        if self.cost(term.left, active) == unreachable():
+            return fail
+        then, text = term.extra
+        ending = bytes(self.spelled(term.left))
+        return concat(text_term(ending), resume(then, text + ending))
+
+    cdef Term through_intersection(self, Term start, tuple active):
+        """Search by A* from an untrimmed term, until a term whose completion is known."""
+        cdef dict arrivals = {start: (0, None, 0)}
+        cdef list queue = [(0, 0, 0, start)]
+        cdef Term term, successor, previous
+        cdef int64_t length, bound, pushed = 0
+        cdef unsigned char byte
+        while queue:
+            term = <Term>heappop(queue)[3]
+            ensure_open(term)
+            if term.nullable or not term.traits & UNTRIMMED or term in self.routes:
+                return keep_path(self.routes, arrivals, term)
+            check_limit("max_states", len(arrivals), "the number of states in an intersection")
+            length, previous = arrivals[term][0] + 1, fail
+            for byte in self.alphabet:
+                successor = follow(term, byte, 0) if holds(&term.first, byte) else fail
+                if successor is previous or successor is fail:
+                    continue
+                previous = successor
+                if successor not in arrivals or length < arrivals[successor][0]:
+                    arrivals[successor] = (length, term, byte)
+                    bound, pushed = self.lower_bound(successor, active), pushed + 1
+                    if bound != unreachable():
+                        bound = length + (bound >> LENGTH_SHIFT)
+                        heappush(queue, (bound, -length, pushed, successor))
+        return fail
+
+    cdef int64_t lower_bound(self, Term term, tuple active) except -1:
+        cdef int64_t bound = 0
+        cdef Term member
+        if not term.traits & UNTRIMMED:
+            return self.cost(term, active)
+        if term in self.routes:
+            return self.cost(self.routes[term], active)
+        if term.kind == AND:
+            for member in <tuple>term.extra:
+                if not member.traits & UNTRIMMED:
+                    bound = max(bound, self.cost(member, active))
+        return bound
+
+    cdef list spelled(self, Term term):
+        """Write out the completion of a solved, reachable term."""
+        cdef list symbols = [], pending = [term]
+        cdef dict nothing_tentative = {}
+        cdef Term member
+        cdef int64_t cost
+        while pending:
+            term = <Term>pending.pop()
+            cost = self.best_known(term, nothing_tentative)
+            spend(1)
+            if cost == 0:
+                continue
+            if term.kind == BYTES:
+                symbols.append(self.cheapest_byte(&term.first))
+            elif term.kind == TOKEN:
+                symbols.append(term.extra)
+            elif term.kind == CONCAT:
+                pending.append(term.right)
+                pending.append(term.left)
+            elif term.kind == REPEAT:
+                spend(term.low)
+                pending.extend([term.left] * term.low)
+            elif term.kind == CAP:
+                pending.append(term.left)
+            elif term.kind == UNION:
+                for member in <tuple>term.extra:
+                    if self.best_known(member, nothing_tentative) == cost:
+                        pending.append(member)
+                        break
+            else:
+                pending.append(self.routes[term])
+        return symbols
+
+
+cdef Term keep_path(dict routes, dict arrivals, Term end):
+    """Give each term on the way to `end` its route, and return that of the first."""
+    cdef Term route = empty if end.nullable else routes[end] if end.traits & UNTRIMMED else end
+    _, parent, byte = arrivals[end]
+    while parent is not None:
+        route = routes.setdefault(parent, concat(one_byte(byte), route))
+        _, parent, byte = arrivals[parent]
+    return route

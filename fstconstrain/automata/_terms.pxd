@@ -1,0 +1,109 @@
+cimport cython
+from cpython.ref cimport PyObject
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+from fstconstrain.automata._bytesets cimport ByteSet, count_bits, holds
+
+
+cdef enum Kind:
+    NOTHING
+    EMPTY
+    BYTES       # one byte of `first`
+    TOKEN       # one token of the class `extra`
+    CONCAT      # `left`, then `right`
+    UNION       # any term of the tuple `extra`
+    REPEAT      # `left`, from `low` to `high` times
+    RULE        # the body of the rule `extra`
+    AND         # all terms of the tuple `extra`
+    NOT         # every byte string but those of `left`
+    TRIM        # `left`, known to match something
+    CAPTURE     # `left`, then a function of its text; `extra` is (function, text so far)
+    CAP         # `left` for `high` more tokens; `low` is 1 once the current token has entered it
+
+
+cdef enum:
+    UNBOUNDED = -1
+
+
+# What a term holds anywhere inside it, known when it is made.
+cdef enum Trait:
+    STACKED = 1         # a call or a capture: not a plain finite automaton
+    OPAQUE = 2          # a rule or a capture, and so a Python object
+    UNTRIMMED = 4       # possibly dead ends
+    LOOPS = 8
+    WIDE = 16           # a large set of bytes
+    NAMES_TOKENS = 32
+    COUNTS_TOKENS = 64
+    TICKS = 128         # a cap that the current token has entered
+
+
+@cython.final
+@cython.no_gc
+cdef class Term:
+    cdef ByteSet first          # the bytes that can come next
+    cdef PyObject** successors  # by rank in `first`; filled on demand, emptied with the cache
+    cdef uint8_t ranks[4]       # how many bytes of `first` lie in the words before each word
+    cdef uint8_t kind
+    cdef uint8_t traits
+    cdef uint8_t opened         # whether `first` and the next three fields are known
+    cdef uint8_t nullable
+    cdef uint8_t token_first    # whether a whole token can come next
+    cdef uint8_t first_is_loose  # whether a byte of `first` may still lead nowhere
+    cdef uint8_t verdict        # for an untrimmed term: whether it matches something
+    cdef uint8_t cached         # whether it is on the list of terms with something to forget
+    cdef Term left
+    cdef Term right
+    cdef object extra
+    cdef Term expansion         # a rule's body, emptied with the cache
+    cdef int64_t low
+    cdef int64_t high
+    cdef int64_t estimate       # about how many bytes it needs, to guide searches
+    cdef uint64_t digest
+    cdef PyObject* next_in_bucket
+
+
+cdef Term fail
+cdef Term empty
+
+cdef int begin() except -1
+cdef int spend(int64_t work) except -1
+cdef void charge(int64_t size) noexcept
+cdef int64_t current_generation() noexcept
+cdef int check_depth(int depth) except -1
+
+cdef Term one_byte(int byte)
+cdef Term text_term(bytes data)
+cdef Term concat(Term left, Term right)
+cdef Term either(Term left, Term right)
+cdef Term union_of(list members)
+cdef Term repeat(Term body, int64_t low, int64_t high)
+cdef Term after_one_copy(Term term)
+cdef Term capture(Term body, object then, bytes text)
+cdef Term resume(object then, bytes text)
+cdef Term lower_tree(object expression)
+
+cdef int open_term(Term term) except -1
+cdef Term expansion_of(Term term)
+cdef dict frontier(Term term, int byte)
+cdef Term derive_and_store(Term term, int byte, int depth)
+cdef Term run(Term term, bytes data)
+cdef dict token_edges(Term term, int depth)
+
+
+cdef inline int ensure_open(Term term) except -1:
+    return 0 if term.opened else open_term(term)
+
+
+cdef inline int rank_of(Term term, int byte) noexcept:
+    cdef uint64_t lower_bits = ((<uint64_t>1) << (byte & 63)) - 1
+    return term.ranks[byte >> 6] + count_bits(term.first.words[byte >> 6] & lower_bits)
+
+
+cdef inline Term follow(Term term, int byte, int depth):
+    """Return the successor of an opened term along a byte that its `first` holds."""
+    cdef PyObject* known
+    if term.successors != NULL:
+        known = term.successors[rank_of(term, byte)]
+        if known != NULL:
+            return <Term>known
+    return derive_and_store(term, byte, depth)

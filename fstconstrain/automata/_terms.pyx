@@ -1,0 +1,152 @@
+"""Terms: the states of every automaton.
+
+A term is the set of outputs that remain. Stepping it along a byte gives its Brzozowski
+derivative, so the automaton is determinized lazily. A stack is the right spine of a
+concatenation, a counter is a repeat's bounds, and a register is a rule's field.
+
+Terms are immutable and interned, so equal terms are one object. Every trimmed term but `FAIL`
+matches something. The parts below form one module because they call each other in inner loops.
+"""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
+from cpython.sequence cimport PySequence_Fast_ITEMS
+from libc.stdint cimport int64_t, uint64_t
+from libc.stdlib cimport qsort
+from libc.string cimport memcmp
+
+from fstconstrain.automata._bytesets cimport (
+    ByteSet, count_bits, holds, insert, is_wide, restrict, set_all, unite
+)
+
+from dataclasses import dataclass
+from heapq import heappop, heappush
+
+from fstconstrain.automata.encoding import encode_chars
+from fstconstrain.errors import ConstraintError, LimitError
+from fstconstrain.expression import nodes
+from fstconstrain.expression.tokens import SpecialToken
+from fstconstrain.limits import check_limit, exceeded, get_limits
+
+
+@cython.final
+@cython.no_gc
+cdef class Term:
+    """A state of an automaton."""
+
+    def __init__(self):
+        raise TypeError("terms are made by lower()")
+
+    def __dealloc__(self):
+        retire(self)
+
+    def __reduce__(self):
+        raise TypeError("a state cannot be pickled; pickle its constraint and the token ids")
+
+    @property
+    def accepting(self):
+        if not self.opened:
+            begin()
+            open_term(self)
+        return self.nullable != 0
+
+    @property
+    def names_tokens(self):
+        return self.traits & NAMES_TOKENS != 0
+
+    @property
+    def counts_tokens(self):
+        return self.traits & COUNTS_TOKENS != 0
+
+    @property
+    def has_stack(self):
+        return self.traits & STACKED != 0
+
+    def step(self, unsigned char byte):
+        begin()
+        return step(self, byte, 0)
+
+    def run(self, bytes data not None):
+        """Step along all of `data`, which may be long: each slice gets its own allowance."""
+        cdef Term term = self
+        for start in range(0, len(data), 64):
+            begin()
+            term = run(term, data[start : start + 64])
+            if term is fail:
+                break
+        return term
+
+    def edges(self):
+        """Map each live successor to the bytes that lead to it."""
+        cdef int byte
+        begin()
+        grouped = {}
+        for byte in range(256):
+            successor = step(self, byte, 0)
+            if successor is not fail:
+                grouped.setdefault(successor, []).append(byte)
+        return {successor: bytes(labels) for successor, labels in grouped.items()}
+
+    def token_edges(self):
+        """Map each class of tokens that can come next to the successor that it leads to."""
+        begin()
+        return token_edges(self, 0)
+
+    def forced_bytes(self, Py_ssize_t limit):
+        """Return up to `limit` bytes with which every output starts."""
+        cdef Term term = self
+        forced = bytearray()
+        while len(forced) < limit and not term.accepting and not term.token_first:
+            edges = term.edges()
+            labels = b"".join(edges.values())
+            if len(labels) != 1:
+                break
+            forced += labels
+            (term,) = edges
+        return bytes(forced)
+
+    def branches(self):
+        """Map each part that can come first to all that can follow it."""
+        begin()
+        ensure_open(self)
+        return frontier(self, -1)
+
+    def unfolded(self):
+        """Return a rule's body, or a repeat with one copy written out; None for the rest."""
+        begin()
+        if self.kind == RULE:
+            return expansion_of(self)
+        if self.kind == REPEAT:
+            longer = concat(self.left, after_one_copy(self))
+            return either(longer, empty) if self.low == 0 else longer
+        return None
+
+    def end_token(self, finish):
+        """Count one token against the caps that it entered; `finish` narrows a spent cap."""
+        return tick(self, finish, 0)
+
+    def __add__(self, Term other not None):
+        return concat(self, other)
+
+    def __or__(self, Term other not None):
+        return either(self, other)
+
+
+include "_cache.pxi"
+include "_interning.pxi"
+include "_constructors.pxi"
+include "_lowering.pxi"
+include "_opening.pxi"
+include "_derivatives.pxi"
+include "_trimming.pxi"
+
+begin()
+fail = interned(NOTHING, None, None, None, 0, 0)
+empty = interned(EMPTY, None, None, None, 0, 0)
+cdef Term anything = interned(NOT, fail, None, None, 0, 0)
+cdef list single_bytes = [byte_set(bytes([value])) for value in range(256)]
+
+FAIL = fail
+DONE = empty

@@ -1,0 +1,6 @@
+"""Automata composed with a vocabulary: which tokens each state allows, and where they lead."""
+
+from fstconstrain.composition._rows import Row
+from fstconstrain.composition.compiled import CompiledConstraint, State
+
+__all__ = ["CompiledConstraint", "Row", "State"]

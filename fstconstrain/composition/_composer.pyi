@@ -1,0 +1,20 @@
+from fstconstrain.automata import Term
+from fstconstrain.composition._rows import Row, TokenSet
+from fstconstrain.composition.finishing import Finisher
+from fstconstrain.composition.token_classes import TokenClasses
+from fstconstrain.vocabulary._trie import Trie
+
+class Composer:
+    trie: Trie
+    word_count: int
+    def __init__(
+        self,
+        trie: Trie,
+        finisher: Finisher,
+        classes: TokenClasses,
+        end_tokens: TokenSet,
+        opens_text: bool,
+    ) -> None: ...
+    def row(self, term: Term) -> Row: ...
+    def advance(self, term: Term, token: int) -> Term: ...
+    def successors(self, term: Term) -> dict[Term, TokenSet]: ...

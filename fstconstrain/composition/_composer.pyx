@@ -1,0 +1,209 @@
+"""The paper's composition of an automaton with the detokenizer, one state at a time.
+
+A state's row is the set of tokens whose bytes it can follow, found by walking the trie. That is
+slow for a wide state, so the state is first split by what it starts with. A loop at its front has
+a terminal label, shared by all states and constraints: the tokens that stay inside the loop, and
+a small trie of those that may leave it. Only those are walked, so the result is exact.
+"""
+
+cimport cython
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.stdint cimport int32_t, int64_t
+
+from fstconstrain.automata._bytesets cimport (
+    ByteSet, discard, holds, is_blank, is_wide, restrict, set_all, unite
+)
+from fstconstrain.automata._shortest cimport LENGTH_SHIFT, ShortestPaths, unreachable
+from fstconstrain.automata._terms cimport (
+    AND, BYTES, CAP, CAPTURE, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, RULE, STACKED, TICKS, TOKEN, TRIM,
+    UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, begin, capture, charge, check_depth,
+    concat, current_generation, either, empty, ensure_open, expansion_of, fail, follow, frontier,
+    repeat, run, spend, token_edges, union_of,
+)
+from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row
+from fstconstrain.vocabulary._trie cimport Node, Trie
+
+from fstconstrain.limits import get_limits
+
+cdef int ROOT = 0
+cdef int SPACE = 32
+cdef int64_t ENTRY_BYTES = 250
+
+include "_splitting.pxi"
+include "_walking.pxi"
+include "_labels.pxi"
+
+
+@cython.final
+cdef class Composer:
+    """Rows and transitions over one trie, for every constraint.
+
+    `finisher` tells whether the vocabulary can finish a term, and `classes` which tokens a class
+    holds. With `opens_text`, this is the first token's trie, where a token may have no bytes.
+    """
+
+    cdef readonly Trie trie
+    cdef readonly Py_ssize_t word_count
+    cdef object finisher
+    cdef object classes
+    cdef TokenSet end_tokens
+    cdef bint opens_text
+    cdef bint spells_everything
+    cdef int space_node
+    cdef Labels labels
+    cdef int64_t generation
+    cdef Splitter splitter
+    cdef dict rows
+    cdef dict walked
+
+    def __cinit__(
+        self, Trie trie not None, finisher, classes, TokenSet end_tokens not None, bint opens_text
+    ):
+        self.trie, self.finisher, self.classes = trie, finisher, classes
+        self.end_tokens, self.opens_text = end_tokens, opens_text
+        self.word_count = (len(trie.tokens) + 31) // 32
+        self.spells_everything = finisher.spells_everything
+        self.space_node = trie.child(ROOT, SPACE)
+        self.labels = Labels(trie, self.word_count)
+        self.generation = -1
+
+    cdef int start(self) except -1:
+        begin()
+        if self.generation != current_generation():
+            self.generation = current_generation()
+            self.rows, self.walked, self.splitter = {}, {}, Splitter(self.trie.depth)
+        return 0
+
+    cdef object liveness_for(self, Term term):
+        """Return the finisher if the successors of `term` may be dead ends, else None."""
+        return None if self.spells_everything and not term.traits & NAMES_TOKENS else self.finisher
+
+    def row(self, Term term not None):
+        """Return the tokens that `term` allows, with the end tokens if it accepts."""
+        self.start()
+        row = self.rows.get(term)
+        if row is None:
+            row = self.rows[term] = self.new_row(term)
+        return row
+
+    def advance(self, Term term not None, Py_ssize_t token):
+        """Return the successor along a token that is not an end token, or `FAIL`."""
+        if not 0 <= token < len(self.trie.tokens):
+            return fail
+        self.start()
+        data = self.trie.tokens[token]
+        cdef Term successor = fail, target
+        if data is not None and (data or self.opens_text):
+            successor = run(term, <bytes?>data)
+        if term.traits & NAMES_TOKENS:
+            for members, target in token_edges(term, 0).items():
+                if (<TokenSet?>self.classes.members(members)).holds(token):
+                    successor = either(successor, target)
+        if successor is fail or self.liveness_for(term) is None:
+            return successor
+        if not self.finisher.can_finish(successor):
+            return fail
+        return successor.end_token(self.finisher.narrowed) if successor.traits & TICKS else successor
+
+    def successors(self, Term term not None):
+        """Group the tokens that `term` allows by the successor that their bytes lead to."""
+        self.start()
+        ensure_open(term)
+        cdef Walk walk = Walk(self.liveness_for(term))
+        cdef dict groups = {}
+        if self.opens_text:
+            walk.record(self.trie, ROOT, term, groups)
+        walk.group(self.trie, ROOT, term, groups)
+        return {target: frozen(tokens, self.word_count) for target, tokens in groups.items()}
+
+    cdef Row new_row(self, Term term):
+        cdef Walk walk = Walk(self.liveness_for(term))
+        cdef list pieces = []
+        cdef Term target
+        ensure_open(term)
+        if self.opens_text:
+            walk.accept(self.trie, ROOT, term)
+        self.gather(term, ROOT, walk, pieces)
+        if walk.found.count:
+            pieces.append(frozen(walk.found, self.word_count))
+        if term.token_first:
+            for members, target in token_edges(term, 0).items():
+                if walk.is_live(target):
+                    pieces.append(self.classes.members(members))
+        removed = self.refuted(term, walk, pieces)
+        if term.nullable:
+            pieces.append(self.end_tokens)
+        charge(ENTRY_BYTES + 4 * min(walk.found.count, self.word_count))
+        return make_row(tuple(pieces), removed, self.word_count)
+
+    cdef int gather(self, Term term, int node, Walk walk, list pieces) except -1:
+        """Collect the tokens below `node` whose further bytes `term` can follow."""
+        cdef Split split = self.splitter.split(term, 0)
+        cdef Part part
+        cdef Term rest = split.rest
+        cdef ByteSet rest_starts = split.rest_starts
+        for part in split.parts:
+            if walk.finisher is None or walk.paths().cost(part.whole) != unreachable():
+                self.gather_part(part, node, walk, pieces)
+            else:
+                rest = either(rest, part.whole)
+                ensure_open(part.head)
+                unite(&rest_starts, &part.head.first)
+        for excluded in split.excluded:
+            walk.suspects.append((node, excluded))
+        if rest is fail:
+            return 0
+        ensure_open(rest)
+        restrict(&rest_starts, &rest.first)
+        if node == ROOT and holds(&rest_starts, SPACE):
+            discard(&rest_starts, SPACE)
+            self.gather_after_space(rest, walk, pieces)
+        return walk.collect(self.trie, node, rest, &rest_starts)
+
+    cdef int gather_part(self, Part part, int node, Walk walk, list pieces) except -1:
+        cdef Term head = part.head, whole = part.whole
+        cdef TokenList others
+        cdef Label label
+        ensure_open(head)
+        cdef ByteSet starts = head.first
+        ensure_open(whole)
+        if node == ROOT and holds(&starts, SPACE) and not is_wide(&starts):
+            discard(&starts, SPACE)
+            self.gather_after_space(whole, walk, pieces)
+        key = (head, whole, node)
+        known = self.walked.get(key)
+        if known is None:
+            label = self.labels.get(head, &starts, &part.exits, node, walk)
+            others, walk.found = walk.found, TokenList()
+            walk.collect_subset(label.leaving, self.trie, node, whole)
+            known = (label.inside, frozen(walk.found, self.word_count))
+            charge(ENTRY_BYTES + 4 * min(walk.found.count, self.word_count))
+            self.walked[key], walk.found = known, others
+        for piece in <tuple>known:
+            if (<TokenSet>piece).count:
+                pieces.append(piece)
+        return 0
+
+    cdef int gather_after_space(self, Term term, Walk walk, list pieces) except -1:
+        """Half of a vocabulary starts with a space, so that subtree gets labels of its own."""
+        if self.space_node < 0:
+            return 0
+        term = follow(term, SPACE, 0)
+        if term is fail:
+            return 0
+        ensure_open(term)
+        walk.accept(self.trie, self.space_node, term)
+        return self.gather(term, self.space_node, walk, pieces)
+
+    cdef TokenSet refuted(self, Term term, Walk walk, list pieces):
+        """Find the tokens that were let in only because the split set an exclusion aside."""
+        if not walk.suspects:
+            return None
+        cdef Term excluded, real = term
+        cdef int node
+        walk.found = TokenList()
+        for node, excluded in set(walk.suspects):
+            real = term if node == ROOT else follow(term, SPACE, 0)
+            ensure_open(excluded)
+            walk.refute(self.trie, node, excluded, real)
+        return frozen(walk.found, self.word_count) if walk.found.count else None

@@ -1,0 +1,38 @@
+cimport cython
+from libc.stdint cimport int32_t, uint32_t, uint64_t
+
+
+@cython.final
+@cython.no_gc
+cdef class TokenList:
+    cdef int32_t* ids
+    cdef Py_ssize_t count
+    cdef Py_ssize_t capacity
+
+    cdef int extend(self, const int32_t* ids, Py_ssize_t count) except -1
+
+
+@cython.final
+@cython.no_gc
+cdef class TokenSet:
+    cdef bytes data
+    cdef bint is_packed
+    cdef readonly Py_ssize_t count
+
+    cdef void add_to(self, uint32_t* words) noexcept
+    cdef bint holds(self, int32_t token) noexcept
+
+
+@cython.final
+@cython.no_gc
+cdef class Row:
+    cdef readonly tuple pieces
+    cdef readonly TokenSet removed
+    cdef readonly Py_ssize_t word_count
+    cdef Py_hash_t digest
+
+    cdef void write(self, uint32_t* words) noexcept
+
+
+cdef TokenSet frozen(TokenList tokens, Py_ssize_t word_count)
+cdef Row make_row(tuple pieces, TokenSet removed, Py_ssize_t word_count)

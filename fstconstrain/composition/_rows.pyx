@@ -1,0 +1,247 @@
+"""Rows of the edge table: the sets of tokens that states allow.
+
+A row is a few shared sets, less some tokens. It costs little to make and to keep, and is written
+out as packed bits only on request.
+"""
+
+cimport cython
+from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, PyBUF_WRITABLE
+from cpython.buffer cimport PyBuffer_Release, PyObject_CheckBuffer, PyObject_GetBuffer
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from libc.stdint cimport int32_t, uint32_t, uint64_t, uintptr_t
+from libc.string cimport memcpy, memset, strcmp
+
+import sys
+
+from fstconstrain.errors import ConstraintError
+
+# Setting one bit takes about as long as merging this many words.
+cdef Py_ssize_t WORDS_PER_LISTED_TOKEN = 16
+
+
+@cython.final
+@cython.no_gc
+cdef class TokenList:
+    """A growing list of token ids."""
+
+    def __dealloc__(self):
+        PyMem_Free(self.ids)
+
+    cdef int extend(self, const int32_t* ids, Py_ssize_t count) except -1:
+        cdef Py_ssize_t index, capacity
+        cdef void* larger
+        if self.count + count > self.capacity:
+            capacity = 2 * (self.count + count) + 62
+            larger = PyMem_Realloc(self.ids, capacity * sizeof(int32_t))
+            if larger == NULL:
+                raise MemoryError()
+            self.ids, self.capacity = <int32_t*>larger, capacity
+        for index in range(count):
+            self.ids[self.count + index] = ids[index]
+        self.count += count
+        return 0
+
+
+@cython.final
+@cython.no_gc
+cdef class TokenSet:
+    """An immutable set of tokens: packed bits if it is large, else a list of ids."""
+
+    def __init__(self):
+        raise TypeError("sets of tokens are made by token_set()")
+
+    def __contains__(self, token):
+        return 0 <= token < 2**31 and self.holds(token)
+
+    cdef void add_to(self, uint32_t* words) noexcept:
+        cdef const uint32_t* values = <const uint32_t*>PyBytes_AS_STRING(self.data)
+        cdef Py_ssize_t index, size = len(self.data) // 4
+        if self.is_packed:
+            for index in range(size):
+                words[index] |= values[index]
+        else:
+            for index in range(size):
+                words[values[index] >> 5] |= 1U << (values[index] & 31)
+
+    cdef bint holds(self, int32_t token) noexcept:
+        cdef const uint32_t* values = <const uint32_t*>PyBytes_AS_STRING(self.data)
+        cdef Py_ssize_t index, size = len(self.data) // 4
+        if self.is_packed:
+            return token >> 5 < size and (values[token >> 5] >> (token & 31)) & 1
+        for index in range(size):
+            if values[index] == <uint32_t>token:
+                return True
+        return False
+
+
+cdef TokenSet frozen(TokenList tokens, Py_ssize_t word_count):
+    cdef TokenSet listed = TokenSet.__new__(TokenSet), packed
+    listed.data = PyBytes_FromStringAndSize(<char*>tokens.ids, 4 * tokens.count)
+    listed.count = tokens.count
+    if tokens.count * WORDS_PER_LISTED_TOKEN <= word_count:
+        return listed
+    packed = TokenSet.__new__(TokenSet)
+    packed.data, packed.is_packed, packed.count = blank_words(word_count), True, tokens.count
+    listed.add_to(<uint32_t*>PyBytes_AS_STRING(packed.data))
+    return packed
+
+
+cdef bytes blank_words(Py_ssize_t word_count):
+    cdef bytes data = PyBytes_FromStringAndSize(NULL, 4 * word_count)
+    memset(PyBytes_AS_STRING(data), 0, 4 * word_count)
+    return data
+
+
+def token_set(ids, Py_ssize_t word_count):
+    """Make the set of `ids`, for rows of `word_count` words."""
+    cdef TokenList tokens = TokenList()
+    cdef int32_t token
+    for token in ids:
+        if not 0 <= token < 32 * word_count:
+            raise ConstraintError(f"token {token} is outside the vocabulary")
+        tokens.extend(&token, 1)
+    return frozen(tokens, word_count)
+
+
+cdef Row make_row(tuple pieces, TokenSet removed, Py_ssize_t word_count):
+    cdef Row row = Row.__new__(Row)
+    row.pieces, row.removed, row.word_count, row.digest = pieces, removed, word_count, -1
+    return row
+
+
+@cython.final
+@cython.no_gc
+cdef class Row:
+    """The tokens that one state allows. Rows with the same tokens are equal."""
+
+    def __init__(self):
+        raise TypeError("rows are made by a compiled constraint")
+
+    cdef void write(self, uint32_t* words) noexcept:
+        cdef TokenSet piece, base = None
+        cdef const uint32_t* values
+        cdef Py_ssize_t index
+        for piece in self.pieces:
+            if piece.is_packed:
+                base = piece
+        if base is None:
+            memset(words, 0, 4 * self.word_count)
+        else:
+            memcpy(words, PyBytes_AS_STRING(base.data), 4 * self.word_count)
+        for piece in self.pieces:
+            if piece is not base:
+                piece.add_to(words)
+        if self.removed is None:
+            return
+        values = <const uint32_t*>PyBytes_AS_STRING(self.removed.data)
+        for index in range(len(self.removed.data) // 4):
+            if self.removed.is_packed:
+                words[index] &= ~values[index]
+            else:
+                words[values[index] >> 5] &= ~(1U << (values[index] & 31))
+
+    def packed(self):
+        """Return the bits as bytes: token t is bit t % 32 of the native 32-bit word t // 32."""
+        cdef bytes data = PyBytes_FromStringAndSize(NULL, 4 * self.word_count)
+        self.write(<uint32_t*>PyBytes_AS_STRING(data))
+        return data
+
+    def fill(self, out):
+        """Write the bits into a 1-D int32 array or tensor, and clear any words beyond them."""
+        if not PyObject_CheckBuffer(out):
+            return self.fill_tensor(out)
+        cdef Py_buffer view
+        try:
+            PyObject_GetBuffer(out, &view, PyBUF_WRITABLE | PyBUF_STRIDES | PyBUF_FORMAT)
+        except (BufferError, ValueError) as error:
+            raise self.unfit(str(error)) from None
+        try:
+            if view.ndim != 1:
+                raise self.unfit(f"it has {view.ndim} dimensions")
+            if view.itemsize != 4 or not is_int32(view.format) or <uintptr_t>view.buf % 4:
+                raise self.unfit("its items are of another type")
+            if view.shape[0] < self.word_count:
+                raise self.unfit(f"it has {view.shape[0]}")
+            if view.strides != NULL and view.strides[0] != 4 and view.shape[0] > 1:
+                raise self.unfit("it is not contiguous")
+            self.write(<uint32_t*>view.buf)
+            memset(<uint32_t*>view.buf + self.word_count, 0, 4 * (view.shape[0] - self.word_count))
+        finally:
+            PyBuffer_Release(&view)
+
+    def fill_tensor(self, out):
+        torch = sys.modules.get("torch")
+        if torch is None or not isinstance(out, torch.Tensor):
+            raise self.unfit(f"it is a {type(out).__name__}")
+        if out.dtype is not torch.int32:
+            raise self.unfit(f"its items are {out.dtype}")
+        if out.is_cpu:
+            return self.fill(out.numpy())
+        staged = torch.empty(out.shape, dtype=torch.int32, device="cpu")
+        self.fill(staged.numpy())
+        out.copy_(staged)
+
+    def unfit(self, reason):
+        return ConstraintError(
+            f"the bitmask must be a writable, contiguous, 1-D int32 array or tensor of at least "
+            f"{self.word_count} words, but {reason}"
+        )
+
+    def tokens(self):
+        """Return the ids in order."""
+        cdef bytes data = self.packed()
+        cdef const uint32_t* words = <const uint32_t*>PyBytes_AS_STRING(data)
+        cdef Py_ssize_t index, bit
+        return [
+            32 * index + bit
+            for index in range(self.word_count) if words[index]
+            for bit in range(32) if (words[index] >> bit) & 1
+        ]
+
+    def __contains__(self, token):
+        if self.removed is not None and token in self.removed:
+            return False
+        return any([token in piece for piece in self.pieces])
+
+    def __eq__(self, other):
+        return self is other or isinstance(other, Row) and self.packed() == other.packed()
+
+    def __hash__(self):
+        cdef bytes data
+        cdef const uint32_t* words
+        cdef uint32_t digest = 0
+        cdef uint32_t index
+        if self.digest == -1:
+            data = self.packed()
+            words = <const uint32_t*>PyBytes_AS_STRING(data)
+            # No step depends on the one before, so the compiler can vectorize the loop.
+            for index in range(<uint32_t>self.word_count):
+                digest += (words[index] ^ (words[index] >> 15)) * (index * 0x9E3779BAU + 1)
+            self.digest = digest >> 1
+        return self.digest
+
+
+cdef bint is_int32(const char* code) noexcept:
+    return not (strcmp(code, "i") and strcmp(code, "l") and strcmp(code, "=i") and strcmp(code, "<i"))
+
+
+def row_of(pieces, TokenSet removed, Py_ssize_t word_count):
+    """Make the row of the tokens in any of `pieces` and not in `removed`, which may be None."""
+    cdef TokenSet piece
+    pieces = tuple(pieces)
+    for piece in (*pieces, removed) if removed is not None else pieces:
+        if piece is None or not fits(piece, word_count):
+            raise ConstraintError("a set of tokens belongs to another vocabulary")
+    return make_row(pieces, removed, word_count)
+
+
+cdef bint fits(TokenSet piece, Py_ssize_t word_count) noexcept:
+    cdef const uint32_t* values = <const uint32_t*>PyBytes_AS_STRING(piece.data)
+    cdef Py_ssize_t index
+    if piece.is_packed:
+        return len(piece.data) == 4 * word_count
+    for index in range(piece.count):
+        if values[index] >> 5 >= word_count:
+            return False
+    return True

@@ -1,0 +1,110 @@
+# Walks of a trie alongside a term. Each goes down only where the term can follow.
+
+
+@cython.final
+@cython.no_gc
+cdef class Walk:
+    """The state of one row's walks. Without a `finisher`, every term but `fail` is live."""
+
+    cdef object finisher
+    cdef ShortestPaths known_paths
+    cdef TokenList found
+    cdef list suspects
+
+    def __cinit__(self, finisher):
+        self.finisher, self.found, self.suspects = finisher, TokenList.__new__(TokenList), []
+
+    cdef ShortestPaths paths(self):
+        if self.known_paths is None:
+            self.known_paths = <ShortestPaths?>self.finisher.paths
+        return self.known_paths
+
+    cdef inline bint is_surely_live(self, Term term) except -1:
+        return self.finisher is None or self.paths().cost(term) != unreachable()
+
+    cdef inline bint is_live(self, Term term) except -1:
+        return self.is_surely_live(term) or self.finisher.can_finish(term)
+
+    cdef inline int accept(self, Trie trie, int index, Term term) except -1:
+        """Collect the tokens that end at a node, where they lead to `term`."""
+        cdef const Node* node = &trie.nodes[index]
+        if node.first_token < node.end_token and self.is_live(term):
+            self.found.extend(&trie.ids[node.first_token], node.end_token - node.first_token)
+        return 0
+
+    cdef int collect(self, Trie trie, int parent, Term term, const ByteSet* starts) except -1:
+        """Collect what an opened term allows below `parent`, among `starts` of its first bytes."""
+        cdef int index, byte
+        cdef const Node* node
+        cdef Term successor
+        cdef bint first_decides = self.finisher is None and not term.first_is_loose
+        for index in range(trie.nodes[parent].first_child, trie.nodes[parent].end_child):
+            byte = trie.edge_bytes[index]
+            if not holds(starts, byte):
+                continue
+            node = &trie.nodes[index]
+            if first_decides and node.first_child == node.end_child:
+                self.accept(trie, index, term)
+                continue
+            successor = follow(term, byte, 0)
+            if successor is not fail:
+                self.accept(trie, index, successor)
+                if node.first_child < node.end_child:
+                    ensure_open(successor)
+                    self.collect(trie, index, successor, &successor.first)
+        return 0
+
+    cdef int collect_subset(self, Trie subset, Trie trie, int node, Term term) except -1:
+        """Collect from a subset of the tokens below `node`, which is the root or its child."""
+        if node != ROOT:
+            node = subset.child(ROOT, trie.edge_bytes[node])
+        return 0 if node < 0 else self.collect(subset, node, term, &term.first)
+
+    cdef int refute(self, Trie trie, int parent, Term excluded, Term real) except -1:
+        """Collect what `real` does not allow, among tokens that start like `excluded`.
+
+        `excluded` is None below a node where it has matched, since all that follows is suspect.
+        """
+        cdef int index, byte
+        cdef const Node* node
+        cdef Term rest = None, successor
+        ensure_open(real)
+        for index in range(trie.nodes[parent].first_child, trie.nodes[parent].end_child):
+            byte = trie.edge_bytes[index]
+            if excluded is not None:
+                if not holds(&excluded.first, byte):
+                    continue
+                rest = follow(excluded, byte, 0)
+                ensure_open(rest)
+            node = &trie.nodes[index]
+            successor = follow(real, byte, 0) if holds(&real.first, byte) else fail
+            if successor is fail:
+                self.found.extend(&trie.ids[node.first_token], node.end_subtree - node.first_token)
+                continue
+            if node.first_token < node.end_token and not self.is_live(successor):
+                self.found.extend(&trie.ids[node.first_token], node.end_token - node.first_token)
+            if node.first_child < node.end_child:
+                self.refute(trie, index, None if rest is None or rest.nullable else rest, successor)
+        return 0
+
+    cdef int record(self, Trie trie, int index, Term term, dict groups) except -1:
+        cdef const Node* node = &trie.nodes[index]
+        if node.first_token < node.end_token and self.is_live(term):
+            group = groups.get(term)
+            if group is None:
+                group = groups[term] = TokenList()
+            (<TokenList>group).extend(&trie.ids[node.first_token], node.end_token - node.first_token)
+        return 0
+
+    cdef int group(self, Trie trie, int parent, Term term, dict groups) except -1:
+        """Sort the tokens that an opened term allows below `parent` by where they lead."""
+        cdef int index
+        cdef Term successor
+        for index in range(trie.nodes[parent].first_child, trie.nodes[parent].end_child):
+            if holds(&term.first, trie.edge_bytes[index]):
+                successor = follow(term, trie.edge_bytes[index], 0)
+                if successor is not fail:
+                    self.record(trie, index, successor, groups)
+                    ensure_open(successor)
+                    self.group(trie, index, successor, groups)
+        return 0

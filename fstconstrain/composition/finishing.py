@@ -1,0 +1,84 @@
+"""Whether, and how, a vocabulary can finish a term."""
+
+from functools import cached_property
+
+from fstconstrain.automata import ALL_BYTES, DONE, ShortestPaths, Term, cache_generation, lower
+from fstconstrain.composition.spelling_search import Pieces, SpellingSearch, Symbols
+from fstconstrain.composition.token_classes import TokenClasses
+from fstconstrain.expression.nodes import Bytes, Token
+from fstconstrain.vocabulary import Vocabulary
+
+_BYTES_OF_TEXT = frozenset(range(0xF5)) - {0xC0, 0xC1}
+
+
+class Finisher:
+    """Completions from a token boundary after the first token."""
+
+    def __init__(self, vocabulary: Vocabulary, classes: TokenClasses) -> None:
+        self._tokens = vocabulary.tokens
+        self._end_ids = frozenset(vocabulary.eos_token_ids)
+        self._classes = classes
+        trie = vocabulary.trie
+        self._single_bytes = bytes(byte for byte in ALL_BYTES if trie.prefixes(bytes([byte])))
+        self.spells_everything = _BYTES_OF_TEXT.issubset(self._single_bytes)
+        self._generation = -1
+        self._renew()
+
+    @property
+    def paths(self) -> ShortestPaths:
+        """Completions that take one token a byte, so that their lengths bound their tokens."""
+        self._renew()
+        return self._paths
+
+    def can_finish(self, term: Term) -> bool:
+        return self.paths.length(term) is not None or self._search(term) is not None
+
+    def completion(self, term: Term) -> Symbols | None:
+        """Return a short completion that the vocabulary can spell, if there is any."""
+        found = self._bytewise(term)
+        return self._search(term) if found is None else found
+
+    def fewest_bytes(self, term: Term) -> Symbols | None:
+        """Return a completion of the fewest bytes, which the vocabulary may fail to spell."""
+        self._renew()
+        found = self._ideal_paths.witness(term)
+        return None if found is None else tuple(found)
+
+    def narrowed(self, term: Term) -> Term:
+        """Return the term for just one short completion of `term`."""
+        symbols = self.completion(term)
+        if symbols is None:
+            return term
+        only = DONE
+        for symbol in reversed(symbols):
+            only = lower(Bytes(bytes([symbol])) if isinstance(symbol, int) else Token(symbol)) + only
+        return only
+
+    def _bytewise(self, term: Term) -> Symbols | None:
+        found = self.paths.witness(term)
+        return None if found is None else tuple(found)
+
+    def _search(self, term: Term) -> Symbols | None:
+        searched = self._searched
+        if term not in searched:
+            search = SpellingSearch(self._pieces, self._classes.has_tokens, self._bytewise)
+            searched[term] = search.find(term)
+        return searched[term]
+
+    @cached_property
+    def _pieces(self) -> Pieces:
+        tokens = enumerate(self._tokens)
+        usable = (data for token, data in tokens if data and token not in self._end_ids)
+        return Pieces(usable, self._single_bytes)
+
+    def _renew(self) -> None:
+        """These tables hold terms, so they are dropped whenever the automata's cache is."""
+        generation = cache_generation()
+        if self._generation != generation:
+            has_tokens = self._classes.has_tokens
+            self._paths = ShortestPaths(self._single_bytes, has_tokens)
+            self._ideal_paths = (
+                self._paths if self.spells_everything else ShortestPaths(ALL_BYTES, has_tokens)
+            )
+            self._searched: dict[Term, Symbols | None] = {}
+            self._generation = generation

@@ -1,0 +1,136 @@
+"""An exact search for a completion that a vocabulary without all single bytes can spell.
+
+This is reachability in the product of a push-down automaton and the detokenizer. Each call of a
+rule is solved once per position within a token, so recursion cannot make it run for ever.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+from itertools import count
+
+from fstconstrain.automata import DONE, Term
+from fstconstrain.expression.tokens import TokenClass
+from fstconstrain.limits import check_limit
+
+Symbols = tuple[int | TokenClass, ...]
+"""An output, as byte values and whole tokens."""
+
+
+class Pieces:
+    """Tokens enough to spell all that a vocabulary can, and their proper prefixes."""
+
+    def __init__(self, tokens: Iterable[bytes], single_bytes: bytes) -> None:
+        known = {token for token in tokens if token.translate(None, single_bytes)}
+        known.update(bytes([byte]) for byte in single_bytes)
+
+        def is_redundant(token: bytes) -> bool:
+            return any(
+                token[:cut] in known
+                and (token[cut:] in known or not token[cut:].translate(None, single_bytes))
+                for cut in range(1, len(token))
+            )
+
+        self.whole = {token for token in known if not is_redundant(token)}
+        self.partial = {token[:cut] for token in self.whole for cut in range(1, len(token))}
+
+
+@dataclass(eq=False)
+class _Call:
+    """One rule, entered with one unfinished token."""
+
+    returns: list[tuple["_Call", Term, "_Path"]] = field(default_factory=list)
+    ends: dict[bytes, "_Path"] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class _Path:
+    """Symbols as a tree of joins, so that extending a path copies nothing."""
+
+    length: int
+    parts: tuple["_Path | int | TokenClass", ...]
+
+    def then(self, last: "_Path | int | TokenClass") -> "_Path":
+        return _Path(self.length + (last.length if isinstance(last, _Path) else 1), (self, last))
+
+    def symbols(self) -> Symbols:
+        found = []
+        pending: list[_Path | int | TokenClass] = [self]
+        while pending:
+            part = pending.pop()
+            if isinstance(part, _Path):
+                pending.extend(reversed(part.parts))
+            else:
+                found.append(part)
+        return tuple(found)
+
+
+_NO_PATH = _Path(0, ())
+
+
+class SpellingSearch:
+    """One search. `shortcut` gives the completion of a term where that is cheap to find."""
+
+    def __init__(
+        self,
+        pieces: Pieces,
+        has_tokens: Callable[[TokenClass], bool],
+        shortcut: Callable[[Term], Symbols | None],
+    ) -> None:
+        self._pieces = pieces
+        self._has_tokens = has_tokens
+        self._shortcut = shortcut
+        self._queue: list[tuple[int, int, _Call, Term, bytes, _Path]] = []
+        self._order = count()
+        self._seen: set[tuple[_Call, Term, bytes]] = set()
+        self._calls: dict[tuple[Term, bytes], _Call] = {}
+
+    def find(self, start: Term) -> Symbols | None:
+        outermost = _Call()
+        self._add(outermost, start, b"", _NO_PATH)
+        while self._queue:
+            _, _, call, term, unfinished, path = heappop(self._queue)
+            if call is outermost and not unfinished:
+                ending = self._shortcut(term)
+                if ending is not None:
+                    return path.symbols() + ending
+            if term.accepting and unfinished not in call.ends:
+                call.ends[unfinished] = path
+                for caller, tail, before in call.returns:
+                    self._add(caller, tail, unfinished, before.then(path))
+            for head, tail in term.branches().items():
+                self._enter(call, head, tail, unfinished, path)
+        return None
+
+    def _add(self, call: _Call, term: Term, unfinished: bytes, path: _Path) -> None:
+        if (call, term, unfinished) not in self._seen:
+            self._seen.add((call, term, unfinished))
+            check_limit("max_states", len(self._seen), "the search for a spellable output")
+            heappush(self._queue, (path.length, next(self._order), call, term, unfinished, path))
+
+    def _enter(self, call: _Call, head: Term, tail: Term, unfinished: bytes, path: _Path) -> None:
+        body = head.unfolded() if head.has_stack else None
+        if body is None:
+            self._step(call, head, tail, unfinished, path)
+        elif tail is DONE:
+            self._add(call, body, unfinished, path)
+        else:
+            callee = self._calls.setdefault((head, unfinished), _Call())
+            callee.returns.append((call, tail, path))
+            self._add(callee, body, unfinished, _NO_PATH)
+            for left_unfinished, inner in callee.ends.items():
+                self._add(call, tail, left_unfinished, path.then(inner))
+
+    def _step(self, call: _Call, head: Term, tail: Term, unfinished: bytes, path: _Path) -> None:
+        for rest, labels in head.edges().items():
+            successor = rest + tail
+            for byte in labels:
+                longer = unfinished + bytes([byte])
+                if longer in self._pieces.whole:
+                    self._add(call, successor, b"", path.then(byte))
+                if longer in self._pieces.partial:
+                    self._add(call, successor, longer, path.then(byte))
+        if not unfinished:
+            for members, rest in head.token_edges().items():
+                if self._has_tokens(members):
+                    self._add(call, rest + tail, b"", path.then(members))

@@ -1,0 +1,72 @@
+"""Which of a vocabulary's tokens each class holds."""
+
+from collections import defaultdict
+from functools import cached_property
+
+from fstconstrain.composition._rows import TokenSet, token_set
+from fstconstrain.expression import utf8
+from fstconstrain.expression.tokens import ImagePart, SpecialToken, TextTokens, TokenClass
+from fstconstrain.vocabulary import Vocabulary
+
+
+class TokenClasses:
+    """The classes over a vocabulary's tokens, or over their forms at the start of a text.
+
+    An end token is in no class, since it would stop generation wherever it stood.
+    """
+
+    def __init__(self, vocabulary: Vocabulary, *, opens_text: bool) -> None:
+        self._tokens = vocabulary.first_tokens if opens_text else vocabulary.tokens
+        self._opens_text = opens_text
+        self._end_ids = frozenset(vocabulary.eos_token_ids)
+        self._special_ids = vocabulary.special_tokens
+        self._image = vocabulary.image_tokens
+        self._word_count = (vocabulary.size + 31) // 32
+        self._no_tokens = token_set((), self._word_count)
+        self._members: dict[TokenClass, TokenSet] = {}
+
+    def members(self, members: TokenClass) -> TokenSet:
+        if members not in self._members:
+            ids = self.ids(members)
+            if not ids:
+                return self._no_tokens
+            self._members[members] = token_set(ids, self._word_count)
+        return self._members[members]
+
+    def has_tokens(self, members: TokenClass) -> bool:
+        return self.members(members).count > 0
+
+    def ids(self, members: TokenClass) -> list[int]:
+        if isinstance(members, TextTokens):
+            return self._text_ids.get(members, [])
+        return [token for token in self._named_ids(members) if token not in self._end_ids]
+
+    def _named_ids(self, members: SpecialToken | ImagePart) -> list[int]:
+        if isinstance(members, SpecialToken):
+            return [self._special_ids[members.name]] if members.name in self._special_ids else []
+        if self._image is None:
+            return []
+        roles = {"begin": [self._image.begin], "body": self._image.body, "end": [self._image.end]}
+        return list(roles[members.role])
+
+    @cached_property
+    def _text_ids(self) -> dict[TextTokens, list[int]]:
+        found: dict[tuple[bool, int, int], list[int]] = defaultdict(list)
+        for token, data in enumerate(self._tokens):
+            if data is None or token in self._end_ids or not (data or self._opens_text):
+                continue
+            for before, after in _decoder_moves(data):
+                found[True, before, after].append(token)
+                if b"\n" not in data:
+                    found[False, before, after].append(token)
+        return {TextTokens(*fields): ids for fields, ids in found.items()}
+
+
+def _decoder_moves(data: bytes) -> list[tuple[int, int]]:
+    """List the UTF-8 states in which `data` can come, each with the state that it leaves."""
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        moves = ((before, utf8.state_after(before, data)) for before in utf8.STATES)
+        return [(before, after) for before, after in moves if after is not None]
+    return [(utf8.BETWEEN_CHARACTERS, utf8.BETWEEN_CHARACTERS)]
