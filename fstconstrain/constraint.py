@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fstconstrain.automata import FAIL, is_regular, lower, note_constraint
 from fstconstrain.composition import CompiledConstraint
 from fstconstrain.composition.matching import matches_text
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import build
-from fstconstrain.expression.nodes import Choice, Expression, Sequence
+from fstconstrain.expression.nodes import Expression
+from fstconstrain.limits import bounded_recursion
 from fstconstrain.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    import pynini
 
 
 class Constraint:
@@ -22,7 +25,7 @@ class Constraint:
     Make one with `regex`, `json_schema`, `grammar` and their kin, not by calling this class.
     """
 
-    __slots__ = ("_description", "_expression", "_read", "_recipe", "_term")
+    __slots__ = ("__weakref__", "_description", "_expression", "_read", "_recipe", "_term")
 
     def __init__(
         self,
@@ -60,35 +63,41 @@ class Constraint:
         """Return the value that a valid text stands for, and raise on any other text."""
         if not self.matches(text, vocabulary=vocabulary):
             raise ConstraintError(f"the text does not match {self._description}")
-        return self._read(text)
+        return self.read(text)
+
+    def read(self, text: str) -> Any:
+        """Like `parse`, for a text that is already known to be valid."""
+        with bounded_recursion():
+            return self._read(text)
 
     def compile(self, vocabulary: Vocabulary) -> CompiledConstraint:
         """Compose the constraint with a vocabulary. States are worked out on first visit."""
         return CompiledConstraint(self._term, vocabulary, self)
 
+    def to_fst(self) -> pynini.Fst:
+        """Return a regular constraint as a pynini acceptor. Byte b is label b, and NUL is 256."""
+        from fstconstrain.export.fst import byte_acceptor
+
+        self._regular("to_fst")
+        return byte_acceptor(self._term)
+
+    def to_regex(self) -> str:
+        """Return a regular constraint as a pattern that `regex` reads as the same language."""
+        from fstconstrain.export.regex import to_regex
+
+        return to_regex(self._regular("to_regex"))
+
     def __add__(self, other: Constraint) -> Constraint:
-        if not isinstance(other, Constraint):
-            return NotImplemented
-        items = [*_items(self._expression), *_items(other._expression)]
-        return self._combined(other, "+", operator.add, build.sequence(*items))
+        return self._chain(_concatenation, other)
 
     def __or__(self, other: Constraint) -> Constraint:
-        if not isinstance(other, Constraint):
-            return NotImplemented
-        options = [*_options(self._expression), *_options(other._expression)]
-        return self._combined(other, "|", operator.or_, build.choice(options))
+        return self._chain(_alternation, other)
 
     def __and__(self, other: Constraint) -> Constraint:
-        if not isinstance(other, Constraint):
-            return NotImplemented
-        both = build.intersect(self._regular("&"), other._regular("&"))
-        return self._combined(other, "&", operator.and_, both)
+        return self._chain(_intersection, other)
 
     def __sub__(self, other: Constraint) -> Constraint:
-        if not isinstance(other, Constraint):
-            return NotImplemented
-        rest = build.subtract(self._regular("-"), other._regular("-"))
-        return self._combined(other, "-", operator.sub, rest)
+        return self._chain(_difference, other)
 
     def __repr__(self) -> str:
         return self._description
@@ -99,13 +108,12 @@ class Constraint:
     def __deepcopy__(self, memo: dict[int, Any]) -> Constraint:
         return self
 
-    def _combined(
-        self, other: Constraint, sign: str, operation: Callable[..., Any], expression: Expression
-    ) -> Constraint:
-        description = f"({self!r} {sign} {other!r})"
-        return Constraint(
-            expression, description=description, recipe=partial(operation, self, other)
-        )
+    def _chain(self, operation: Callable[..., Constraint], other: object) -> Any:
+        """Apply an operator. A chain of one operator stays flat, so it may be of any length."""
+        if not isinstance(other, Constraint):
+            return NotImplemented
+        earlier = self._recipe.args if self._recipe.func is operation else (self,)
+        return operation(*earlier, other)
 
     def _regular(self, use: str) -> Expression:
         """Return the expression if it is a regular language of plain text, or refuse `use`."""
@@ -119,9 +127,43 @@ class Constraint:
         return self._expression
 
 
-def _items(expression: Expression) -> tuple[Expression, ...]:
-    return expression.items if isinstance(expression, Sequence) else (expression,)
+def _concatenation(*operands: Constraint) -> Constraint:
+    expression = build.sequence(*(operand.expression for operand in operands))
+    return _combined(_concatenation, "+", operands, expression, str)
 
 
-def _options(expression: Expression) -> tuple[Expression, ...]:
-    return expression.options if isinstance(expression, Choice) else (expression,)
+def _alternation(*operands: Constraint) -> Constraint:
+    def read(text: str) -> Any:
+        for operand in operands:
+            if not operand._term.counts_tokens and operand.matches(text):
+                return operand.read(text)
+        # Without a vocabulary, an operand that counts tokens is known only by elimination.
+        counting = [operand for operand in operands if operand._term.counts_tokens]
+        return counting[0].read(text) if len(counting) == 1 else text
+
+    expression = build.choice(operand.expression for operand in operands)
+    return _combined(_alternation, "|", operands, expression, read)
+
+
+def _intersection(*operands: Constraint) -> Constraint:
+    expression = build.intersect(*(operand._regular("&") for operand in operands))
+    read = next((operand._read for operand in operands if operand._read is not str), str)
+    return _combined(_intersection, "&", operands, expression, read)
+
+
+def _difference(*operands: Constraint) -> Constraint:
+    kept, *removed = (operand._regular("-") for operand in operands)
+    expression = build.subtract(kept, build.choice(removed))
+    return _combined(_difference, "-", operands, expression, operands[0]._read)
+
+
+def _combined(
+    operation: Callable[..., Constraint],
+    sign: str,
+    operands: tuple[Constraint, ...],
+    expression: Expression,
+    read: Callable[[str], Any],
+) -> Constraint:
+    description = f" {sign} ".join(map(repr, operands[:20]))
+    recipe = partial(operation, *operands)
+    return Constraint(expression, description=f"({description})", recipe=recipe, read=read)

@@ -168,7 +168,7 @@ cdef int describe(Term term) except -1:
     elif term.kind == TRIM:
         term.traits &= ~UNTRIMMED
     elif term.kind == CAPTURE:
-        term.traits |= STACKED | OPAQUE
+        term.traits |= STACKED | OPAQUE | CAPTURES
     elif term.kind == CAP:
         term.traits |= NAMES_TOKENS | COUNTS_TOKENS | (TICKS if term.low else 0)
     elif term.kind == RULE:

@@ -1,6 +1,6 @@
 cimport cython
 from cpython.ref cimport PyObject
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
 
 from fstconstrain.automata._bytesets cimport ByteSet, count_bits, holds
 
@@ -35,6 +35,7 @@ cdef enum Trait:
     NAMES_TOKENS = 32
     COUNTS_TOKENS = 64
     TICKS = 128         # a cap that the current token has entered
+    CAPTURES = 256
 
 
 @cython.final
@@ -43,8 +44,8 @@ cdef class Term:
     cdef ByteSet first          # the bytes that can come next
     cdef PyObject** successors  # by rank in `first`; filled on demand, emptied with the cache
     cdef uint8_t ranks[4]       # how many bytes of `first` lie in the words before each word
+    cdef uint16_t traits
     cdef uint8_t kind
-    cdef uint8_t traits
     cdef uint8_t opened         # whether `first` and the next three fields are known
     cdef uint8_t nullable
     cdef uint8_t token_first    # whether a whole token can come next

@@ -64,6 +64,10 @@ cdef class Term:
     def has_stack(self):
         return self.traits & STACKED != 0
 
+    @property
+    def has_capture(self):
+        return self.traits & CAPTURES != 0
+
     def step(self, unsigned char byte):
         begin()
         return step(self, byte, 0)

@@ -1,6 +1,7 @@
 """Automata composed with a vocabulary: which tokens each state allows, and where they lead."""
 
 from fstconstrain.composition._rows import Row
+from fstconstrain.composition.budget import Budget, Progress
 from fstconstrain.composition.compiled import CompiledConstraint, State
 
-__all__ = ["CompiledConstraint", "Row", "State"]
+__all__ = ["Budget", "CompiledConstraint", "Progress", "Row", "State"]

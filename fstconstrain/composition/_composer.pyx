@@ -13,12 +13,12 @@ from libc.stdint cimport int32_t, int64_t
 from fstconstrain.automata._bytesets cimport (
     ByteSet, discard, holds, is_blank, is_wide, restrict, set_all, unite
 )
-from fstconstrain.automata._shortest cimport LENGTH_SHIFT, ShortestPaths, unreachable
+from fstconstrain.automata._shortest cimport ShortestPaths, unreachable
 from fstconstrain.automata._terms cimport (
-    AND, BYTES, CAP, CAPTURE, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, RULE, STACKED, TICKS, TOKEN, TRIM,
-    UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, begin, capture, charge, check_depth,
-    concat, current_generation, either, empty, ensure_open, expansion_of, fail, follow, frontier,
-    repeat, run, spend, token_edges, union_of,
+    AND, BYTES, CAP, CAPTURE, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, RULE, STACKED,
+    TICKS, TRIM, UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, begin, capture, charge,
+    check_depth, concat, current_generation, either, empty, ensure_open, expansion_of, fail,
+    follow, frontier, repeat, run, spend, token_edges, union_of,
 )
 from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row
 from fstconstrain.vocabulary._trie cimport Node, Trie
@@ -113,8 +113,40 @@ cdef class Composer:
         cdef dict groups = {}
         if self.opens_text:
             walk.record(self.trie, ROOT, term, groups)
-        walk.group(self.trie, ROOT, term, groups)
+        walk.group(self.trie, ROOT, term, &term.first, groups)
         return {target: frozen(tokens, self.word_count) for target, tokens in groups.items()}
+
+    def survey(self, Term term not None):
+        """Group the tokens that `term` allows by their bytes, without walking through labels.
+
+        Return the tokens outside labels by successor, and for each label its tokens with a bound
+        on the length of their successors' bytewise completions. A label may hold tokens that the
+        term's row has removed.
+        """
+        self.start()
+        ensure_open(term)
+        cdef Walk walk = Walk(self.finisher)
+        cdef dict groups = {}
+        cdef Label label
+        cdef Term whole
+        cdef Py_ssize_t index
+        cdef int32_t token
+        walk.labels = []
+        if self.opens_text:
+            walk.accept(self.trie, ROOT, term)
+        self.gather(term, ROOT, walk, [])
+        # The cost of a suspect is not that of its label, so it is looked at by itself.
+        self.check_suspects(term, walk, True)
+        for index in range(walk.found.count):
+            token = walk.found.ids[index]
+            whole = run(term, <bytes>self.trie.tokens[token])
+            if whole is not fail and walk.is_live(whole):
+                group_for(groups, whole).extend(&token, 1)
+        bounds = [
+            (label.inside, self.labels.longest_finish(label, walk) + walk.paths().length(whole))
+            for label, whole in walk.labels
+        ]
+        return {end: frozen(tokens, self.word_count) for end, tokens in groups.items()}, bounds
 
     cdef Row new_row(self, Term term):
         cdef Walk walk = Walk(self.liveness_for(term))
@@ -126,14 +158,18 @@ cdef class Composer:
         self.gather(term, ROOT, walk, pieces)
         if walk.found.count:
             pieces.append(frozen(walk.found, self.word_count))
+        charge(ENTRY_BYTES + 4 * min(walk.found.count, self.word_count))
+        walk.found.count = 0
+        self.check_suspects(term, walk, False)
         if term.token_first:
             for members, target in token_edges(term, 0).items():
                 if walk.is_live(target):
                     pieces.append(self.classes.members(members))
-        removed = self.refuted(term, walk, pieces)
+                    walk.found.discard(pieces[-1])
+        removed = frozen(walk.found, self.word_count) if walk.found.count else None
         if term.nullable:
             pieces.append(self.end_tokens)
-        charge(ENTRY_BYTES + 4 * min(walk.found.count, self.word_count))
+        charge(4 * min(walk.found.count, self.word_count))
         return make_row(tuple(pieces), removed, self.word_count)
 
     cdef int gather(self, Term term, int node, Walk walk, list pieces) except -1:
@@ -150,7 +186,8 @@ cdef class Composer:
                 ensure_open(part.head)
                 unite(&rest_starts, &part.head.first)
         for excluded in split.excluded:
-            walk.suspects.append((node, excluded))
+            if (node, excluded) not in walk.suspects:
+                walk.suspects.append((node, excluded))
         if rest is fail:
             return 0
         ensure_open(rest)
@@ -170,6 +207,10 @@ cdef class Composer:
         if node == ROOT and holds(&starts, SPACE) and not is_wide(&starts):
             discard(&starts, SPACE)
             self.gather_after_space(whole, walk, pieces)
+        if walk.labels is not None:
+            label = self.labels.get(head, &starts, &part.exits, node, walk)
+            walk.labels.append((label, whole))
+            return walk.collect_subset(label.leaving, self.trie, node, whole)
         key = (head, whole, node)
         known = self.walked.get(key)
         if known is None:
@@ -195,15 +236,12 @@ cdef class Composer:
         walk.accept(self.trie, self.space_node, term)
         return self.gather(term, self.space_node, walk, pieces)
 
-    cdef TokenSet refuted(self, Term term, Walk walk, list pieces):
-        """Find the tokens that were let in only because the split set an exclusion aside."""
-        if not walk.suspects:
-            return None
-        cdef Term excluded, real = term
+    cdef int check_suspects(self, Term term, Walk walk, bint collect_allowed) except -1:
+        """Check the tokens that may have got in only because the split set an exclusion aside."""
+        cdef Term excluded, real
         cdef int node
-        walk.found = TokenList()
-        for node, excluded in set(walk.suspects):
+        for node, excluded in walk.suspects:
             real = term if node == ROOT else follow(term, SPACE, 0)
             ensure_open(excluded)
-            walk.refute(self.trie, node, excluded, real)
-        return frozen(walk.found, self.word_count) if walk.found.count else None
+            walk.check(self.trie, node, excluded, real, collect_allowed)
+        return 0

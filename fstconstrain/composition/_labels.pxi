@@ -7,6 +7,9 @@ cdef class Label:
     cdef TokenSet inside   # the tokens that end within the head, where it can still be finished
     cdef Trie leaving      # the other tokens that the head and what follows it might allow
     cdef int64_t size
+    cdef Term head
+    cdef int node
+    cdef object longest_finish
 
 
 @cython.final
@@ -45,12 +48,21 @@ cdef class Labels:
         ensure_open(head)
         labelling.visit(node, head, starts, False, False)
         cdef Label label = Label()
+        label.head, label.node = head, node
         label.inside = frozen(labelling.inside, self.word_count)
         label.leaving = self.trie.subset(labelling.leaving.ids, labelling.leaving.count)
         label.size = 4 * ENTRY_BYTES + len(label.inside.data) + 26 * label.leaving.node_count
         if head.traits & OPAQUE:
             label.size += OPAQUE_LABEL_BYTES
         return label
+
+    cdef object longest_finish(self, Label label, Walk walk):
+        """Return the most bytes that it takes to finish the head after a token inside it."""
+        cdef dict groups = {}
+        if label.longest_finish is None:
+            Walk(None).group(self.trie, label.node, label.head, &label.head.first, groups)
+            label.longest_finish = max([walk.paths().length(rest) or 0 for rest in groups] or [0])
+        return label.longest_finish
 
 
 # A head with a rule in it keeps an automaton of unknown size alive.

@@ -10,6 +10,7 @@ cdef class TokenList:
     cdef Py_ssize_t capacity
 
     cdef int extend(self, const int32_t* ids, Py_ssize_t count) except -1
+    cdef void discard(self, TokenSet unwanted) noexcept
 
 
 @cython.final

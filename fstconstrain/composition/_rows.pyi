@@ -2,6 +2,7 @@ from collections.abc import Iterable
 
 class TokenSet:
     count: int
+    def any_token(self) -> int: ...
     def __contains__(self, token: int) -> bool: ...
 
 class Row:

@@ -42,6 +42,14 @@ cdef class TokenList:
         self.count += count
         return 0
 
+    cdef void discard(self, TokenSet unwanted) noexcept:
+        cdef Py_ssize_t index, kept = 0
+        for index in range(self.count):
+            if not unwanted.holds(self.ids[index]):
+                self.ids[kept] = self.ids[index]
+                kept += 1
+        self.count = kept
+
 
 @cython.final
 @cython.no_gc
@@ -53,6 +61,17 @@ cdef class TokenSet:
 
     def __contains__(self, token):
         return 0 <= token < 2**31 and self.holds(token)
+
+    def any_token(self):
+        """Return one of the tokens, of a set that is not empty."""
+        cdef const uint32_t* values = <const uint32_t*>PyBytes_AS_STRING(self.data)
+        cdef Py_ssize_t index
+        for index in range(len(self.data) // 4):
+            if not self.is_packed:
+                return values[index]
+            if values[index]:
+                return 32 * index + int(values[index]).bit_length() - 1
+        raise ValueError("the set is empty")
 
     cdef void add_to(self, uint32_t* words) noexcept:
         cdef const uint32_t* values = <const uint32_t*>PyBytes_AS_STRING(self.data)

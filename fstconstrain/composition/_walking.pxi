@@ -9,7 +9,8 @@ cdef class Walk:
     cdef object finisher
     cdef ShortestPaths known_paths
     cdef TokenList found
-    cdef list suspects
+    cdef list suspects   # (node, term): the tokens below the node that start like the term
+    cdef list labels     # in a survey, the labels met, each with the whole that it starts
 
     def __cinit__(self, finisher):
         self.finisher, self.found, self.suspects = finisher, TokenList.__new__(TokenList), []
@@ -60,8 +61,8 @@ cdef class Walk:
             node = subset.child(ROOT, trie.edge_bytes[node])
         return 0 if node < 0 else self.collect(subset, node, term, &term.first)
 
-    cdef int refute(self, Trie trie, int parent, Term excluded, Term real) except -1:
-        """Collect what `real` does not allow, among tokens that start like `excluded`.
+    cdef int check(self, Trie trie, int parent, Term excluded, Term real, bint wanted) except -1:
+        """Among tokens that start like `excluded`, collect those whose verdict is `wanted`.
 
         `excluded` is None below a node where it has matched, since all that follows is suspect.
         """
@@ -79,32 +80,46 @@ cdef class Walk:
             node = &trie.nodes[index]
             successor = follow(real, byte, 0) if holds(&real.first, byte) else fail
             if successor is fail:
-                self.found.extend(&trie.ids[node.first_token], node.end_subtree - node.first_token)
+                if not wanted:
+                    self.found.extend(
+                        &trie.ids[node.first_token], node.end_subtree - node.first_token
+                    )
                 continue
-            if node.first_token < node.end_token and not self.is_live(successor):
+            if node.first_token < node.end_token and self.is_live(successor) == wanted:
                 self.found.extend(&trie.ids[node.first_token], node.end_token - node.first_token)
             if node.first_child < node.end_child:
-                self.refute(trie, index, None if rest is None or rest.nullable else rest, successor)
+                self.check(
+                    trie, index, None if rest is None or rest.nullable else rest, successor, wanted
+                )
         return 0
 
     cdef int record(self, Trie trie, int index, Term term, dict groups) except -1:
         cdef const Node* node = &trie.nodes[index]
         if node.first_token < node.end_token and self.is_live(term):
-            group = groups.get(term)
-            if group is None:
-                group = groups[term] = TokenList()
-            (<TokenList>group).extend(&trie.ids[node.first_token], node.end_token - node.first_token)
+            group_for(groups, term).extend(
+                &trie.ids[node.first_token], node.end_token - node.first_token
+            )
         return 0
 
-    cdef int group(self, Trie trie, int parent, Term term, dict groups) except -1:
+    cdef int group(
+        self, Trie trie, int parent, Term term, const ByteSet* starts, dict groups
+    ) except -1:
         """Sort the tokens that an opened term allows below `parent` by where they lead."""
         cdef int index
         cdef Term successor
         for index in range(trie.nodes[parent].first_child, trie.nodes[parent].end_child):
-            if holds(&term.first, trie.edge_bytes[index]):
+            if holds(starts, trie.edge_bytes[index]):
                 successor = follow(term, trie.edge_bytes[index], 0)
                 if successor is not fail:
                     self.record(trie, index, successor, groups)
-                    ensure_open(successor)
-                    self.group(trie, index, successor, groups)
+                    if trie.nodes[index].first_child < trie.nodes[index].end_child:
+                        ensure_open(successor)
+                        self.group(trie, index, successor, &successor.first, groups)
         return 0
+
+
+cdef inline TokenList group_for(dict groups, Term term):
+    group = groups.get(term)
+    if group is None:
+        group = groups[term] = TokenList()
+    return <TokenList>group

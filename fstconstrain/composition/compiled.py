@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import operator
-from typing import Any, NoReturn, SupportsIndex
+from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex
 
-from fstconstrain.automata import DONE, FAIL, Term
+from fstconstrain.automata import DONE, FAIL, Term, is_regular
 from fstconstrain.composition._composer import Composer
 from fstconstrain.composition._rows import Row
 from fstconstrain.composition.lexicon import lexicon_of
 from fstconstrain.errors import ConstraintError
 from fstconstrain.limits import check_limit
 from fstconstrain.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    import pynini
 
 
 class State:
@@ -59,7 +62,6 @@ class CompiledConstraint:
         self.lexicon = lexicon = lexicon_of(vocabulary)
         # States point to this mark and not to `self`, so that no cycle delays freeing.
         self._mark = object()
-        self._precompiled: dict[State, Row] = {}
         self.start = State(self._mark, term, lexicon.first_composer)
         self.finished = State(self._mark, DONE, None)
         if term.names_tokens or not lexicon.finisher.spells_everything:
@@ -112,9 +114,10 @@ class CompiledConstraint:
     def precompile(self) -> list[Row]:
         """Work out every state of a regular constraint now, and return the distinct rows.
 
-        A processor made from this object then fills its edge table once, before generation.
+        A processor for this constraint then fills its edge table once, before generation.
         """
-        if not self._precompiled:
+        if not self.precompiled_rows:
+            self._check_regular("precompile")
             rows = {self.finished: self.lexicon.end_row, self.start: self.row(self.start)}
             pending = [self.start]
             while pending:
@@ -123,13 +126,20 @@ class CompiledConstraint:
                         check_limit("max_states", len(rows), "the number of states to precompile")
                         rows[successor] = self.row(successor)
                         pending.append(successor)
-            self._precompiled = rows
-        return self.precompiled_rows
+            self.lexicon.precompiled[self.constraint] = tuple(dict.fromkeys(rows.values()))
+        return list(self.precompiled_rows)
 
     @property
-    def precompiled_rows(self) -> list[Row]:
-        """The distinct rows that `precompile` found, or none if it has not run."""
-        return list(dict.fromkeys(self._precompiled.values()))
+    def precompiled_rows(self) -> tuple[Row, ...]:
+        """The rows that `precompile` found for this constraint and vocabulary, if it has run."""
+        return self.lexicon.precompiled.get(self.constraint, ())
+
+    def to_fst(self) -> pynini.Fst:
+        """Compose eagerly in pynini, as the paper's Algorithm 2. Token id t is label t + 1."""
+        from fstconstrain.export.fst import token_acceptor
+
+        self._check_regular("to_fst")
+        return token_acceptor(self.start.term, self.vocabulary)
 
     def __repr__(self) -> str:
         return f"<{self.constraint!r} over {self.vocabulary.size:,} tokens>"
@@ -147,6 +157,13 @@ class CompiledConstraint:
             return list({self.advance(state, token) for token in tokens} - {self.finished})
         terms = state.composer.successors(state.term)
         return [State(self._mark, term, self.lexicon.composer) for term in terms]
+
+    def _check_regular(self, use: str) -> None:
+        if not is_regular(self.constraint.expression):
+            raise ConstraintError(
+                f"{use} needs finitely many states, and {self.constraint!r} is recursive or "
+                "remembers values; bound its depth, or generate with it as it is"
+            )
 
     def _check_spellable(self) -> None:
         lexicon, term = self.lexicon, self.start.term

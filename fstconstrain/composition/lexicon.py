@@ -3,8 +3,9 @@
 from weakref import WeakKeyDictionary
 
 from fstconstrain.composition._composer import Composer
-from fstconstrain.composition._rows import row_of, token_set
+from fstconstrain.composition._rows import Row, row_of, token_set
 from fstconstrain.composition.finishing import Finisher
+from fstconstrain.composition.planning import Planner
 from fstconstrain.composition.token_classes import TokenClasses
 from fstconstrain.vocabulary import Vocabulary
 
@@ -21,10 +22,16 @@ class Lexicon:
         self.finisher = Finisher(vocabulary, self.classes)
         self.composer = Composer(vocabulary.trie, self.finisher, self.classes, ends, False)
         self.first_composer = self.composer
+        self.precompiled: WeakKeyDictionary[object, tuple[Row, ...]] = WeakKeyDictionary()
         if vocabulary.first_tokens is not vocabulary.tokens:
             self.first_classes = TokenClasses(vocabulary, opens_text=True)
             self.first_composer = Composer(
                 vocabulary.first_trie, self.finisher, self.first_classes, ends, True
+            )
+        self.planner = self.first_planner = Planner(self.composer, self.classes, self.finisher)
+        if self.first_composer is not self.composer:
+            self.first_planner = Planner(
+                self.first_composer, self.first_classes, self.finisher, later=self.planner
             )
 
 

@@ -51,7 +51,7 @@ def _matches_some_tokenization(start: Term, data: bytes, vocabulary: Vocabulary)
             if data.startswith(name, position):
                 yield position + len(name), token
         if first and vocabulary.first_tokens is not vocabulary.tokens:
-            yield from ((0, token) for token, form in enumerate(trie.tokens) if form == b"")
+            yield from ((0, token) for token in trie.empty_tokens())
 
     reached: dict[int, Term] = {}
     for end, token in tokens_at(0, first=True):

@@ -115,6 +115,34 @@ cdef class Trie:
                 found.append((end + 1, self.ids[at]))
         return found
 
+    def empty_tokens(self):
+        return [self.ids[at] for at in range(self.nodes[0].end_token)]
+
+    def segment(self, bytes data not None):
+        """Spell `data` in the fewest tokens, or return None if it cannot be spelled."""
+        cdef int size = len(data), start, end, node
+        # For each start: the fewest tokens from there, and the first of them with its end.
+        cdef int32_t[::1] fewest = array("i", [size + 1]) * (size + 1)
+        cdef int32_t[::1] tokens = array("i", [0]) * (size + 1)
+        cdef int32_t[::1] ends = array("i", [0]) * (size + 1)
+        fewest[size] = 0
+        for start in range(size - 1, -1, -1):
+            node, end = self.child(0, data[start]), start + 1
+            while node >= 0:
+                if self.nodes[node].first_token < self.nodes[node].end_token:
+                    if fewest[end] < fewest[start]:
+                        fewest[start], ends[start] = fewest[end] + 1, end
+                        # Of tokens with the same bytes, the earliest is often a mere fallback.
+                        tokens[start] = self.ids[self.nodes[node].end_token - 1]
+                node, end = self.child(node, data[end]) if end < size else -1, end + 1
+        if fewest[0] > size:
+            return None
+        spelled, start = [], 0
+        while start < size:
+            spelled.append(tokens[start])
+            start = ends[start]
+        return spelled
+
 
 cdef inline int byte_at(Trie trie, Py_ssize_t position) except -2:
     """Return a token's byte at the level being built, or -1 if the token ends above it."""

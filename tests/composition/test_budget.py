@@ -1,0 +1,118 @@
+import random
+
+import pytest
+from support.oracles import completion
+from support.random_expressions import constraint_of, random_expression, random_vocabulary
+
+import fstconstrain as fc
+from fstconstrain.composition import Budget
+
+
+def generate(budget, choose):
+    """Follow the budget's masks to their end, and return the ids."""
+    ends = budget.compiled.vocabulary.eos_token_ids
+    progress, ids = budget.start, []
+    while len(ids) < budget.max_new_tokens:
+        allowed = budget.row(progress).tokens()
+        assert set(allowed) <= set(budget.compiled.allowed_tokens(progress.state))
+        onward = [token for token in allowed if token not in ends]
+        if not onward:
+            break
+        ids.append(choose(onward))
+        progress = budget.advance(progress, ids[-1])
+    assert budget.is_accepting(progress)
+    return ids
+
+
+def least_budget(compiled):
+    try:
+        return Budget(compiled, 0).max_new_tokens
+    except fc.ConstraintError as error:
+        return int(str(error).rpartition(" needs ")[2].split()[0])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_output_is_finished_in_time(seed):
+    rng = random.Random(seed)
+    vocabulary = random_vocabulary(rng)
+    for _ in range(15):
+        expression, is_valid = random_expression(rng, 4)
+        try:
+            compiled = constraint_of(expression).compile(vocabulary)
+        except fc.ConstraintError:
+            continue
+        needed = least_budget(compiled)
+        for extra in (0, 1, 2, 6):
+            ids = generate(Budget(compiled, needed + extra), rng.choice)
+            assert is_valid(vocabulary.decode(ids)), (expression, ids)
+
+
+CONSTRAINTS = {
+    "prose": lambda: fc.regex(r"[A-Z][^\n]{0,400}\. The end, at long last\."),
+    "tokens": lambda: fc.regex(r"Summary:(\n\* (?P<PARAGRAPH_TOKEN>)+){3,5}"),
+    "grammar": lambda: fc.grammar("json"),
+    "schema": lambda: fc.json_schema(
+        {
+            "type": "object",
+            "properties": {
+                "name": {"type": "string"},
+                "tags": {
+                    "type": "array",
+                    "items": {"type": "string"},
+                    "uniqueItems": True,
+                    "minItems": 3,
+                },
+                "parent": {"$ref": "#"},
+            },
+            "required": ["name", "tags"],
+        }
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CONSTRAINTS)
+def test_budgets_on_a_real_vocabulary(name, vocabulary):
+    constraint = CONSTRAINTS[name]()
+    compiled = constraint.compile(vocabulary)
+    needed, rng = least_budget(compiled), random.Random(0)
+    for extra in (0, 3, 25):
+        for choose in (rng.choice, min):
+            text = vocabulary.decode(generate(Budget(compiled, needed + extra), choose))
+            assert constraint.matches(text, vocabulary=vocabulary)
+
+
+def test_far_from_the_limit_no_mask_changes(vocabulary, tokenizer):
+    budget = Budget(CONSTRAINTS["schema"]().compile(vocabulary), 500)
+    progress = budget.start
+    for token in tokenizer.encode('{"name": "Ada", "tags": ["a", "bc", "d"], "more": [1]}'):
+        assert not budget.restricts(progress)
+        progress = budget.advance(progress, token)
+
+
+def test_near_the_limit_only_what_cannot_fit_is_masked():
+    vocabulary = fc.Vocabulary([b"a", b"b", b"bbbb", b"c", None], [4])
+    budget = Budget(fc.regex("ab{8}|b+|c{4}").compile(vocabulary), 3)
+    assert budget.row(budget.start).tokens() == [0, 1, 2]
+    assert budget.restricts(budget.start)
+    assert budget.row(budget.advance(budget.start, 0)).tokens() == [2]
+    with pytest.raises(fc.ConstraintError, match="in time"):
+        budget.advance(budget.start, 3)
+
+
+@pytest.mark.parametrize("pattern", [r"[a-z]{40}", r"zq{5}|mother", r"\d{3} [ -~]{25}"])
+def test_the_budget_counts_tokens_among_all_the_shortest_texts(pattern, vocabulary):
+    compiled = fc.regex(pattern).compile(vocabulary)
+    if pattern.startswith("zq"):
+        assert least_budget(compiled) == len(completion(compiled, compiled.start)) == 1
+    else:
+        assert least_budget(compiled) <= 7
+
+
+def test_a_small_budget_is_refused_with_the_number_needed():
+    compiled = fc.regex("a{6}").compile(fc.Vocabulary([b"a", b"aa", None], [2]))
+    with pytest.raises(fc.ConstraintError, match=r"max_new_tokens=2 is too small.* needs 3 tokens"):
+        Budget(compiled, 2)
+    with pytest.raises(fc.ConstraintError, match="more than"):
+        Budget(fc.regex("a{1000000000}").compile(compiled.vocabulary), 100)
+    with pytest.raises(fc.ConstraintError, match="must be an integer"):
+        Budget(compiled, 3.5)
