@@ -36,7 +36,7 @@ _SHIPPED = {
     "sql": "sql.lark",
 }
 _FIRST_RULE = re.compile(
-    rf"""\s*+ (?: (?:\#|//)[^\r\n]*+ \s*+ )*
+    rf"""\s*+ (?: (?:\#|//)[^\r\n]*+ \s*+ )*+
     (?: (?P<gbnf> {GBNF_NAME} \s*+ ::= ) | (?P<arrow> {ARROW_NAME} \s*+ {ARROW} )
       | (?P<lark> [%?!] | \w++ \s*+ [:{{.] ) | (?P<unknown>) )""",
     re.VERBOSE,

@@ -30,11 +30,11 @@ _LEAVES = frozenset({"string", "class", "regex", "special", "."})
 
 def _syntax(name: str, arrow: str) -> re.Pattern[str]:
     return re.compile(
-        rf"""\s*+ (?: \#[^\r\n]*+ \s*+ )*
+        rf"""\s*+ (?: \#[^\r\n]*+ \s*+ )*+
         (?: (?P<head>{name}) \s*+ {arrow} | (?P<name>{name})
-          | (?P<string> {STRING} | '[^'\\]*+(?:\\.[^'\\]*+)*' )
+          | (?P<string> {STRING} | '[^'\\]*+(?:\\.[^'\\]*+)*+' )
           | (?P<mark> \(= | [|()?*+.] )
-          | (?P<class> \[ [^\]\\]*+ (?:\\.[^\]\\]*+)* \] )
+          | (?P<class> \[ [^\]\\]*+ (?:\\.[^\]\\]*+)*+ \] )
           | (?P<regex>{REGEX}) | (?P<counts>{COUNTS}) | (?P<special>{SPECIAL_TOKEN})
           | (?P<end>\Z) | (?P<stray>.) )""",
         re.VERBOSE | re.DOTALL,

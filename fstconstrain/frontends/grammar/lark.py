@@ -19,7 +19,7 @@ from fstconstrain.frontends.grammar.source import Lexeme, Source
 from fstconstrain.limits import check_limit
 
 _COMMENT = r"(?:\#|//)[^\r\n]*+"
-_GAP = rf"\s*+ (?: {_COMMENT} \s*+ )*"
+_GAP = rf"\s*+ (?: {_COMMENT} \s*+ )*+"
 _ESCAPE = re.compile(rf"\\(?:{HEX_ESCAPE}|.)")
 _SIMPLE_ESCAPES = dict(zip('\\"nftr', '\\"\n\f\t\r', strict=True))
 
@@ -39,7 +39,7 @@ class LarkReader(Reader):
     SYNTAX = re.compile(
         rf"""(?: [^\S\r\n]++ | \\[ ]*+(?:\r\n?|\n) )* (?>{_COMMENT})?
         (?: (?P<name> [^\W\d]\w*+ )
-          | (?P<string> "[^"\\\r\n]*+(?:\\[^\r\n][^"\\\r\n]*+)*"i? )
+          | (?P<string> "[^"\\\r\n]*+(?:\\[^\r\n][^"\\\r\n]*+)*+"i? )
           | (?P<counts>{COUNTS})
           | (?P<mark> -> | \.\. | [|()\[\]{{}}?*+:,.~!] )
           | (?P<continuation> [\r\n] (?>{_GAP}) \| ) | (?P<newline> [\r\n] {_GAP} )

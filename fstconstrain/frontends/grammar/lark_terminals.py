@@ -1,5 +1,6 @@
 """What sets a Lark terminal apart from a rule: it is a single regex, however it is put together."""
 
+import functools
 import re
 
 from fstconstrain.expression import build, charset
@@ -19,7 +20,12 @@ def any_case(text: str, offset: int) -> Expression:
     if not text.isascii():
         pattern = f"(?i:{re.escape(text)})"
         return opaque(translate(pattern), offset, pattern)
-    return build.sequence(*[build.chars(charset.of(char + char.swapcase())) for char in text])
+    return build.sequence(*map(_either_case, text))
+
+
+@functools.lru_cache(maxsize=128)
+def _either_case(character: str) -> Expression:
+    return build.chars(charset.of(character + character.swapcase()))
 
 
 def join_terminals(rules: Rules, source: Source) -> None:

@@ -1,7 +1,10 @@
-"""From rules to an expression: recursive rules go on the stack, and those below them are inlined.
+"""From rules to an expression: recursive rules go on the stack, and the small ones below are inlined.
 
 Inlining matters for speed, since only a repeat with no `Rule` under it has cached token masks.
 """
+
+from collections import Counter
+from typing import NamedTuple
 
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, repeat, sequence
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Rule, Sequence
@@ -16,8 +19,19 @@ from fstconstrain.frontends.grammar.form import (
 )
 
 # A rule past either bound stays a call, so that inlining makes nothing deep or exponentially long.
-_MAX_INLINED_DEPTH = 40
-_MAX_INLINED_LENGTH = 1_000
+_MAX_DEPTH = 40
+_MAX_LENGTH = 1_000
+
+
+class _Extent(NamedTuple):
+    depth: int
+    length: int
+    """The most leaves in a row."""
+    calls: int
+
+
+_LEAF = _Extent(depth=0, length=1, calls=0)
+_CALL = _Extent(depth=0, length=1, calls=1)
 
 
 class GrammarRule(Rule):
@@ -33,46 +47,56 @@ class GrammarRule(Rule):
 
 def link(rules: Rules, start: Symbol) -> Expression:
     """Return the expression for `start`. The rules must be trimmed and not left-recursive."""
-    graph = {symbol: symbols_in(body) for symbol, body in rules.items()}
-    inlined: dict[Symbol, Expression] = {}
-    calls: dict[Symbol, GrammarRule] = {}
-    extents: dict[Expression, tuple[int, int]] = {}
-    opaque_leaves: list[Opaque] = []
+    return _Linker(rules).link(start)
 
-    def resolve(leaf: Expression) -> Expression:
-        if type(leaf) is Symbol:
-            return inlined.get(leaf) or calls[leaf]
-        if type(leaf) is Opaque:
-            opaque_leaves.append(leaf)
-            return leaf.expression
-        return leaf
 
-    def inline(symbol: Symbol) -> bool:
-        if any(other is not symbol and other not in inlined for other in graph[symbol]):
-            return False
-        body = rules[symbol]
-        if symbol in graph[symbol]:
+class _Linker:
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        self._graph = {symbol: symbols_in(body) for symbol, body in rules.items()}
+        self._users = Counter(symbol for named in self._graph.values() for symbol in named)
+        self._linked: dict[Symbol, Expression] = {}
+        self._extents: dict[Expression, _Extent] = {}
+        self._names_tokens = self._counts_tokens = False
+
+    def link(self, start: Symbol) -> Expression:
+        calls: dict[Symbol, GrammarRule] = {}
+        for component in components(self._graph):
+            if len(component) > 1 or not self._inline(component[0]):
+                for symbol in component:
+                    self._linked[symbol] = calls[symbol] = GrammarRule(symbol.name)
+        for symbol, call in calls.items():
+            call.expression = replace_leaves(self._rules[symbol], self._resolve)
+        for call in calls.values():
+            call.names_tokens, call.counts_tokens = self._names_tokens, self._counts_tokens
+        return self._linked[start]
+
+    def _inline(self, symbol: Symbol) -> bool:
+        """Inline a rule that no other leads back to, if that pays. Those it names are linked."""
+        body = self._rules[symbol]
+        recursive = symbol in self._graph[symbol]
+        if recursive:
             again, last = _split_tail_calls(body, symbol)
             body = sequence(repeat(again), last)
             if symbol in symbols_in(body):
                 return False
-        depth, length = _extent(body, extents)
-        if depth > _MAX_INLINED_DEPTH or length > _MAX_INLINED_LENGTH:
+        extent = _extent(body, self._extents)
+        # A part that holds a call is lowered and stepped anew in each place, so it is never shared.
+        most_calls = 0 if recursive or self._users[symbol] > 1 else 1
+        if extent.depth > _MAX_DEPTH or extent.length > _MAX_LENGTH or extent.calls > most_calls:
             return False
-        extents[symbol] = depth, length
-        inlined[symbol] = replace_leaves(body, resolve)
+        self._extents[symbol] = extent
+        self._linked[symbol] = replace_leaves(body, self._resolve)
         return True
 
-    for component in components(graph):
-        if not inline(component[0]):
-            calls.update((symbol, GrammarRule(symbol.name)) for symbol in component)
-    for symbol, call in calls.items():
-        call.expression = replace_leaves(rules[symbol], resolve)
-    names_tokens = any(leaf.term.names_tokens for leaf in opaque_leaves)
-    counts_tokens = any(leaf.term.counts_tokens for leaf in opaque_leaves)
-    for call in calls.values():
-        call.names_tokens, call.counts_tokens = names_tokens, counts_tokens
-    return resolve(start)
+    def _resolve(self, leaf: Expression) -> Expression:
+        if type(leaf) is Symbol:
+            return self._linked[leaf]
+        if type(leaf) is Opaque:
+            self._names_tokens |= leaf.term.names_tokens
+            self._counts_tokens |= leaf.term.counts_tokens
+            return leaf.expression
+        return leaf
 
 
 def _split_tail_calls(node: Expression, symbol: Symbol) -> tuple[Expression, Expression]:
@@ -91,12 +115,14 @@ def _split_tail_calls(node: Expression, symbol: Symbol) -> tuple[Expression, Exp
     return NOTHING, node
 
 
-def _extent(node: Expression, known: dict[Expression, tuple[int, int]]) -> tuple[int, int]:
-    """Return the depth of `node` once inlined, and the most leaves that it puts in a row."""
-    if node not in known:
-        parts = children(node)
-        if not parts:
-            return 0, 1
-        depths, lengths = zip(*[_extent(part, known) for part in parts], strict=True)
-        known[node] = max(depths) + 1, sum(lengths) if type(node) is Sequence else max(lengths)
+def _extent(node: Expression, known: dict[Expression, _Extent]) -> _Extent:
+    """Measure `node` with its rules inlined. Those not yet `known` are calls."""
+    if node in known:
+        return known[node]
+    parts = children(node)
+    if not parts:
+        return _CALL if type(node) is Symbol else _LEAF
+    depths, lengths, calls = zip(*[_extent(part, known) for part in parts], strict=True)
+    length = sum(lengths) if type(node) is Sequence else max(lengths)
+    known[node] = _Extent(max(depths) + 1, length, sum(calls))
     return known[node]

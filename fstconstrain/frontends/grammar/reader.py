@@ -12,17 +12,18 @@ from fstconstrain.expression.tokens import SpecialToken
 from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.source import GrammarError, Lexeme, Source
 from fstconstrain.frontends.regex import RegexError, translate
-from fstconstrain.limits import exceeded, get_limits
+from fstconstrain.limits import check_limit, exceeded, get_limits
 
 # Pieces of the notations' lexical syntax.
-STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*"'
-REGEX = r"/[^/\\]*+(?:\\.[^/\\]*+)*/(?:[imslux]++(?!\w))?"
+STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
+REGEX = r"/[^/\\]*+(?:\\.[^/\\]*+)*+/(?:[imslux]++(?!\w))?"
 COUNTS = r"\{\s*+(?:[0-9]++\s*+(?:,\s*+(?:[0-9]++|-1)?)?|,\s*+[0-9]++)\s*+\}"
 SPECIAL_TOKEN = r"<[^\s<>\[][^\s<>]*+>"
 HEX_ESCAPE = r"x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}"
 
 _OPERATORS = {"?": (0, 1), "*": (0, None), "+": (1, None)}
 _MAX_COUNT_DIGITS = 18
+_WORK_PER_CHARACTER = 12  # Of a literal, in the compiled operations that `max_step_work` counts.
 _UNCLOSED = {'"': "string", "'": "string", "/": "regex", "[": "character class"}
 
 
@@ -41,6 +42,7 @@ class Reader(ABC):
         self.rules: Rules = {}
         self.leaves: dict[str, Expression] = {}
         self._depth = 0
+        self._work = 0
         self._max_nesting = get_limits().max_nesting
 
     @abstractmethod
@@ -139,6 +141,8 @@ class Reader(ABC):
         lexeme = self.lexemes[self.at]
         self.at += 1
         if lexeme.text not in self.leaves:
+            self._work += _WORK_PER_CHARACTER * len(lexeme.text)
+            check_limit("max_step_work", self._work, "reading the grammar's literals")
             if lexeme.kind == "special":
                 leaf = opaque(Token(SpecialToken(lexeme.text)), lexeme.offset)
             else:
