@@ -1,5 +1,7 @@
 """Make a language model's output match a regex, a schema or a grammar."""
 
+from typing import TYPE_CHECKING, Any
+
 from fstconstrain.composition import CompiledConstraint
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError, LimitError
@@ -10,19 +12,38 @@ from fstconstrain.frontends.regex import RegexError, regex
 from fstconstrain.limits import get_limits, set_limits
 from fstconstrain.vocabulary import ImageTokens, Vocabulary
 
+if TYPE_CHECKING:
+    from fstconstrain.generation import ConstraintLogitsProcessor, Output, generate
+
 __all__ = [
     "CompiledConstraint",
     "Constraint",
     "ConstraintError",
+    "ConstraintLogitsProcessor",
     "GrammarError",
     "ImageTokens",
     "LimitError",
+    "Output",
     "RegexError",
     "Vocabulary",
     "choice",
     "from_fst",
+    "generate",
     "get_limits",
     "grammar",
     "regex",
     "set_limits",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Load torch and transformers, which take seconds, only for the names that need them."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from fstconstrain import generation
+
+    return getattr(generation, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import weakref
 from pathlib import Path
 
 import pytest
@@ -95,3 +96,18 @@ def make_tiny_model():
 def tiny_model(make_tiny_model, tokenizer):
     """A random model for `tokenizer`."""
     return make_tiny_model(len(tokenizer), tokenizer.eos_token_id)
+
+
+@pytest.fixture(params=["cpu", "torch-on-cpu", "cuda"])
+def device(request, monkeypatch):
+    """Run a test through the compiled pass, the device path on the CPU, and a GPU if any."""
+    import torch
+
+    from fstconstrain.table import edge_table
+
+    if request.param == "cuda" and not torch.cuda.is_available():
+        pytest.skip("needs a CUDA device")
+    if request.param == "torch-on-cpu":
+        monkeypatch.setattr(edge_table, "_shared", weakref.WeakKeyDictionary())
+        monkeypatch.setattr(edge_table, "_host_memory", lambda tensor: None)
+    return torch.device("cuda:0" if request.param == "cuda" else "cpu")

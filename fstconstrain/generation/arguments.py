@@ -1,0 +1,50 @@
+"""Checking and converting what callers pass to the processor and to `generate`."""
+
+import operator
+from typing import Any
+
+from fstconstrain.composition import CompiledConstraint
+from fstconstrain.constraint import Constraint
+from fstconstrain.errors import ConstraintError
+from fstconstrain.vocabulary import Vocabulary
+
+
+def listed_constraints(constraint: Any) -> list[Any]:
+    """Return a list of constraints as it is, and one constraint as a list of one."""
+    if not isinstance(constraint, list | tuple):
+        return [constraint]
+    if not constraint:
+        raise ConstraintError("the list of constraints is empty; give one for each prompt")
+    return list(constraint)
+
+
+def compile_all(constraints: list[Any], vocabulary: Vocabulary) -> list[CompiledConstraint]:
+    """Compile each constraint, type or schema, once however often it is listed."""
+    distinct = {id(constraint): constraint for constraint in constraints}
+    compiled = {key: _compiled(constraint, vocabulary) for key, constraint in distinct.items()}
+    return [compiled[id(constraint)] for constraint in constraints]
+
+
+def _compiled(constraint: Any, vocabulary: Vocabulary) -> CompiledConstraint:
+    if isinstance(constraint, CompiledConstraint):
+        if constraint.vocabulary is vocabulary:
+            return constraint
+        constraint = constraint.constraint
+    if constraint is None or isinstance(constraint, str | bytes):
+        raise ConstraintError(
+            f"{constraint!r:.80} is not a constraint; make one with regex, choice, json_schema "
+            "or grammar, or give a Python type"
+        )
+    if not isinstance(constraint, Constraint):
+        from fstconstrain.frontends.schema import json_schema
+
+        constraint = json_schema(constraint)
+    compiled: CompiledConstraint = constraint.compile(vocabulary)
+    return compiled
+
+
+def checked_count(name: str, value: Any, least: int) -> int:
+    """Return `value` if it is an integer of at least `least`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
+        raise ConstraintError(f"{name} must be an integer of at least {least}, not {value!r}")
+    return operator.index(value)

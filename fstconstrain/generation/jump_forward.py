@@ -1,0 +1,129 @@
+"""A decoding loop that feeds a run of forced tokens in one forward pass."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+
+from fstconstrain.composition import Budget, CompiledConstraint
+from fstconstrain.generation.forced_tokens import forced_tokens
+from fstconstrain.generation.processor import ConstraintLogitsProcessor
+from fstconstrain.generation.steps import Step, try_advance
+
+
+class JumpForward:
+    """Greedy search and sampling, as a `custom_generate` loop for transformers.
+
+    All rows grow by one token at a time, but the model runs only when some row has a choice to
+    make, and then it takes in every token that it has not seen yet.
+    """
+
+    def __init__(
+        self,
+        processor: ConstraintLogitsProcessor,
+        compiled: Sequence[CompiledConstraint],
+        tokenizer: Any,
+        streamer: Any,
+    ) -> None:
+        self._processor = processor
+        self._compiled = compiled
+        self._tokenizer = tokenizer
+        self._streamer = streamer  # transformers does not hand it to a custom loop.
+
+    def __call__(
+        self,
+        model: Any,
+        input_ids: torch.Tensor,
+        logits_processor: Any,
+        stopping_criteria: Any,
+        generation_config: Any,
+        **model_kwargs: Any,
+    ) -> torch.Tensor:
+        runner = _Runner(model, generation_config, model_kwargs)
+        share = len(input_ids) // len(self._compiled)
+        rows = [_Row(self._compiled[index // share]) for index in range(len(input_ids))]
+        while not all(row.is_stopped for row in rows):
+            for row, step in zip(rows, self._processor.follow(input_ids), strict=True):
+                row.look_ahead(step, self._tokenizer)
+            choices = [generation_config.pad_token_id] * len(rows)
+            if any(row.has_choice for row in rows):
+                scores = logits_processor(input_ids, runner.next_logits(input_ids))
+                if generation_config.do_sample:
+                    choices = torch.multinomial(scores.softmax(dim=-1), 1).squeeze(1).tolist()
+                else:
+                    choices = scores.argmax(dim=-1).tolist()
+            tokens = input_ids.new_tensor(
+                [
+                    generation_config.pad_token_id if row.is_stopped else row.write(choice)
+                    for row, choice in zip(rows, choices, strict=True)
+                ]
+            )
+            input_ids = torch.cat([input_ids, tokens[:, None]], dim=1)
+            runner.note_token()
+            if self._streamer is not None:
+                self._streamer.put(tokens.cpu())
+            for row, stops in zip(rows, stopping_criteria(input_ids, None).tolist(), strict=True):
+                row.is_stopped = row.is_stopped or stops
+        if self._streamer is not None:
+            self._streamer.end()
+        return input_ids
+
+
+class _Row:
+    """The new tokens of one row, and those that must come next."""
+
+    def __init__(self, compiled: CompiledConstraint) -> None:
+        self.is_stopped = False
+        self._compiled = compiled
+        self._written: list[int] = []
+        self._forced: deque[int] = deque()
+
+    @property
+    def has_choice(self) -> bool:
+        return not (self.is_stopped or self._forced)
+
+    def look_ahead(self, step: Step, tokenizer: Any) -> None:
+        if self.is_stopped or step.guide is None:
+            return
+        if not self._forced:
+            state = step.state.state if isinstance(step.guide, Budget) else step.state
+            self._forced.extend(forced_tokens(self._compiled, tokenizer, state, self._written))
+        # A tight budget may insist on a shorter spelling than the tokenizer's.
+        if self._forced and try_advance(step.guide, step.state, self._forced[0]) is None:
+            self._forced.clear()
+
+    def write(self, choice: int) -> int:
+        self._written.append(self._forced.popleft() if self._forced else choice)
+        return self._written[-1]
+
+
+class _Runner:
+    """The model with its cache, mask and positions, kept by transformers' own helpers."""
+
+    def __init__(self, model: Any, generation_config: Any, model_kwargs: dict[str, Any]) -> None:
+        self._model = model
+        self._generation_config = generation_config
+        self._kwargs = model_kwargs
+        self._outputs: Any = {}
+        self._fed = 0
+
+    def next_logits(self, input_ids: torch.Tensor) -> torch.Tensor:
+        if self._fed:
+            inputs = self._model.prepare_inputs_for_generation(
+                input_ids, next_sequence_length=input_ids.shape[1] - self._fed, **self._kwargs
+            )
+            self._outputs = self._model(**inputs, return_dict=True)
+        else:
+            self._outputs = self._model._prefill(input_ids, self._generation_config, self._kwargs)
+        self._fed = input_ids.shape[1]
+        logits: torch.Tensor = self._outputs.logits[:, -1]
+        return logits.to(copy=True, dtype=torch.float32, device=input_ids.device)
+
+    def note_token(self) -> None:
+        self._kwargs = self._model._update_model_kwargs_for_generation(
+            self._outputs, self._kwargs, is_encoder_decoder=self._model.config.is_encoder_decoder
+        )
+        self._outputs = {}

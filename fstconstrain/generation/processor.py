@@ -1,0 +1,169 @@
+"""The logits processor that holds `model.generate()` to a constraint."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import torch
+from transformers import LogitsProcessor
+
+from fstconstrain.composition import Budget
+from fstconstrain.errors import ConstraintError
+from fstconstrain.generation.arguments import checked_count, compile_all, listed_constraints
+from fstconstrain.generation.output import Output, read_output
+from fstconstrain.generation.steps import PAST_EOS, Guide, Step
+from fstconstrain.generation.tracker import Tracker, id_rows, rows_per_constraint
+from fstconstrain.table import EdgeTable, shared_table
+from fstconstrain.vocabulary import Vocabulary
+
+
+class ConstraintLogitsProcessor(LogitsProcessor):
+    """Sets the score of every token that would break a constraint to -inf.
+
+    Each row's state comes from its ids, so one processor serves batches, beams, drafts, several
+    threads and one `generate()` after another.
+
+    Args:
+        constraint: A constraint, compiled or not, or a Python type; or a list, one per prompt.
+        tokenizer: The model's tokenizer, or a `Vocabulary`.
+        model: The source of the EOS ids and the width of the logits. Give it where you can.
+        max_new_tokens: Every output is complete within this many tokens.
+        prompt_length: How many ids of each row are prompt. By default, those of the first call.
+        assistant_tokenizer: The tokenizer of a draft model, where that is not `tokenizer`.
+    """
+
+    def __init__(
+        self,
+        constraint: Any,
+        tokenizer: Any,
+        *,
+        model: Any = None,
+        max_new_tokens: int | None = None,
+        prompt_length: int | None = None,
+        assistant_tokenizer: Any = None,
+    ) -> None:
+        if max_new_tokens is not None:
+            max_new_tokens = checked_count("max_new_tokens", max_new_tokens, 0)
+        if prompt_length is not None:
+            prompt_length = checked_count("prompt_length", prompt_length, 0)
+        if assistant_tokenizer is not None and model is None:
+            raise ConstraintError("assistant_tokenizer needs model=, to tell the two models apart")
+        if not isinstance(tokenizer, Vocabulary):
+            tokenizer = Vocabulary.from_tokenizer(tokenizer, model)
+        self.vocabulary: Vocabulary = tokenizer
+        if not self.vocabulary.eos_token_ids:
+            raise ConstraintError(
+                "there is no EOS token to end an output with; pass model=, or a vocabulary from "
+                "Vocabulary.from_tokenizer(tokenizer, eos_token_ids=...)"
+            )
+        self.max_new_tokens = max_new_tokens
+        self._prompt_length = prompt_length
+        self._knows_model = model is not None
+        self._draft_size = None if assistant_tokenizer is None else len(assistant_tokenizer)
+        self._prepare(listed_constraints(constraint))
+
+    def __call__(self, input_ids: torch.Tensor, scores: torch.Tensor) -> torch.FloatTensor:
+        """Return masked scores as a new tensor."""
+        if scores.ndim != 2:
+            raise ConstraintError(f"expected scores as (rows, tokens), not {tuple(scores.shape)}")
+        layout = scores.shape[1], scores.device, type(scores)
+        known, table = self._table
+        if table is None or layout != known:
+            if self._is_draft(scores.shape[1]):
+                return scores.clone()  # type: ignore[return-value]
+            table = self._table_for(scores)
+            self._table = layout, table
+        steps = self._tracker.follow(id_rows(input_ids, is_plain=type(scores) is torch.Tensor))
+        if steps[0] is PAST_EOS and not self._knows_model:
+            self._check_that_eos_stops(steps)
+        return table.mask(scores, [step.row() for step in steps])  # type: ignore[return-value]
+
+    def follow(self, input_ids: torch.Tensor) -> list[Step]:
+        """Track a batch without masking it. A decoding loop that skips positions needs this."""
+        return self._tracker.follow(id_rows(input_ids))
+
+    def reset(self) -> None:
+        """Take the next call's ids as new prompts.
+
+        This is needed only when they could also be a step of the last generation: above all,
+        when they are exactly its output.
+        """
+        self._tracker = Tracker(self._guides, self.vocabulary.eos_token_ids, self._prompt_length)
+        self._table: tuple[object, EdgeTable | None] = None, None
+
+    def outputs(self, sequences: Any) -> list[Output]:
+        """Check and decode what the last `generate()` returned, prompts included, row by row."""
+        call = self._tracker.last_call
+        prompt_length = self._prompt_length if call is None else call.prompt_length
+        if prompt_length is None:
+            raise ConstraintError(
+                "the processor has not been called; pass it in logits_processor=[...], and "
+                "avoid generate_batch and the paged cache, which skip it"
+            )
+        rows = torch.as_tensor(getattr(sequences, "sequences", sequences))
+        if rows.ndim != 2:
+            raise ConstraintError(f"expected ids as (rows, length), not {tuple(rows.shape)}")
+        share = rows_per_constraint(len(rows), len(self._guides))
+        return [
+            read_output(self._compiled[index // share], self._guides[index // share], new_ids)
+            for index, new_ids in enumerate(rows[:, prompt_length:].tolist())
+        ]
+
+    def budget_forced(self, sequences: Any) -> list[bool]:
+        """Tell, for each row that `generate()` returned, whether the budget forced its ending."""
+        return [output.budget_forced for output in self.outputs(sequences)]
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self).copy()
+        del state["_guides"], state["_table"]
+        call = state.pop("_tracker").last_call
+        state["_compiled"] = [compiled.constraint for compiled in self._compiled]
+        return {**state, "position": call and (call.rows, call.prompt_length)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        position = state.pop("position")
+        vars(self).update(state)
+        self._prepare(state["_compiled"])
+        if position is not None:
+            self._tracker.begin(*position)
+
+    def _prepare(self, constraints: list[Any]) -> None:
+        self._compiled = compile_all(constraints, self.vocabulary)
+        self._guides: list[Guide] = list(self._compiled)
+        if self.max_new_tokens is not None:
+            distinct = dict.fromkeys(self._compiled)
+            budgets = {compiled: Budget(compiled, self.max_new_tokens) for compiled in distinct}
+            self._guides = [budgets[compiled] for compiled in self._compiled]
+        self.reset()
+
+    def _is_draft(self, width: int) -> bool:
+        """Tell whether these are the declared assistant's logits, which the target will check."""
+        if self._draft_size is None or width == self.vocabulary.size:
+            return False
+        # Sampling cuts the assistant's logits down to the tokens that both models have.
+        is_cut = width < min(self._draft_size, self.vocabulary.size)
+        return is_cut or 0.999 * self._draft_size <= width <= 1.05 * self._draft_size
+
+    def _table_for(self, scores: torch.Tensor) -> EdgeTable:
+        width, earlier = scores.shape[1], self._table[1]
+        if earlier is not None and width != earlier.width:
+            raise ConstraintError(
+                f"the logits changed from {earlier.width:,} columns to {width:,}; declare a "
+                "draft model's tokenizer with assistant_tokenizer=, or reset() for another model"
+            )
+        # A tensor subclass may not mix with the plain tensors that other processors hold.
+        make = shared_table if type(scores) is torch.Tensor else EdgeTable
+        table = make(self.vocabulary, width, scores.device)
+        distinct = dict.fromkeys(self._compiled)
+        table.preload([row for compiled in distinct for row in compiled.precompiled_rows])
+        return table
+
+    def _check_that_eos_stops(self, steps: list[Step]) -> None:
+        # A finished row is padded for as long as any other row goes on, so one row proves nothing.
+        if all(step is PAST_EOS for step in steps):
+            warnings.warn(
+                f"generation goes on past the tokenizer's EOS {self.vocabulary.eos_token_ids}; in "
+                "case the model stops at another id, pass model= to ConstraintLogitsProcessor",
+                stacklevel=3,
+            )

@@ -1,0 +1,182 @@
+"""From each row's token ids to its place in its constraint.
+
+transformers says neither where a prompt ends nor when a new `generate()` begins. But every way of
+decoding shows a sequence only after it has shown that sequence less its last token. So a call
+whose rows all have that property continues a generation, and any other call holds new prompts.
+
+Ids are kept as bytes, so that comparing thousands of them is one `memcmp`.
+"""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from fstconstrain.errors import ConstraintError
+from fstconstrain.generation.steps import ASTRAY, Guide, Step
+
+ID_SIZE = 8
+"""Ids are int64, in the machine's byte order."""
+
+_MAX_STEPS = 4096
+
+
+class Call(NamedTuple):
+    """One call to the processor. It never changes, so an interrupt cannot leave it half made."""
+
+    prompt_length: int
+    roots: list[Step]
+    """Where each constraint starts in this generation."""
+    rows: list[bytes]
+    steps: list[Step]
+    grown: int
+    """At most this many steps have joined the trees since they were last cut back."""
+
+
+class _Recent(threading.local):
+    """A thread's last call in each of its two last generations, the newer first.
+
+    A draft model with another tokenizer looks like a second generation between the target's calls.
+    """
+
+    calls: tuple[Call, ...] = ()
+
+
+class Tracker:
+    """Follows the rows of a batch, which the guides share equally and in order."""
+
+    def __init__(
+        self, guides: Sequence[Guide], eos_token_ids: tuple[int, ...], prompt_length: int | None
+    ) -> None:
+        self._guides = guides
+        self._eos_token_ids = eos_token_ids
+        self._prompt_length = prompt_length
+        self._recent = _Recent()
+        self._latest: Call | None = None
+
+    @property
+    def last_call(self) -> Call | None:
+        """This thread's last call, or else any thread's."""
+        return self._recent.calls[0] if self._recent.calls else self._latest
+
+    def follow(self, rows: list[bytes]) -> list[Step]:
+        """Return the step that each row has reached."""
+        recent = self._recent.calls
+        # A loop that moves between the threads of a pool continues another thread's call.
+        for earlier in (*recent, self._latest):
+            if earlier is not None and (call := self._continued(earlier, rows)) is not None:
+                others = [other for other in recent if other is not earlier]
+                self._recent.calls = (call, *others[:1])
+                self._latest = call
+                return call.steps
+        given = self._prompt_length
+        return self.begin(rows, len(rows[0]) // ID_SIZE if given is None else given)
+
+    def begin(self, rows: list[bytes], prompt_length: int) -> list[Step]:
+        """Start a generation, and follow whatever the rows hold after their prompts."""
+        if len(rows[0]) < prompt_length * ID_SIZE:
+            raise ConstraintError(
+                f"prompt_length is {prompt_length}, but the rows hold only "
+                f"{len(rows[0]) // ID_SIZE} ids; count the ids that the decoder starts with"
+            )
+        roots = [Step(guide, guide.start) for guide in self._guides]
+        share = rows_per_constraint(len(rows), len(roots))
+        steps = [
+            self._walk(roots[index // share], row[prompt_length * ID_SIZE :])
+            for index, row in enumerate(rows)
+        ]
+        self._latest = call = Call(prompt_length, roots, rows, steps, 0)
+        self._recent.calls = (call, *self._recent.calls[:1])
+        return steps
+
+    def _continued(self, earlier: Call, rows: list[bytes]) -> Call | None:
+        length, before = len(rows[0]), len(earlier.rows[0])
+        if length < earlier.prompt_length * ID_SIZE or len(rows) % len(earlier.roots):
+            return None
+        in_step = length == before + ID_SIZE and len(rows) == len(earlier.rows)
+        steps = []
+        for index, row in enumerate(rows):
+            if in_step and row.startswith(earlier.rows[index]):
+                step = earlier.steps[index].after(_last_id(row), self._eos_token_ids)
+            elif (found := self._search(earlier, row, index, len(rows))) is not None:
+                step = found
+            else:
+                return None
+            steps.append(step)
+        if length <= before and all(step is ASTRAY for step in steps):
+            return None  # A rejected draft is replaced by an allowed token, so these are prompts.
+
+        grown = earlier.grown + len(rows)
+        if grown > _MAX_STEPS:
+            grown = 0
+            for root in earlier.roots:
+                root.following = {}
+        return Call(earlier.prompt_length, earlier.roots, rows, steps, grown)
+
+    def _search(self, earlier: Call, row: bytes, index: int, count: int) -> Step | None:
+        """Find the step of a row that has changed places, as beams do, or gone back."""
+        which = index // (count // len(earlier.roots))
+        share = len(earlier.rows) // len(earlier.roots)
+        kin = range(which * share, (which + 1) * share)
+        prompt_size = earlier.prompt_length * ID_SIZE
+        stem = row[: max(len(row) - ID_SIZE, prompt_size)]
+        if len(row) > len(stem):
+            for other in kin:
+                if earlier.rows[other] == stem:
+                    return earlier.steps[other].after(_last_id(row), self._eos_token_ids)
+
+        def was_seen(prefix: bytes) -> bool:
+            return any(earlier.rows[other].startswith(prefix) for other in kin)
+
+        root = earlier.roots[which]
+        if was_seen(stem) or (was_seen(row[:prompt_size]) and _holds(root, stem[prompt_size:])):
+            return self._walk(root, row[prompt_size:])
+        return None
+
+    def _walk(self, step: Step, ids: bytes) -> Step:
+        for token_id in memoryview(ids).cast("q"):
+            step = step.after(token_id, self._eos_token_ids)
+        return step
+
+
+def id_rows(input_ids: torch.Tensor, *, is_plain: bool = True) -> list[bytes]:
+    """Copy the ids to the host. This is all that generation ever reads from the device.
+
+    `is_plain` is False where a tensor subclass is in play, whose mode can mislead `numpy()`.
+    """
+    if input_ids.ndim != 2 or not input_ids.shape[0]:
+        raise ConstraintError(f"expected ids as (rows, length), not {tuple(input_ids.shape)}")
+    if is_plain and input_ids.dtype is torch.int64:
+        ids = input_ids.numpy(force=True)
+    else:
+        ids = np.array(input_ids.tolist(), np.int64)
+    return [ids[index].tobytes() for index in range(len(ids))]
+
+
+def rows_per_constraint(rows: int, constraints: int) -> int:
+    """transformers repeats each prompt's row in place, once for each beam or returned sequence."""
+    if rows % constraints:
+        raise ConstraintError(
+            f"the processor has {constraints} constraints and the batch has {rows} rows; "
+            "give one constraint, or one for each prompt of the batch"
+        )
+    return rows // constraints
+
+
+def _last_id(row: bytes) -> int:
+    return int.from_bytes(row[-ID_SIZE:], sys.byteorder, signed=True)
+
+
+def _holds(step: Step, ids: bytes) -> bool:
+    """Tell whether the tree under `step` has this path."""
+    for token_id in memoryview(ids).cast("q"):
+        following = step.following.get(token_id)
+        if following is None:
+            return False
+        step = following
+    return True

@@ -1,0 +1,114 @@
+import re
+
+import pytest
+import torch
+
+import fstconstrain as fc
+from fstconstrain.generation.forced_tokens import forced_tokens
+
+RECORD = r'\{"full_name": "[A-Z][a-z]{2}", "age_in_years": \d\d, "is_student": (true|false)\}'
+
+
+@pytest.fixture
+def count_passes():
+    handles = []
+
+    def watch(model):
+        passes = []
+        handles.append(model.register_forward_hook(lambda *_: passes.append(1)))
+        return passes
+
+    yield watch
+    for handle in handles:
+        handle.remove()
+
+
+def forced_after(tokenizer, pattern, prefix=""):
+    compiled = fc.regex(pattern).compile(fc.Vocabulary.from_tokenizer(tokenizer))
+    state, written = compiled.start, tokenizer.encode(prefix, add_special_tokens=False)
+    for token_id in written:
+        state = compiled.advance(state, token_id)
+    return written, forced_tokens(compiled, tokenizer, state, written)
+
+
+@pytest.mark.parametrize("name", ["smol", "gpt2", "t5", "bert", "mistral", "gemma3", "llama3"])
+@pytest.mark.parametrize("prefix", ["", "the"])
+def test_forced_text_is_split_as_the_tokenizer_splits_it(load_tokenizer, name, prefix):
+    tokenizer, text = load_tokenizer(name), "the unbelievably long answer is here"
+    written, forced = forced_after(tokenizer, text, prefix)
+    assert written + forced == tokenizer.encode(text, add_special_tokens=False)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "prefix", "expected"),
+    [
+        ("it is the[a-z]*", "", "it is"),
+        (r"it is the\d", "", "it is the"),
+        ("it is (red|blue)", "", "it is"),
+        (r'\{"name": "[a-z]*"\}', "", '{"name":'),
+        (r'[a-z]+", "age": \d', 'bob"', ', "age": '),
+        ("it is [éè]", "", "it is"),
+        ("naïve 🦜!", "", "naïve 🦜!"),
+        ("[ab] c", "", ""),
+        ("a|ab", "a", ""),
+        ("a|b", "a", "<|im_end|>"),
+    ],
+)
+def test_a_token_that_could_merge_is_left_open(tokenizer, pattern, prefix, expected):
+    assert tokenizer.decode(forced_after(tokenizer, pattern, prefix)[1]) == expected
+
+
+def test_a_quarter_fewer_passes_than_tokens(model, tokenizer, count_passes):
+    passes = count_passes(model)
+    prompt = "Ada is a student of 36."
+    output = fc.generate(
+        model, tokenizer, prompt, fc.regex(RECORD), jump_forward=True, details=True
+    )
+    assert re.fullmatch(RECORD, output.value)
+    assert list(output.token_ids) == tokenizer.encode(output.text)
+    assert len(passes) <= 0.75 * len(output.token_ids)
+
+
+@pytest.mark.parametrize("name", ["tiny", "static", "t5"])
+def test_the_logits_after_a_jump_equal_those_of_a_whole_pass(
+    tiny_model, tokenizer, load_model, load_tokenizer, name
+):
+    model = tiny_model
+    if name == "t5":
+        model, tokenizer = load_model(name), load_tokenizer(name)
+    calls = []
+    fc.generate(
+        model,
+        tokenizer,
+        "Count.",
+        fc.regex(r"first of all [1-5], and after that [1-5]"),
+        jump_forward=True,
+        logits_processor=[lambda *call: calls.append(call) or call[1]],
+        cache_implementation="static" if name == "static" else None,
+    )
+    assert len(calls) >= 2
+    prompt = tokenizer("Count.", return_tensors="pt").input_ids
+    for ids, scores in calls:
+        with torch.no_grad():
+            whole = model(prompt, decoder_input_ids=ids) if name == "t5" else model(ids)
+        torch.testing.assert_close(scores, whole.logits[:, -1], atol=1e-3, rtol=1e-3)
+
+
+def test_a_batch_gives_what_each_prompt_gives_alone(tiny_model, tokenizer):
+    prompts = ["x", "a much longer prompt", "y"]
+    constraints = [fc.regex(RECORD), fc.regex(r"\d{3} and so on \d"), fc.regex("nothing to say")]
+    options = {"jump_forward": True, "details": True}
+    alone = fc.generate(tiny_model, tokenizer, prompts, constraints, batch_size=1, **options)
+    assert fc.generate(tiny_model, tokenizer, prompts, constraints, **options) == alone
+    assert all(output.complete for output in alone)
+
+
+def test_sampling_under_the_tightest_budget(tiny_model, tokenizer):
+    constraint = fc.regex(RECORD)
+    with pytest.raises(fc.ConstraintError) as refusal:
+        fc.generate(tiny_model, tokenizer, "x", constraint, max_new_tokens=1)
+    needed = int(re.search(r"needs (\d+) tokens", str(refusal.value))[1])
+    torch.manual_seed(0)
+    options = {"do_sample": True, "num_return_sequences": 4, "max_new_tokens": needed}
+    texts = fc.generate(tiny_model, tokenizer, "x", constraint, jump_forward=True, **options)
+    assert [bool(re.fullmatch(RECORD, text)) for text in texts] == [True] * 4
