@@ -9,6 +9,7 @@ from fstconstrain.frontends.acceptor import from_fst
 from fstconstrain.frontends.choice import choice
 from fstconstrain.frontends.grammar import GrammarError, grammar
 from fstconstrain.frontends.regex import RegexError, regex
+from fstconstrain.frontends.schema import SchemaError, SchemaWarning, json_schema, json_value
 from fstconstrain.limits import get_limits, set_limits
 from fstconstrain.vocabulary import ImageTokens, Vocabulary
 
@@ -25,12 +26,16 @@ __all__ = [
     "LimitError",
     "Output",
     "RegexError",
+    "SchemaError",
+    "SchemaWarning",
     "Vocabulary",
     "choice",
     "from_fst",
     "generate",
     "get_limits",
     "grammar",
+    "json_schema",
+    "json_value",
     "regex",
     "set_limits",
 ]

@@ -20,6 +20,9 @@ class Place:
     schema: object
     keyword: str
 
+    def is_at(self, other: "Place") -> bool:
+        return self.schema is other.schema and self.keyword == other.keyword
+
 
 class Refusal(SchemaError):
     """A fault at a place, on its way to the code that knows the whole document."""

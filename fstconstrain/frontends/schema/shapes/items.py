@@ -116,6 +116,15 @@ class Items:
             kept.setdefault(move.after._replace(seen=state.seen), move)
         return list(kept.values()) if self._arrays.unique else self.moves(state)
 
+    @metered
+    def surely_goes_on(self, after: Position) -> bool:
+        """Tell whether an item can follow a move to `after`, whichever value that remembers."""
+        enough = len(after.seen) + 2
+        return any(
+            count_values(value, enough, self._satisfiable)[0] == enough and self.can_finish(then)
+            for value, then in self._steps(after)
+        )
+
     def can_finish(self, state: Position) -> bool:
         """Search for items that end the array."""
         arrays = self._arrays

@@ -83,6 +83,9 @@ class Members:
         self._needs = [sum(bits[name] for name in each.required) for each in self._exclusions]
         self.start = Progress((1 << len(self._keys)) - 1, 0, (1 << len(self._exclusions)) - 1)
 
+    def all_keys(self) -> list[Key]:
+        return self._keys + self._classes
+
     def may_end(self, state: Progress) -> bool:
         if state.left & self._required or state.size < self._low:
             return False

@@ -263,3 +263,8 @@ def constants(values: Iterable[Any]) -> Plain:
 def lesser(left: int | None, right: int | None) -> int | None:
     """Return the tighter of two upper bounds, where None is no bound."""
     return right if left is None else left if right is None else min(left, right)
+
+
+def only_constraining(alternative: Alternative) -> Plain:
+    """Return the shape of the alternative's values and of all the values of other types."""
+    return Plain(tuple({**EVERY, type(alternative): alternative}.values()), True)

@@ -130,6 +130,10 @@ class Grid:
         if self.low < 0:
             yield -1, Grid(self.places, max(-self.high, 1), -self.low, self.step, self.not_steps)
 
+    def coarsened(self, unit: int) -> "Grid":
+        """Return the part of the grid whose counts are multiples of `unit`."""
+        return Grid(self.places, self.low, self.high, math.lcm(self.step, unit), self.not_steps)
+
     def first(self, low: int, high: int) -> int | None:
         """Return the least count from `low` to `high`, on a grid without negative counts."""
         low, high = max(low, self.low), min(high, self.high)

@@ -1,0 +1,120 @@
+"""The constraints on JSON text."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from typing import Any, Literal
+
+from fstconstrain.constraint import Constraint
+from fstconstrain.errors import ConstraintError
+from fstconstrain.expression.nodes import Expression
+from fstconstrain.frontends.schema.reading import Unsupported, load_json, read_schema
+from fstconstrain.frontends.schema.shapes.depth import depth_limited
+from fstconstrain.frontends.schema.spelling.layout import (
+    MAX_WHITESPACE,
+    Layout,
+    Whitespace,
+    check_count,
+)
+from fstconstrain.frontends.schema.spelling.speller import Speller
+from fstconstrain.limits import check_limit
+
+KeyOrder = Literal["schema", "any"]
+
+
+def json_schema(
+    schema: Any,
+    *,
+    key_order: KeyOrder = "schema",
+    whitespace: Whitespace = "flexible",
+    indent: int | None = None,
+    max_whitespace: int = MAX_WHITESPACE,
+    extra_keys: bool | None = None,
+    resources: Mapping[str, Any] | None = None,
+    unsupported: Unsupported = "refuse",
+) -> Constraint:
+    """Constrain the output to JSON that is valid under a schema.
+
+    Args:
+        schema: A JSON Schema (a dict, a boolean, or JSON or YAML text), or a Python type.
+            `parse` returns the JSON value, or an instance of the type.
+        key_order: "schema" for declared keys in their order and then any others, or "any".
+        whitespace: "flexible", "compact" for none, or "spaced" as `json.dumps` has it.
+        indent: Lay the text out exactly as `json.dumps` does with this indent.
+        max_whitespace: The longest run of flexible whitespace.
+        extra_keys: Whether an object that declares properties may have others, where the schema
+            does not say. By default it may in a raw schema, and may not in a Python type.
+        resources: The documents that `$ref` may point to, by URI. Nothing is fetched.
+        unsupported: "refuse" raises on a keyword that cannot be enforced. "drop" leaves such
+            keywords out, and lists them in a `SchemaWarning`.
+
+    Raises:
+        SchemaError: The schema is malformed, unsatisfiable, or cannot be enforced.
+    """
+    speller = _speller(Layout(whitespace, indent, max_whitespace), is_any_order(key_order))
+    read = read_schema(schema, extra_keys=extra_keys, resources=resources, unsupported=unsupported)
+    recipe = partial(
+        json_schema,
+        read.source,
+        key_order=key_order,
+        whitespace=whitespace,
+        indent=indent,
+        max_whitespace=max_whitespace,
+        extra_keys=extra_keys,
+        unsupported=unsupported,
+    )
+    description = f"json_schema({read.description})"
+    return Constraint(
+        speller.value(read.shape), description=description, recipe=recipe, read=read.convert
+    )
+
+
+def json_value(
+    *,
+    max_object_depth: int | None = None,
+    max_array_depth: int | None = None,
+    whitespace: Whitespace = "flexible",
+    indent: int | None = None,
+    max_whitespace: int = MAX_WHITESPACE,
+) -> Constraint:
+    """Constrain the output to any JSON value.
+
+    No value lies inside more than `max_object_depth` objects or `max_array_depth` arrays. With
+    both limits the constraint is regular. The other options are those of `json_schema`.
+    """
+    depths = {"max_object_depth": max_object_depth, "max_array_depth": max_array_depth}
+    for name, depth in depths.items():
+        if depth is not None:
+            check_count(name, depth, 1_000_000)
+            check_limit("max_nesting", depth, name)
+    speller = _speller(Layout(whitespace, indent, max_whitespace), False)
+    recipe = partial(
+        json_value,
+        max_object_depth=max_object_depth,
+        max_array_depth=max_array_depth,
+        whitespace=whitespace,
+        indent=indent,
+        max_whitespace=max_whitespace,
+    )
+    given = ", ".join(f"{name}={depth}" for name, depth in depths.items() if depth is not None)
+    return Constraint(
+        speller.value(depth_limited(max_object_depth, max_array_depth)),
+        description=f"json_value({given})",
+        recipe=recipe,
+        read=load_json,
+    )
+
+
+def json_expression(schema: Any, **options: Any) -> tuple[Expression, Callable[[str], Any]]:
+    """Return the expression and the reader of `json_schema`, for use inside a larger text."""
+    constraint = json_schema(schema, **options)
+    return constraint.expression, constraint.read
+
+
+def is_any_order(key_order: KeyOrder) -> bool:
+    if key_order not in ("schema", "any"):
+        raise ConstraintError(f'key_order must be "schema" or "any", not {key_order!r}')
+    return key_order == "any"
+
+
+# Constraints that share a speller share their rules for schema-free values.
+_speller = lru_cache(maxsize=32)(Speller)

@@ -1,0 +1,363 @@
+"""Reads a schema into shapes, in one pass that finds whatever must be refused."""
+
+from collections.abc import Iterator, Mapping, Set
+from typing import Any
+
+from fstconstrain.frontends.schema.errors import Place, Refusal
+from fstconstrain.frontends.schema.reading.drafts import (
+    IN_PLACE_KEYWORDS,
+    NUMBER_KEYWORDS,
+    STRING_KEYWORDS,
+)
+from fstconstrain.frontends.schema.reading.evaluated import evaluated_items, evaluated_keys
+from fstconstrain.frontends.schema.reading.keywords import (
+    Subschema,
+    check_text,
+    malformed,
+    read_constant,
+    read_counts,
+    read_flag,
+    read_list,
+    read_mapping,
+    read_numbers,
+    read_pattern,
+    read_strings,
+)
+from fstconstrain.frontends.schema.reading.references import References, Scope
+from fstconstrain.frontends.schema.shapes.model import (
+    ANYTHING,
+    EVERY,
+    NEVER,
+    AllOf,
+    Alternative,
+    AnyOf,
+    Arrays,
+    Booleans,
+    Combination,
+    Contains,
+    KeyRule,
+    Not,
+    Null,
+    Numbers,
+    Objects,
+    OneOf,
+    Pattern,
+    Plain,
+    Reference,
+    Shape,
+    Strings,
+    constants,
+    only_constraining,
+)
+from fstconstrain.limits import exceeded, get_limits
+
+_TYPES: dict[str, Alternative] = {
+    "object": EVERY[Objects],
+    "array": EVERY[Arrays],
+    "string": EVERY[Strings],
+    "number": EVERY[Numbers],
+    "integer": Numbers(integer=True),
+    "boolean": EVERY[Booleans],
+    "null": EVERY[Null],
+}
+_ALL_TYPES = tuple(name for name in _TYPES if name != "integer")
+_BARE_TYPES = {name: Plain((every,), True) for name, every in _TYPES.items()}
+_COMBINATIONS = {"allOf": AllOf, "anyOf": AnyOf, "oneOf": OneOf}
+
+
+class Reader:
+    """Reads one document. No shape keeps any part of it that could later change."""
+
+    def __init__(
+        self,
+        document: Any,
+        resources: Mapping[str, Any],
+        *,
+        extra_keys: bool,
+        dropped: list[Refusal] | None,
+    ) -> None:
+        """Keywords that cannot be enforced are added to `dropped`, or refused if that is None."""
+        self._references = References(document, resources)
+        self._extra_keys = extra_keys
+        self._dropped = dropped
+        self._ignored: dict[int, set[str]] = {}
+        for refusal in dropped or ():
+            self._ignored.setdefault(id(refusal.place.schema), set()).add(refusal.place.keyword)
+        self._scope = self._references.top
+        self._levels_left = get_limits().max_nesting
+        self._targets: dict[tuple[int, Scope], Reference] = {}
+        self._unread: list[tuple[Reference, Any, Scope, Place]] = []
+        self.has_unique_items = False
+
+    def read_document(self) -> Shape:
+        shape = self._read(self._scope.root, {}, "")
+        # Targets are read from a queue, so that a chain of references does not fill the stack.
+        for reference, schema, self._scope, _ in self._unread:
+            reference.parts = (self._read(schema, {}, ""),)
+        _refuse_loops({reference: place for reference, _, _, place in self._unread})
+        return shape
+
+    def _read(self, schema: Any, parent: Subschema, keyword: str) -> Shape:
+        """Read a subschema that lies under `keyword` of `parent`."""
+        if not isinstance(schema, dict):
+            if isinstance(schema, bool):
+                return ANYTHING if schema else NEVER
+            reason = f"holds a {type(schema).__name__} where a schema (object or boolean) belongs"
+            raise Refusal(Place(parent, keyword), reason, droppable=True)
+        outer = scope = self._scope
+        if scope.draft.id_keyword in schema and scope.starts_resource(schema):
+            scope = self._references.scope_of(schema, outer)
+        keywords = schema.keys() & scope.draft.keywords
+        if len(keywords) == 1 and type(name := schema.get("type")) is str and name in _BARE_TYPES:
+            return _BARE_TYPES[name]
+        shape = scope.shapes.get(id(schema))
+        if shape is None:
+            if not self._levels_left:
+                raise exceeded("max_nesting", "the nesting of subschemas")
+            self._scope = scope
+            self._levels_left -= 1
+            shape = scope.shapes[id(schema)] = self._read_what_is_kept(schema, keywords)
+            self._levels_left += 1
+            self._scope = outer
+        return shape
+
+    def _read_what_is_kept(self, schema: Subschema, keywords: set[str]) -> Shape:
+        if "$ref" in keywords and self._scope.draft.ref_stands_alone:
+            keywords = {"$ref"}
+        while self._dropped is not None:
+            ignored = self._ignored.setdefault(id(schema), set())
+            try:
+                return self._read_keywords(schema, keywords - ignored)
+            except Refusal as refusal:
+                if not refusal.droppable or refusal.place.schema is not schema:
+                    raise
+                self._dropped.append(refusal)
+                ignored.add(refusal.place.keyword)
+        return self._read_keywords(schema, keywords)
+
+    def _read_keywords(self, schema: Subschema, keywords: Set[str]) -> Shape:
+        if keywords.isdisjoint(IN_PLACE_KEYWORDS):
+            return self._read_types(schema, keywords)
+        if keywords == {"$ref"}:
+            return self._read_reference(schema)
+        if keywords == {"type", "enum"} and schema["type"] == "string":
+            values = read_list(schema, "enum")
+            if values and set(map(type, values)) == {str}:
+                check_text(values, schema, "enum")
+                return Plain((Strings(values=tuple(values)),), True)
+        # Keys are declared in the order of the text, so the parts must keep to that order.
+        parts: list[Shape] = []
+        own_place = 0
+        for keyword in schema:
+            if keyword == "properties":
+                own_place = len(parts)
+            elif keyword in keywords and keyword in IN_PLACE_KEYWORDS:
+                parts += self._read_in_place(schema, keywords, keyword)
+        parts.insert(own_place, self._read_types(schema, keywords))
+        parts = [part for part in parts if part is not ANYTHING]
+        return parts[0] if len(parts) == 1 else AllOf(tuple(parts))
+
+    def _read_types(self, schema: Subschema, keywords: Set[str]) -> Shape:
+        """Read `type`, and the keywords that constrain the values of one type."""
+        if keywords <= IN_PLACE_KEYWORDS:
+            return ANYTHING
+        alternatives = []
+        satisfiable = None
+        for name in _type_names(schema, keywords):
+            alternative: Alternative | None = _TYPES[name]
+            if name == "object":
+                alternative = self._read_objects(schema, keywords)
+            elif name == "array":
+                alternative = self._read_arrays(schema, keywords)
+            elif name == "string" and not keywords.isdisjoint(STRING_KEYWORDS):
+                alternative = read_strings(schema, keywords)
+            elif name in ("number", "integer") and not keywords.isdisjoint(NUMBER_KEYWORDS):
+                alternative = read_numbers(schema, keywords, name == "integer")
+            if alternative is not None:
+                alternatives.append(alternative)
+                satisfiable = satisfiable or _plainly_holds_value(alternative) or None
+        return Plain(tuple(alternatives), satisfiable)
+
+    def _read_objects(self, schema: Subschema, keywords: Set[str]) -> Objects:
+        properties = {}
+        if "properties" in keywords:
+            for name, subschema in read_mapping(schema, "properties").items():
+                properties[name] = self._read(subschema, schema, "properties")
+        objects = Objects(properties)
+        if "required" in keywords:
+            objects.required = _names(read_list(schema, "required"), schema, "required")
+        if "additionalProperties" in keywords:
+            value = self._child(schema, "additionalProperties")
+            patterned = self._patterned(schema) if "patternProperties" in keywords else {}
+            if value is not ANYTHING or not self._extra_keys:
+                objects.rules = (KeyRule(_unmatched(tuple(patterned)), value),)
+        if "minProperties" in keywords or "maxProperties" in keywords:
+            counts = read_counts(schema, keywords, "minProperties", "maxProperties")
+            objects.min_properties, objects.max_properties = counts
+        if not self._extra_keys:
+            objects.sealed = "properties" in keywords or "patternProperties" in keywords
+        return objects
+
+    def _read_arrays(self, schema: Subschema, keywords: Set[str]) -> Arrays:
+        arrays = Arrays()
+        prefix, rest = "prefixItems", "items"
+        if "items" in keywords and isinstance(schema["items"], list | tuple):
+            if prefix in keywords:
+                raise malformed(schema, "items", "a schema, since prefixItems is given")
+            prefix, rest = "items", "additionalItems"
+        if prefix in keywords:
+            arrays.prefix = self._children(schema, prefix)
+        if rest in keywords:
+            arrays.rest = self._child(schema, rest)
+        arrays.min_items, arrays.max_items = read_counts(schema, keywords, "minItems", "maxItems")
+        if "contains" in keywords:
+            counts = read_counts(schema, keywords, "minContains", "maxContains", default=1)
+            arrays.contains = (Contains(self._child(schema, "contains"), *counts),)
+        if "uniqueItems" in keywords and read_flag(schema, "uniqueItems"):
+            arrays.unique = Place(schema, "uniqueItems")
+            self.has_unique_items = True
+        return arrays
+
+    def _read_in_place(
+        self, schema: Subschema, keywords: Set[str], keyword: str
+    ) -> Iterator[Shape]:
+        """Yield shapes that the value must also be in."""
+        if keyword == "$ref":
+            yield self._read_reference(schema)
+        elif keyword in _COMBINATIONS:
+            yield _COMBINATIONS[keyword](self._children(schema, keyword))
+        elif keyword in ("enum", "const"):
+            values = read_list(schema, keyword) if keyword == "enum" else [schema[keyword]]
+            yield constants(read_constant(value, schema, keyword) for value in values)
+        elif keyword == "not":
+            yield Not((self._child(schema, keyword),))
+        elif keyword == "if":
+            if "then" in keywords or "else" in keywords:
+                yield self._read_conditional(schema, keywords)
+        elif keyword.startswith("depend"):
+            yield from self._read_dependencies(schema, keyword)
+        elif keyword == "patternProperties":
+            rules = tuple(
+                KeyRule(Plain((Strings(patterns=(pattern,)),)), self._read(value, schema, keyword))
+                for pattern, value in self._patterned(schema).items()
+            )
+            yield only_constraining(Objects({}, rules=rules))
+        elif keyword == "propertyNames":
+            rule = KeyRule(Not((self._child(schema, keyword),)), NEVER)
+            yield only_constraining(Objects({}, rules=(rule,)))
+        elif keyword.startswith("unevaluated"):
+            yield self._read_unevaluated(schema, keyword)
+        else:
+            reason = "cannot be enforced, as its target depends on the path taken; use $ref"
+            raise Refusal(Place(schema, keyword), reason, droppable=True)
+
+    def _read_reference(self, schema: Subschema) -> Shape:
+        found, scope = self._references.resolve(schema, self._scope)
+        reference = self._targets.get((id(found), scope))
+        if reference is None:
+            reference = self._targets[id(found), scope] = Reference(())
+            self._unread.append((reference, found, scope, Place(schema, "$ref")))
+        return reference
+
+    def _read_conditional(self, schema: Subschema, keywords: Set[str]) -> Shape:
+        condition = self._child(schema, "if")
+        then = self._child(schema, "then") if "then" in keywords else ANYTHING
+        otherwise = self._child(schema, "else") if "else" in keywords else ANYTHING
+        return AnyOf((AllOf((condition, then)), AllOf((Not((condition,)), otherwise))))
+
+    def _read_dependencies(self, schema: Subschema, keyword: str) -> Iterator[Shape]:
+        for name, needed in read_mapping(schema, keyword).items():
+            if isinstance(needed, list | tuple) and keyword != "dependentSchemas":
+                for other in _names(needed, schema, keyword):
+                    yield Not((Plain((Objects({other: NEVER}, (name,)),)),))
+            elif keyword == "dependentRequired":
+                raise malformed(schema, keyword, "an object of arrays")
+            else:
+                present = Plain((Objects({}, (name,)),))
+                yield AnyOf(
+                    (Not((present,)), AllOf((present, self._read(needed, schema, keyword))))
+                )
+
+    def _read_unevaluated(self, schema: Subschema, keyword: str) -> Shape:
+        value = self._child(schema, keyword)
+        if value is ANYTHING:
+            return ANYTHING
+        if keyword == "unevaluatedItems":
+            count = evaluated_items(schema, self._scope, self._references)
+            return (
+                ANYTHING if count is None else only_constraining(Arrays((ANYTHING,) * count, value))
+            )
+        keys = evaluated_keys(schema, self._scope, self._references)
+        if keys is None:
+            return ANYTHING
+        names, patterns = keys
+        unmatched = Strings(not_patterns=patterns, excluded=frozenset(names))
+        return only_constraining(Objects({}, rules=(KeyRule(Plain((unmatched,)), value),)))
+
+    def _child(self, schema: Subschema, keyword: str) -> Shape:
+        return self._read(schema[keyword], schema, keyword)
+
+    def _children(self, schema: Subschema, keyword: str) -> tuple[Shape, ...]:
+        return tuple([self._read(each, schema, keyword) for each in read_list(schema, keyword)])
+
+    def _patterned(self, schema: Subschema) -> dict[Pattern, Any]:
+        return {
+            read_pattern(source, schema, "patternProperties"): value
+            for source, value in read_mapping(schema, "patternProperties").items()
+        }
+
+
+def _type_names(schema: Subschema, keywords: Set[str]) -> tuple[str, ...]:
+    if "type" not in keywords:
+        return _ALL_TYPES
+    given = schema["type"]
+    names = tuple(given) if isinstance(given, list | tuple) else (given,)
+    for name in names:
+        if not isinstance(name, str) or name not in _TYPES:
+            raise malformed(schema, "type", f"one or more of {', '.join(_TYPES)}")
+    if "nullable" in keywords and read_flag(schema, "nullable"):
+        names += ("null",)
+    return names if len(names) == 1 else tuple(dict.fromkeys(names))
+
+
+def _names(names: list[Any] | tuple[Any, ...], schema: Subschema, keyword: str) -> tuple[str, ...]:
+    check_text(names, schema, keyword)
+    return tuple(dict.fromkeys(names))
+
+
+def _unmatched(patterns: tuple[Pattern, ...]) -> Shape:
+    return Plain((Strings(not_patterns=patterns),)) if patterns else ANYTHING
+
+
+def _plainly_holds_value(alternative: Alternative) -> bool:
+    """Settle the common cases while reading, which spares a search later."""
+    if isinstance(alternative, Objects):
+        if alternative.min_properties or alternative.max_properties is not None:
+            return False
+        properties = alternative.properties
+        return all(properties.get(name, NEVER).satisfiable for name in alternative.required)
+    if isinstance(alternative, Arrays):
+        return not alternative.min_items and not alternative.contains
+    if isinstance(alternative, Strings):
+        low, high = alternative.min_length, alternative.max_length
+        return not alternative.patterns and (high is None or low <= high)
+    if isinstance(alternative, Numbers):
+        return not (alternative.step or alternative.high or (alternative.low or (0,))[0] > 1e300)
+    return True
+
+
+def _refuse_loops(references: Mapping[Reference, Place]) -> None:
+    """Refuse a reference that reaches itself without entering an array or an object."""
+    finished: set[Shape] = set()
+    for start in references:
+        path: dict[Shape, Iterator[Shape]] = {start: iter(start.parts)}
+        while path:
+            part = next(path[next(reversed(path))], None)
+            if part is None:
+                finished.add(path.popitem()[0])
+            elif part in path:
+                last = next(shape for shape in reversed(path) if isinstance(shape, Reference))
+                reason = "leads back to itself without entering a property or an item; cut the loop"
+                raise Refusal(references[last], reason)
+            elif isinstance(part, Combination) and part not in finished:
+                path[part] = iter(part.parts)

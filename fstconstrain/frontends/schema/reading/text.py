@@ -1,0 +1,69 @@
+"""Parses the text of a schema, which is JSON or YAML."""
+
+import json
+import os
+import re
+from functools import cache
+from typing import Any
+
+from fstconstrain.frontends.schema.errors import SchemaError
+from fstconstrain.frontends.text_files import read_text
+from fstconstrain.limits import check_limit
+
+# YAML 1.2's scalars. PyYAML follows 1.1, which would turn a property named `on` into True.
+_YAML_SCALARS = {
+    "null": r"null|Null|NULL|~|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(?:0|[1-9][0-9]*)",
+    "float": r"[-+]?(?:(?:\.[0-9]+|[0-9]+\.[0-9]*|[0-9]+(?=[eE]))(?:[eE][-+]?[0-9]+)?|\.inf)",
+    "merge": r"<<",
+}
+
+
+def parse_text(source: str | bytes | os.PathLike[str]) -> Any:
+    """Return the document. Text that opens with a bracket is JSON, and any other is YAML."""
+    text = read_text(source, "schema")
+    if not text.lstrip().startswith(("{", "[")):
+        return _parse_yaml(text)
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        where = f"line {error.lineno}, column {error.colno}"
+        raise SchemaError(f"the schema is not valid JSON at {where}: {error.msg}") from None
+    except ValueError as error:
+        raise SchemaError(f"the schema holds a number that cannot be read: {error}") from None
+
+
+def _parse_yaml(text: str) -> Any:
+    import yaml
+
+    try:
+        return yaml.load(text, _yaml_loader())
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        where = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        raise SchemaError(f"the schema is not valid YAML{where}: {error.problem}") from None
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:
+        # PyYAML lets the errors of its converters through, as for `!!int x`.
+        raise SchemaError(f"the schema is not valid YAML: {error}") from None
+
+
+@cache
+def _yaml_loader() -> Any:
+    import yaml
+
+    class Loader(yaml.SafeLoader):
+        def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+            self.flatten_mapping(node)
+            # Merges of merges double at each level.
+            check_limit("max_states", len(node.value), "a YAML mapping")
+            for key, _ in node.value:
+                if isinstance(key, yaml.ScalarNode):
+                    key.tag = "tag:yaml.org,2002:str"
+            return super().construct_mapping(node, deep)
+
+    Loader.yaml_implicit_resolvers = {}
+    for name, pattern in _YAML_SCALARS.items():
+        tag, whole = f"tag:yaml.org,2002:{name}", re.compile(rf"(?:{pattern})\Z")
+        Loader.add_implicit_resolver(tag, whole, None)  # type: ignore[no-untyped-call]
+    return Loader

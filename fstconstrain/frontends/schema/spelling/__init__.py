@@ -1,0 +1,1 @@
+"""Writes shapes as expressions. JSON is here, with the parts that other spellings share."""

@@ -1,0 +1,72 @@
+"""Writes sets of strings as JSON does."""
+
+from functools import lru_cache
+from json.encoder import encode_basestring as quoted
+
+from fstconstrain.expression import charset
+from fstconstrain.expression.build import chars, choice, literal, repeat, sequence, subtract
+from fstconstrain.expression.charset import CharSet
+from fstconstrain.expression.nodes import Expression
+from fstconstrain.expression.respell import respell
+from fstconstrain.frontends.schema.shapes import Strings, string_language
+
+_QUOTE = literal('"')
+_ESCAPED = charset.union(((0, 0x1F),), charset.of('"\\'))
+
+
+def _one_of(characters: str) -> Expression:
+    return chars(charset.of(characters))
+
+
+_HEX = _one_of("0123456789abcdefABCDEF")
+_D = _one_of("dD")
+_UNICODE_ESCAPE = choice(
+    [
+        sequence(_one_of("0123456789abcefABCEF"), _HEX, _HEX, _HEX),
+        sequence(_D, _one_of("01234567"), _HEX, _HEX),
+        # Surrogates come only in pairs, which count as one character.
+        sequence(
+            *(_D, _one_of("89abAB"), _HEX, _HEX),
+            *(literal("\\u"), _D, _one_of("cdefCDEF"), _HEX, _HEX),
+        ),
+    ]
+)
+_ESCAPE = choice([_one_of('"\\/bfnrt'), sequence(literal("u"), _UNICODE_ESCAPE)])
+_CHARACTER = choice([chars(charset.complement(_ESCAPED)), sequence(literal("\\"), _ESCAPE)])
+
+
+def string_expression(strings: Strings) -> Expression:
+    """Match the strings, in quotes.
+
+    Where only the length matters, every escape is allowed. Otherwise a string has one spelling,
+    that of `json.dumps(..., ensure_ascii=False)`, so that comparing texts compares strings.
+    """
+    if strings.values is not None:
+        return choice([literal(quoted(value)) for value in strings.values])
+    if strings.excluded:
+        excluded = choice([literal(quoted(value)[1:]) for value in strings.excluded])
+        return sequence(_QUOTE, subtract(_canonical(Strings(*strings[:4])), excluded))
+    return _unlisted(strings)
+
+
+@lru_cache(maxsize=512)
+def _unlisted(strings: Strings) -> Expression:
+    if strings.patterns or strings.not_patterns:
+        return sequence(_QUOTE, _canonical(strings))
+    return sequence(_QUOTE, repeat(_CHARACTER, strings.min_length, strings.max_length), _QUOTE)
+
+
+@lru_cache(maxsize=512)
+def _canonical(strings: Strings) -> Expression:
+    """Match what follows the opening quote."""
+    return sequence(string_language(strings, lambda part: respell(part, _spell)), _QUOTE)
+
+
+@lru_cache(maxsize=1024)
+def _spell(members: CharSet) -> Expression:
+    escapes = [
+        literal(quoted(chr(code))[1:-1])
+        for low, high in charset.intersection(members, _ESCAPED)
+        for code in range(low, high + 1)
+    ]
+    return choice([chars(charset.difference(members, _ESCAPED)), *escapes])
