@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 from fstconstrain.automata import FAIL, is_regular, lower, note_constraint
 from fstconstrain.composition import CompiledConstraint
 from fstconstrain.composition.matching import matches_text
+from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.inspection import Explanation, character_picture, explain
 from fstconstrain.limits import bounded_recursion
 from fstconstrain.vocabulary import Vocabulary
 
@@ -62,8 +64,17 @@ class Constraint:
     def parse(self, text: str, *, vocabulary: Vocabulary | None = None) -> Any:
         """Return the value that a valid text stands for, and raise on any other text."""
         if not self.matches(text, vocabulary=vocabulary):
-            raise ConstraintError(f"the text does not match {self._description}")
+            reason = explain(self._term, text, vocabulary).message
+            raise ConstraintError(f"the text does not match {self._description}: {reason}")
         return self.read(text)
+
+    def explain(self, text: str, *, vocabulary: Vocabulary | None = None) -> Explanation:
+        """Show where a text fails to match, and what was expected there."""
+        return explain(self._term, text, vocabulary)
+
+    def draw(self, *, max_states: int = DEFAULT_MAX_STATES) -> Picture:
+        """Draw the automaton over characters, or as much of it as fits."""
+        return character_picture(self._term, self._description, max_states)
 
     def read(self, text: str) -> Any:
         """Like `parse`, for a text that is already known to be valid."""
@@ -101,6 +112,9 @@ class Constraint:
 
     def __repr__(self) -> str:
         return self._description
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        return self.draw()._repr_mimebundle_()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._recipe, ()

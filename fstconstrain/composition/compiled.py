@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex
 from fstconstrain.automata import DONE, FAIL, Term, is_regular
 from fstconstrain.composition._composer import Composer
 from fstconstrain.composition._rows import Row
+from fstconstrain.composition.graph import token_picture
 from fstconstrain.composition.lexicon import lexicon_of
+from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture
 from fstconstrain.errors import ConstraintError
 from fstconstrain.limits import check_limit
 from fstconstrain.vocabulary import Vocabulary
@@ -141,8 +143,15 @@ class CompiledConstraint:
         self._check_regular("to_fst")
         return token_acceptor(self.start.term, self.vocabulary)
 
+    def draw(self, *, max_states: int = DEFAULT_MAX_STATES) -> Picture:
+        """Draw the automaton over tokens, or as much of it as fits."""
+        return token_picture(self, max_states)
+
     def __repr__(self) -> str:
         return f"<{self.constraint!r} over {self.vocabulary.size:,} tokens>"
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        return self.draw()._repr_mimebundle_()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.constraint.compile, (self.vocabulary,)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture, detokenizer_graph
 from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary._trie import Trie
 from fstconstrain.vocabulary.models import end_token_ids, logits_width
@@ -136,6 +137,12 @@ class Vocabulary:
 
         return detokenizing_fst(self)
 
+    def draw(self, *, max_states: int = DEFAULT_MAX_STATES) -> Picture:
+        """Draw the detokenizing transducer, or that of the first few tokens."""
+        ends = self.eos_token_ids
+        texts = (token for at, token in enumerate(self.tokens) if token and at not in ends)
+        return Picture(detokenizer_graph(texts, max_states), repr(self))
+
     @cached_property
     def _names(self) -> dict[int, bytes]:
         return {token_id: name.encode() for name, token_id in self.special_tokens.items()}
@@ -145,6 +152,9 @@ class Vocabulary:
 
     def __repr__(self) -> str:
         return f"<Vocabulary of {self.size:,} tokens, EOS {list(self.eos_token_ids)}>"
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        return self.draw()._repr_mimebundle_()
 
     def __reduce__(self) -> tuple[Any, ...]:
         make = partial(

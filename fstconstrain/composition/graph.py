@@ -1,0 +1,94 @@
+"""A compiled constraint as a graph whose edges are tokens."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+from fstconstrain.automata import Term
+from fstconstrain.composition._rows import row_of
+from fstconstrain.drawing import Label, Picture, explore
+from fstconstrain.drawing.labels import character_class, symbol, token_class
+from fstconstrain.expression import charset
+from fstconstrain.expression.tokens import TextTokens
+
+if TYPE_CHECKING:
+    from fstconstrain.composition.compiled import CompiledConstraint, State
+
+_MAX_PARALLEL_EDGES = 3
+_SMALL_VOCABULARY = 100
+_CONTINUATION_BYTES = range(0x80, 0xC0)
+_NON_ASCII = (0x80, charset.MAX_CODE_POINT)
+
+
+def token_picture(compiled: CompiledConstraint, max_states: int) -> Picture:
+    """Draw tokens one by one where they are few, and else as one label for their class."""
+    edges = _TokenEdges(compiled)
+    graph = explore(compiled.start, edges.leaving, compiled.is_accepting, max_states)
+    note = "Tokens that end inside a character are left out." if edges.has_omissions else ""
+    return Picture(graph, repr(compiled), note)
+
+
+class _TokenEdges:
+    def __init__(self, compiled: CompiledConstraint) -> None:
+        self._compiled = compiled
+        self.has_omissions = False
+
+    def leaving(self, state: State) -> Iterator[tuple[Label, State]]:
+        is_large = self._compiled.vocabulary.size > _SMALL_VOCABULARY
+        groups = self._groups(state)
+        for target in sorted(groups, key=lambda target: -len(groups[target])):
+            if is_large and _is_inside_character(target.term):
+                self.has_omissions = True
+            else:
+                yield from ((label, target) for label in self._labels(state, groups[target]))
+
+    def _groups(self, state: State) -> dict[State, list[int]]:
+        compiled, lexicon = self._compiled, self._compiled.lexicon
+        advance = partial(compiled.advance, state)
+        assert state.composer is not None
+        if not state.term.names_tokens:
+            sets = state.composer.successors(state.term).values()
+            rows = sorted(row_of([tokens], None, lexicon.word_count).tokens() for tokens in sets)
+            return {advance(tokens[0]): tokens for tokens in rows}
+        groups = defaultdict(list)
+        for token in compiled.allowed_tokens(state):
+            if token not in lexicon.end_ids:
+                groups[advance(token)].append(token)
+        return groups
+
+    def _labels(self, state: State, tokens: list[int]) -> list[Label]:
+        vocabulary, lexicon = self._compiled.vocabulary, self._compiled.lexicon
+        is_first = state.composer is not lexicon.composer
+        classes = lexicon.first_classes if is_first else lexicon.classes
+        spelling = vocabulary.first_tokens if is_first else vocabulary.tokens
+        labels = []
+        for members in state.term.token_edges():
+            inside = classes.members(members)
+            others = [token for token in tokens if token not in inside]
+            if size := len(tokens) - len(others):
+                count = f" ({size:,})" if isinstance(members, TextTokens) else ""
+                labels.append(Label(token_class(members) + count, is_class=True))
+                tokens = others
+        texts = list(dict.fromkeys(spelling[token] or b"" for token in tokens))
+        if len(texts) <= _MAX_PARALLEL_EDGES:
+            return labels + [Label(symbol(text)) for text in texts]
+        return [*labels, Label(f"{_class_name(texts)} ({len(tokens):,})", is_class=True)]
+
+
+def _class_name(texts: list[bytes]) -> str:
+    """Name tokens by the characters that they use. All that is not ASCII counts as one."""
+    used = set(b"".join(texts))
+    members = charset.from_ranges((byte, byte) if byte < 0x80 else _NON_ASCII for byte in used)
+    name = character_class(members)
+    if members == charset.EVERYTHING:
+        return "any text"
+    return name if all(len(text) == 1 for text in texts) else f"{name}+"
+
+
+def _is_inside_character(term: Term) -> bool:
+    if any(members[0] in _CONTINUATION_BYTES for members in term.edges().values()):
+        return True
+    return any(isinstance(kind, TextTokens) and kind.before for kind in term.token_edges())

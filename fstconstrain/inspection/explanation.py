@@ -1,0 +1,115 @@
+"""Where a text stops matching, and what could have come there."""
+
+import html
+import unicodedata
+from dataclasses import dataclass
+
+from fstconstrain.automata import FAIL, Term
+from fstconstrain.drawing.labels import character_class, printable
+from fstconstrain.errors import ConstraintError
+from fstconstrain.expression import charset
+from fstconstrain.inspection.moves import character_moves, forced_run, only_character, token_moves
+from fstconstrain.vocabulary import Vocabulary
+
+END = "the end of the text"
+
+_CONTEXT = 40
+_MAX_EXPECTED = 12
+_STRIDE = 256
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """The verdict on a text. It is true if the text matches, and prints with the place marked."""
+
+    text: str
+    matches: bool
+    position: int
+    """The length of the longest prefix with which some valid text starts."""
+    expected: tuple[str, ...]
+    """What could come after that prefix: quoted texts, classes of characters, tokens or the end."""
+
+    @property
+    def line(self) -> int:
+        return self.text.count("\n", 0, self.position) + 1
+
+    @property
+    def column(self) -> int:
+        return self.position - self.text.rfind("\n", 0, self.position)
+
+    @property
+    def message(self) -> str:
+        """The verdict in one line."""
+        if self.matches:
+            return "the text matches"
+        *others, last = self.expected
+        wanted = f"{', '.join(others)} or {last}" if others else last
+        found = repr(self.text[self.position]) if self.position < len(self.text) else END
+        return f"line {self.line}, column {self.column}: expected {wanted}, but found {found}"
+
+    def __bool__(self) -> bool:
+        return self.matches
+
+    def __repr__(self) -> str:
+        if self.matches:
+            return self.message
+        before, found, after = self._excerpt()
+        return f"{self.message}\n  {before}{found}{after}\n  {' ' * _width(before)}^"
+
+    def _repr_html_(self) -> str:
+        message = f"<div>{html.escape(self.message)}</div>"
+        if self.matches:
+            return message
+        before, found, after = map(html.escape, self._excerpt())
+        mark = f'<mark style="background:#f8b4b4;color:#000">{found or " "}</mark>'
+        return f"{message}<pre>{before}{mark}{after}</pre>"
+
+    def _excerpt(self) -> tuple[str, str, str]:
+        """Return the failing line's text before, at and after the place, kept short."""
+        at = self.position
+        before = self.text[at - self.column + 1 : at]
+        found = self.text[at : at + 1]
+        after = "" if found == "\n" else self.text[at + 1 : at + _CONTEXT + 2].partition("\n")[0]
+        if len(before) > _CONTEXT:
+            before = f"…{before[-_CONTEXT:]}"
+        if len(after) > _CONTEXT:
+            after = f"{after[:_CONTEXT]}…"
+        return printable(before), printable(found), printable(after)
+
+
+def explain(start: Term, text: str, vocabulary: Vocabulary | None) -> Explanation:
+    if not isinstance(text, str):
+        raise ConstraintError(f"expected text as a str, not {type(text).__name__}")
+    position, term = _follow(start, text)
+    return Explanation(text, position == len(text) and term.accepting, position, _expected(term))
+
+
+def _follow(term: Term, text: str) -> tuple[int, Term]:
+    """Go by long strides while they succeed, and then by single characters."""
+    position = 0
+    for stride in _STRIDE, 1:
+        while piece := text[position : position + stride]:
+            following = term.run(piece.encode(errors="surrogatepass"))
+            if following is FAIL:
+                break
+            position, term = position + len(piece), following
+    return position, term
+
+
+def _expected(term: Term) -> tuple[str, ...]:
+    moves = character_moves(term)
+    texts = [(char, target) for members, target in moves if (char := only_character(members))]
+    classes = [members for members, _ in moves if not only_character(members)]
+    if len(texts) > _MAX_EXPECTED:
+        texts, classes = [], [members for members, _ in moves]
+    expected = [repr(char + forced_run(target)[0]) for char, target in texts]
+    if classes:
+        expected.append(character_class(charset.union(*classes)))
+    expected += dict.fromkeys(name for name, _ in token_moves(term))
+    return (*expected, END) if term.accepting else tuple(expected)
+
+
+def _width(text: str) -> int:
+    """Return how many columns a terminal gives to printable text."""
+    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    return len(text) + wide - sum(unicodedata.combining(char) > 0 for char in text)
