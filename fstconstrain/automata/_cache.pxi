@@ -12,14 +12,18 @@ cdef list cached_terms = []
 cdef int64_t cached_bytes = 0
 cdef int64_t generation = 0
 cdef int64_t work_left = 0
+cdef object limits = None
+cdef int64_t step_work, cache_size
 
 
 cdef int begin() except -1:
     """Start an operation: renew the allowance of work, and empty the cache if it is full."""
-    global work_left
-    limits = get_limits()
-    work_left = limits.max_step_work
-    if cached_bytes > <int64_t>limits.max_cache_bytes:
+    global work_left, limits, step_work, cache_size
+    latest = get_limits()
+    if latest is not limits:
+        limits, step_work, cache_size = latest, latest.max_step_work, latest.max_cache_bytes
+    work_left = step_work
+    if cached_bytes > cache_size:
         clear_cache()
     return 0
 
@@ -90,4 +94,4 @@ def clear_cache():
 def note_constraint(Term term not None):
     """Count a new constraint against the cache, which may outlive it."""
     if term.traits & OPAQUE:
-        charge(get_limits().max_cache_bytes // CONSTRAINTS_PER_GENERATION)
+        charge(cache_size // CONSTRAINTS_PER_GENERATION)

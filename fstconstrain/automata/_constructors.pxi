@@ -44,9 +44,11 @@ cdef int by_digest(const void* left, const void* right) noexcept nogil:
 
 
 cdef tuple canonical(list members):
-    """Sort `members` in place, and return them without duplicates."""
+    """Return `members` in order and without duplicates. The list itself is used up."""
     cdef Py_ssize_t index, kept = 0
     spend(len(members))
+    if len(members) > 64:
+        members = list(set(members))
     qsort(PySequence_Fast_ITEMS(members), len(members), sizeof(PyObject*), by_digest)
     for index in range(len(members)):
         if index == 0 or members[index] is not members[kept - 1]:

@@ -105,10 +105,15 @@ cdef dict frontier(Term term, int byte):
     Stacks with the same top are merged, as in a graph-structured stack. A step therefore adds a
     bounded number of nodes, and an ambiguous grammar costs polynomial time.
     """
+    return merged_heads(term, byte, {}, 0)
+
+
+cdef dict merged_heads(Term term, int byte, dict forks, int depth):
+    """`forks` keeps the result for each union met as a head, which many paths may share."""
     cdef dict tails = {}
     cdef list pending = [term]
     cdef set visited = set()
-    cdef Term head, member
+    cdef Term head, member, rest
     while pending:
         term = <Term>pending.pop()
         spend(1)
@@ -128,12 +133,16 @@ cdef dict frontier(Term term, int byte):
             head = term.left
             if head.nullable:
                 pending.append(term.right)
-            if is_fork(head):
-                for member in <tuple>head.extra:
-                    if starts_with(member, byte):
-                        pending.append(concat(member, term.right))
-            elif starts_with(head, byte):
+            if not starts_with(head, byte):
+                continue
+            if not is_fork(head):
                 add_tail(tails, head, term.right)
+                continue
+            if head not in forks:
+                check_depth(depth)
+                forks[head] = merged_heads(head, byte, forks, depth + 1)
+            for member, rest in (<dict>forks[head]).items():
+                add_tail(tails, member, concat(rest, term.right))
     for head, found in tails.items():
         if type(found) is list:
             tails[head] = union_of(<list>found)

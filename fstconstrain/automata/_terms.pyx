@@ -73,11 +73,12 @@ cdef class Term:
         return step(self, byte, 0)
 
     def run(self, bytes data not None):
-        """Step along all of `data`, which may be long: each slice gets its own allowance."""
+        """Step along all of `data`, which may be long: each byte gets its own allowance."""
         cdef Term term = self
-        for start in range(0, len(data), 64):
+        cdef unsigned char byte
+        for byte in data:
             begin()
-            term = run(term, data[start : start + 64])
+            term = step(term, byte, 0)
             if term is fail:
                 break
         return term

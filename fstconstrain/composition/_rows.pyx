@@ -255,6 +255,18 @@ def row_of(pieces, TokenSet removed, Py_ssize_t word_count):
     return make_row(pieces, removed, word_count)
 
 
+def without(pieces, unwanted, Py_ssize_t word_count):
+    """Return the set of the tokens in any of `pieces` and in none of `unwanted`."""
+    return as_set(row_of(pieces, as_set(row_of(unwanted, None, word_count)), word_count))
+
+
+cdef TokenSet as_set(Row row):
+    cdef TokenSet packed = TokenSet.__new__(TokenSet)
+    packed.data, packed.is_packed = row.packed(), True
+    packed.count = int.from_bytes(packed.data).bit_count()
+    return packed
+
+
 cdef bint fits(TokenSet piece, Py_ssize_t word_count) noexcept:
     cdef const uint32_t* values = <const uint32_t*>PyBytes_AS_STRING(piece.data)
     cdef Py_ssize_t index

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fstconstrain.automata import Term, cache_generation
 from fstconstrain.composition._composer import Composer
-from fstconstrain.composition._rows import TokenSet
+from fstconstrain.composition._rows import TokenSet, without
 from fstconstrain.composition.finishing import Finisher
 from fstconstrain.composition.spelling_search import Symbols
 from fstconstrain.composition.token_classes import TokenClasses
@@ -86,14 +86,18 @@ class Planner:
     def affordable(self, term: Term, spare: int) -> list[TokenSet]:
         """Return tokens after which `spare` more are enough. Some may be removed from the row."""
         outlook, later = self._outlook(term), self._later or self
-        if term.has_capture:
-            # A capture has a successor for every token, so its labels go by their bounds alone.
-            exact, found = outlook.exact, [ids for ids, most in outlook.bounded if most <= spare]
-        elif all(most <= spare for _, most in outlook.bounded):
-            exact, found = outlook.exact, [ids for ids, _ in outlook.bounded]
-        else:
-            exact, found = self._groups(term), []
-        return found + [ids for ids, successor in exact if later._fits(successor, spare)]
+        labels = [ids for ids, most in outlook.bounded if most <= spare]
+        # A capture has a successor for every token, so its labels go by their bounds alone.
+        if len(labels) < len(outlook.bounded) and not term.has_capture:
+            return [ids for ids, end in self._groups(term) if later._fits(end, spare)]
+        fitting: list[TokenSet] = []
+        too_long: list[TokenSet] = []
+        for ids, successor in outlook.exact:
+            (fitting if later._fits(successor, spare) else too_long).append(ids)
+        if labels and too_long:
+            # A label's bound does not hold for a token that runs into an exclusion.
+            labels = [without(labels, too_long, self._composer.word_count)]
+        return labels + fitting
 
     def routes(self, term: Term, token: int) -> Iterator[Term]:
         """Yield the successors whose union `token` leads to. A plan for one of them serves."""
