@@ -4,30 +4,35 @@ from typing import TYPE_CHECKING, Any
 
 from fstconstrain.composition import CompiledConstraint
 from fstconstrain.constraint import Constraint
+from fstconstrain.drawing import Picture
 from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.frontends.acceptor import from_fst
 from fstconstrain.frontends.choice import choice
 from fstconstrain.frontends.grammar import GrammarError, grammar
 from fstconstrain.frontends.regex import RegexError, regex
 from fstconstrain.frontends.schema import SchemaError, SchemaWarning, json_schema, json_value
+from fstconstrain.inspection import Explanation
 from fstconstrain.limits import get_limits, set_limits
 from fstconstrain.vocabulary import ImageTokens, Vocabulary
 
 if TYPE_CHECKING:
-    from fstconstrain.generation import ConstraintLogitsProcessor, Output, generate
+    from fstconstrain.generation import ConstraintLogitsProcessor, Output, Trace, generate, trace
 
 __all__ = [
     "CompiledConstraint",
     "Constraint",
     "ConstraintError",
     "ConstraintLogitsProcessor",
+    "Explanation",
     "GrammarError",
     "ImageTokens",
     "LimitError",
     "Output",
+    "Picture",
     "RegexError",
     "SchemaError",
     "SchemaWarning",
+    "Trace",
     "Vocabulary",
     "choice",
     "from_fst",
@@ -38,6 +43,7 @@ __all__ = [
     "json_value",
     "regex",
     "set_limits",
+    "trace",
 ]
 
 

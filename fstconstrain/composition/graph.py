@@ -17,10 +17,9 @@ from fstconstrain.expression.tokens import TextTokens
 if TYPE_CHECKING:
     from fstconstrain.composition.compiled import CompiledConstraint, State
 
-_MAX_PARALLEL_EDGES = 3
+_MAX_LISTED = 3
 _SMALL_VOCABULARY = 100
 _CONTINUATION_BYTES = range(0x80, 0xC0)
-_NON_ASCII = (0x80, charset.MAX_CODE_POINT)
 
 
 def token_picture(compiled: CompiledConstraint, max_states: int) -> Picture:
@@ -34,13 +33,13 @@ def token_picture(compiled: CompiledConstraint, max_states: int) -> Picture:
 class _TokenEdges:
     def __init__(self, compiled: CompiledConstraint) -> None:
         self._compiled = compiled
+        self._is_large = compiled.vocabulary.size > _SMALL_VOCABULARY
         self.has_omissions = False
 
     def leaving(self, state: State) -> Iterator[tuple[Label, State]]:
-        is_large = self._compiled.vocabulary.size > _SMALL_VOCABULARY
         groups = self._groups(state)
         for target in sorted(groups, key=lambda target: -len(groups[target])):
-            if is_large and _is_inside_character(target.term):
+            if self._is_large and _is_inside_character(target.term):
                 self.has_omissions = True
             else:
                 yield from ((label, target) for label in self._labels(state, groups[target]))
@@ -69,23 +68,27 @@ class _TokenEdges:
             inside = classes.members(members)
             others = [token for token in tokens if token not in inside]
             if size := len(tokens) - len(others):
-                count = f" ({size:,})" if isinstance(members, TextTokens) else ""
+                count = f" ({size:,} tokens)" if isinstance(members, TextTokens) else ""
                 labels.append(Label(token_class(members) + count, is_class=True))
                 tokens = others
         texts = list(dict.fromkeys(spelling[token] or b"" for token in tokens))
-        if len(texts) <= _MAX_PARALLEL_EDGES:
-            return labels + [Label(symbol(text)) for text in texts]
-        return [*labels, Label(f"{_class_name(texts)} ({len(tokens):,})", is_class=True)]
+        if len(texts) > _MAX_LISTED:
+            name = (
+                "WILDCARD" if self._is_large and len(texts) > vocabulary.size / 2 else _name(texts)
+            )
+            return [*labels, Label(f"{name} ({len(tokens):,} tokens)", is_class=True)]
+        if self._is_large and len(texts) > 1:
+            return [*labels, Label("  ".join(map(symbol, texts)), is_class=True)]
+        return labels + [Label(symbol(text)) for text in texts]
 
 
-def _class_name(texts: list[bytes]) -> str:
-    """Name tokens by the characters that they use. All that is not ASCII counts as one."""
+def _name(texts: list[bytes]) -> str:
+    """Name tokens by the characters that they use if that is brief, and else by examples."""
     used = set(b"".join(texts))
-    members = charset.from_ranges((byte, byte) if byte < 0x80 else _NON_ASCII for byte in used)
-    name = character_class(members)
-    if members == charset.EVERYTHING:
-        return "any text"
-    return name if all(len(text) == 1 for text in texts) else f"{name}+"
+    members = charset.from_ranges((byte, byte) for byte in used)
+    if max(used) >= 0x80 or len(members) > _MAX_LISTED:
+        return "  ".join([*map(symbol, texts[:2]), "…"])
+    return character_class(members) + "+" * any(len(text) > 1 for text in texts)
 
 
 def _is_inside_character(term: Term) -> bool:

@@ -4,22 +4,37 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from fstconstrain.drawing.graph import Graph, Label, checked_size, explore
-from fstconstrain.drawing.labels import symbol
+from fstconstrain.drawing.labels import character_class, symbol
+from fstconstrain.expression import charset
+
+_MAX_LOOPS = 4
 
 
 def detokenizer_graph(tokens: Iterable[bytes], max_states: int) -> Graph:
     """Label each edge token:character. A token is read on the last edge of its cycle."""
-    texts = (token.decode(errors="surrogateescape") for token in tokens)
-    shown = list(islice(texts, checked_size(max_states)))
+    texts = dict.fromkeys(token.decode(errors="surrogateescape") for token in tokens)
+    singles = [text for text in texts if len(text) == 1]
+    longer = (text for text in texts if len(text) > 1)
+    shown = list(islice(longer, checked_size(max_states)))
 
     def edges_of(prefix: str) -> Iterator[tuple[Label, str]]:
+        if not prefix:
+            yield from ((label, "") for label in _loops(singles))
         rests = [text[len(prefix) :] for text in shown if text.startswith(prefix)]
         for char in dict.fromkeys(rest[0] for rest in rests if len(rest) > 1):
             yield Label(f"ε:{symbol(char)}"), prefix + char
-        for char in dict.fromkeys(rest for rest in rests if len(rest) == 1):
+        for char in (rest for rest in rests if len(rest) == 1):
             yield Label(f"{symbol(prefix + char)}:{symbol(char)}"), ""
 
     graph = explore("", edges_of, lambda prefix: not prefix, max_states)
-    if next(texts, None) is not None:
+    if next(longer, None) is not None:
         graph.cut.add(0)
     return graph
+
+
+def _loops(singles: list[str]) -> list[Label]:
+    """Label the tokens of one character, which are merged into ranges if they are many."""
+    if len(singles) <= _MAX_LOOPS:
+        return [Label(f"{symbol(char)}:{symbol(char)}") for char in singles]
+    name = character_class(charset.of("".join(singles)))
+    return [Label(f"{name}:itself ({len(singles):,} tokens)", is_class=True)]

@@ -9,7 +9,7 @@ from fstconstrain.limits import check_limit
 
 State = TypeVar("State", bound=Hashable)
 
-DEFAULT_MAX_STATES = 30
+DEFAULT_MAX_STATES = 24
 _EDGES_PER_STATE = 3
 _SPARE_EDGES = 10
 

@@ -62,7 +62,7 @@ class Picture:
     def _caption(self) -> list[str]:
         lines = [shortened(printable(self.title), _MAX_TITLE_LENGTH)]
         if self.graph.cut:
-            lines.append(f"Cut short at {self.graph.size} states; raise max_states to see more.")
+            lines.append("Cut short; raise max_states to see more.")
         return [*lines, self.note] if self.note else lines
 
     def _dot_source(self) -> str:

@@ -1,0 +1,81 @@
+"""The options with which a command is given its constraint."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+import fstconstrain
+from fstconstrain.cli.files import read_file, read_pattern
+from fstconstrain.constraint import Constraint
+from fstconstrain.errors import ConstraintError
+
+# For each kind of constraint, the options that are handed to its constructor.
+_OPTIONS = {"schema": ("key_order",), "grammar": ("syntax", "start", "deterministic")}
+
+
+def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
+    kinds = parser.add_argument_group("the constraint (give one)")
+    add = kinds.add_mutually_exclusive_group(required=True).add_argument
+    add("--regex", metavar="PATTERN", help="a regex in Python's syntax, matched in full")
+    add("--regex-file", metavar="FILE", help="a file that holds a regex")
+    add("--schema", metavar="FILE", help="a JSON Schema: a JSON or YAML file, or JSON text")
+    add(
+        "--grammar",
+        metavar="FILE",
+        help="a GBNF, Lark or arrow grammar: a file, its text, or the name of a shipped one "
+        "(json, arithmetic, sql, python_expression)",
+    )
+    add("--choice", metavar="TEXT", nargs="+", action="extend", help="literal options")
+
+    add = parser.add_argument_group("constraint options").add_argument
+    add("--key-order", choices=("schema", "any"), help="the order of an object's keys (schema)")
+    add("--syntax", choices=("gbnf", "lark", "arrow"), help="the grammar's notation (detected)")
+    add("--start", metavar="RULE", help="the grammar's start rule")
+    add("--deterministic", action="store_true", help="refuse a grammar that is not LR(1)")
+    add(
+        "--set-limit",
+        metavar="NAME=N",
+        type=_limit,
+        action="append",
+        default=[],
+        help="change a resource limit, as in max_states=1000000",
+    )
+
+
+def constraint_from(arguments: argparse.Namespace) -> Constraint:
+    fstconstrain.set_limits(**dict(arguments.set_limit))
+    options = {kind: _options(arguments, kind) for kind in _OPTIONS}
+    if arguments.schema is not None:
+        return fstconstrain.json_schema(_source(arguments.schema, "schema"), **options["schema"])
+    if arguments.grammar is not None:
+        return fstconstrain.grammar(_source(arguments.grammar, "grammar"), **options["grammar"])
+    if arguments.choice is not None:
+        return fstconstrain.choice(arguments.choice)
+    if arguments.regex_file is not None:
+        return fstconstrain.regex(read_pattern(arguments.regex_file))
+    return fstconstrain.regex(arguments.regex)
+
+
+def _options(arguments: argparse.Namespace, kind: str) -> dict[str, Any]:
+    given = {name: value for name in _OPTIONS[kind] if (value := getattr(arguments, name))}
+    if given and getattr(arguments, kind) is None:
+        raise ConstraintError(f"--{next(iter(given)).replace('_', '-')} needs --{kind}")
+    return given
+
+
+def _source(value: str, what: str) -> str | Path:
+    """Tell a file's name from text. What looks like a name is one, so that a typo is reported."""
+    if value == "-":
+        return read_file(value, what)
+    is_text = any(mark in value for mark in ("{", "\n", "::=", "->", ": ", ':"'))
+    is_shipped = what == "grammar" and value.isidentifier()
+    return value if (is_text or is_shipped) and not os.path.isfile(value) else Path(value)
+
+
+def _limit(text: str) -> tuple[str, int]:
+    name, _, value = text.partition("=")
+    try:
+        return name, int(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected NAME=N, not {text!r}") from None

@@ -1,0 +1,110 @@
+"""Generate text that matches a constraint.
+
+With --prompt, the text is printed as it is. With --prompts, each line of the file is a JSON
+string, or an object with "prompt" or "messages"; each line of the output is a JSON object that
+holds that "input", the "text", its parsed "value", and whether the ending was "budget_forced".
+"""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import fstconstrain
+from fstconstrain.cli import numbers
+from fstconstrain.cli.constraints import add_constraint_arguments, constraint_from
+from fstconstrain.cli.files import read_prompts
+from fstconstrain.cli.models import add_model_arguments, load_model, load_tokenizer
+from fstconstrain.constraint import Constraint
+
+SUMMARY = "generate under a regex, a schema or a grammar"
+EXAMPLES = r"""examples:
+  fstconstrain generate --regex '\d{4}-\d\d-\d\d' --prompt 'When did Apollo 11 land?'
+  fstconstrain generate --schema person.json --prompts prompts.jsonl --output people.jsonl
+"""
+
+_DEFAULT_MODEL = "HuggingFaceTB/SmolLM2-135M-Instruct"
+_FORMAT_VERSION = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_constraint_arguments(parser)
+    prompts = parser.add_argument_group("the prompts (give one)")
+    add = prompts.add_mutually_exclusive_group(required=True).add_argument
+    add("--prompt", metavar="TEXT", type=_prompt, help="one prompt")
+    add("--prompts", metavar="FILE", help="a JSONL file of prompts, or - for standard input")
+    add_model_arguments(parser, _DEFAULT_MODEL)
+
+    add = parser.add_argument_group("generation").add_argument
+    add(
+        "--temperature",
+        metavar="T",
+        type=numbers.temperature,
+        default=0.0,
+        help="sample at this temperature; 0, the default, is greedy",
+    )
+    add("--seed", metavar="N", type=numbers.seed, help="make sampling repeatable")
+    add("--no-chat-template", action="store_true", help="give the model each prompt as it is")
+    add("--output", "-o", metavar="FILE", help="where to write (standard output)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    constraint = constraint_from(arguments)
+    is_single = arguments.prompts is None
+    entries = [(None, arguments.prompt)] if is_single else read_prompts(arguments.prompts)
+    outputs = _outputs(arguments, constraint, [prompt for _, prompt in entries])
+    with ExitStack() as stack:
+        file = sys.stdout
+        for number, ((entry, _), output) in enumerate(zip(entries, outputs, strict=True)):
+            # An earlier file is replaced only once there is something to put in it.
+            if number == 0 and arguments.output is not None:
+                file = stack.enter_context(open(arguments.output, "w", encoding="utf-8"))
+            print(output.text if is_single else _line(entry, output), file=file, flush=True)
+    return 0
+
+
+def _outputs(
+    arguments: argparse.Namespace, constraint: Constraint, prompts: list[Any]
+) -> Iterator[Any]:
+    """Yield batch by batch, so that an interrupted run keeps what it has made."""
+    tokenizer = load_tokenizer(arguments.model)
+    model = load_model(arguments)
+    import torch
+    from tqdm import tqdm
+
+    if arguments.seed is not None:
+        torch.manual_seed(arguments.seed)
+    sampling = {"temperature": arguments.temperature} if arguments.temperature else {}
+    size = arguments.batch_size
+    is_quiet = arguments.quiet or len(prompts) <= size
+    with tqdm(total=len(prompts), unit="prompt", disable=is_quiet) as bar:
+        for start in range(0, len(prompts), size):
+            outputs = fstconstrain.generate(
+                model,
+                tokenizer,
+                prompts[start : start + size],
+                constraint,
+                batch_size=size,
+                chat_template=not arguments.no_chat_template,
+                details=True,
+                max_new_tokens=arguments.max_new_tokens,
+                do_sample=bool(sampling),
+                **sampling,
+            )
+            yield from outputs
+            bar.update(len(outputs))
+
+
+def _line(entry: Any, output: Any) -> str:
+    fields = {"text": output.text, "value": output.value, "budget_forced": output.budget_forced}
+    return json.dumps({"version": _FORMAT_VERSION, "input": entry, **fields}, ensure_ascii=False)
+
+
+def _prompt(text: str) -> str:
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise argparse.ArgumentTypeError("the prompt is not valid UTF-8") from None
+    return text

@@ -1,0 +1,75 @@
+"""Choosing a command, and turning whatever stops it into one line and an exit code."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from fstconstrain.cli import check, draw, generate, gpqa
+from fstconstrain.drawing.labels import printable
+from fstconstrain.errors import ConstraintError
+
+_COMMANDS = {"generate": generate, "check": check, "draw": draw, "gpqa": gpqa}
+_ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ConstraintError(f"{message}; see '{self.prog} --help'")
+
+
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(parser.prog, version("fstconstrain"))
+        parser.exit()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that `argv` names, and return its exit code."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+            arguments = _parser().parse_args(argv)
+            code: int = _COMMANDS[arguments.command].run(arguments)
+            sys.stdout.flush()
+            return code
+    except BrokenPipeError:
+        # Python flushes again as it exits, and would complain a second time.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except (ConstraintError, OSError, UnicodeEncodeError) as error:
+        _report("error", error)
+        return _ERROR
+    except KeyboardInterrupt:
+        _report("error", "interrupted")
+        return _INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fstconstrain",
+        description="Make a language model's output match a regex, a schema or a grammar.",
+        epilog="Exit codes: 0 success, 1 the text does not match, 2 an error, 130 interrupted.",
+    )
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=module.SUMMARY,
+            description=module.__doc__,
+            epilog=module.EXAMPLES,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        module.add_arguments(command)
+    return parser
+
+
+def _report(kind: str, message: object) -> None:
+    # Further lines are an excerpt with a caret, under a first line that gives the place.
+    first_line = str(message).strip().partition("\n")[0]
+    print(f"fstconstrain: {kind}: {printable(first_line)}", file=sys.stderr)

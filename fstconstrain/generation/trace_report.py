@@ -1,0 +1,125 @@
+"""A traced generation: as data, as a table of text, and as HTML."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from html import escape
+from typing import Any
+
+from fstconstrain.drawing.labels import printable, symbol
+from fstconstrain.generation.output import Output
+
+FORMAT_VERSION = 1
+
+_HEADINGS = ("step", "token", "probability", "removed", "allowed", "the model's preference")
+_CELL = "padding:1px 8px;text-align:{}"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A token, with the probability that the model gave it before the mask."""
+
+    token_id: int
+    text: str
+    probability: float
+    allowed: bool
+
+
+@dataclass(frozen=True)
+class TraceStep:
+    """What happened at one position."""
+
+    chosen: Candidate
+    preferred: tuple[Candidate, ...]
+    """The model's likeliest tokens, best first, whether or not they were allowed."""
+    removed_probability: float
+    """The total probability of the tokens that the mask ruled out."""
+    allowed_count: int
+    budget_narrowed: bool
+    """Whether the budget ruled out a token that the constraint alone allows."""
+
+    @property
+    def overruled(self) -> bool:
+        """Whether the mask ruled out the model's first choice."""
+        return not self.preferred[0].allowed
+
+
+@dataclass(frozen=True, repr=False)
+class Trace:
+    """An output and its steps, the one that chose EOS included. Jupyter shows it as HTML."""
+
+    output: Output
+    steps: tuple[TraceStep, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the trace as plain data, ready for `json.dump`."""
+        steps = [asdict(step) for step in self.steps]
+        return {"version": FORMAT_VERSION, "text": self.output.text, "steps": steps}
+
+    def to_html(self) -> str:
+        """Return an HTML fragment that needs no script, style sheet or network."""
+        spans = "".join(map(_shaded_token, self.steps))
+        headings = _html_row("th", [escape(heading) for heading in _HEADINGS])
+        rows = "\n".join(_html_step(number, step) for number, step in enumerate(self.steps))
+        html = (
+            f'<div><pre style="white-space:pre-wrap;line-height:1.7">{spans}</pre>\n'
+            f"<p>{self._summary()} The redder a token, the more probability the mask removed "
+            "there. Struck tokens were ruled out.</p>\n"
+            f'<table style="border-collapse:collapse">\n{headings}\n{rows}\n</table></div>'
+        )
+        # In ASCII, the fragment reads the same in a page of any encoding.
+        return html.encode("ascii", "xmlcharrefreplace").decode()
+
+    def __repr__(self) -> str:
+        rows = [list(_HEADINGS)]
+        for number, step in enumerate(self.steps):
+            best = step.preferred[0]
+            preference = f"{symbol(best.text)} {best.probability:.1%}" if step.overruled else ""
+            rows.append([str(number), symbol(step.chosen.text), *_figures(step), preference])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([*lines, self._summary()])
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def _summary(self) -> str:
+        overruled = sum(step.overruled for step in self.steps)
+        return f"The mask overruled the model at {overruled} of {len(self.steps)} steps."
+
+
+def _figures(step: TraceStep) -> list[str]:
+    allowed = f"{step.allowed_count:,}{' (budget)' * step.budget_narrowed}"
+    return [f"{step.chosen.probability:.1%}", f"{step.removed_probability:.1%}", allowed]
+
+
+def _shade(step: TraceStep) -> str:
+    return f"background:rgba(230,60,50,{0.55 * step.removed_probability:.2f})"
+
+
+def _shaded_token(step: TraceStep) -> str:
+    text = "\n".join(map(printable, step.chosen.text.split("\n")))
+    style = f"{_shade(step)};border-right:1px solid #8886"
+    title = f"{step.removed_probability:.1%} removed"
+    return f'<span style="{style}" title="{title}">{escape(text)}</span>'
+
+
+def _html_step(number: int, step: TraceStep) -> str:
+    chosen = f'<code style="{_shade(step)}">{escape(symbol(step.chosen.text))}</code>'
+    preferred = " &nbsp; ".join(map(_html_candidate, step.preferred))
+    return _html_row("td", [str(number), chosen, *_figures(step), preferred])
+
+
+def _html_candidate(candidate: Candidate) -> str:
+    token = f"<code>{escape(symbol(candidate.text))}</code>"
+    shown = token if candidate.allowed else f'<s style="opacity:0.65">{token}</s>'
+    return f"{shown}&nbsp;<small>{candidate.probability:.0%}</small>"
+
+
+def _html_row(tag: str, cells: list[str]) -> str:
+    sides = ("right", "left", "right", "right", "right", "left")
+    written = (
+        f'<{tag} style="{_CELL.format(side)}">{cell}</{tag}>'
+        for side, cell in zip(sides, cells, strict=True)
+    )
+    return f"<tr>{''.join(written)}</tr>"

@@ -1,0 +1,128 @@
+"""`trace`: one generation, watched token by token."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from transformers import LogitsProcessor
+
+from fstconstrain.composition import Budget
+from fstconstrain.errors import ConstraintError
+from fstconstrain.generation.api import generate
+from fstconstrain.generation.arguments import checked_count
+from fstconstrain.generation.processor import ConstraintLogitsProcessor
+from fstconstrain.generation.prompts import encode_prompt, listed_prompts
+from fstconstrain.generation.settings import Settings
+from fstconstrain.generation.trace_report import Candidate, Trace, TraceStep
+from fstconstrain.vocabulary import Vocabulary
+
+
+def trace(
+    model: Any,
+    tokenizer: Any,
+    prompt: Any,
+    constraint: Any,
+    *,
+    top: int = 5,
+    chat_template: bool | Mapping[str, Any] = True,
+    vocabulary: Vocabulary | None = None,
+    **generate_kwargs: Any,
+) -> Trace:
+    """Generate as `generate` does for one prompt, and record what the mask did at each token.
+
+    `top` is how many of the model's preferred tokens are kept for each step. Probabilities are
+    taken after any penalties, and before temperature, top-k and top-p.
+    """
+    prompts, _ = listed_prompts(prompt)
+    settings = Settings(model, generate_kwargs)
+    _check_one_path(len(prompts), settings)
+    if vocabulary is None:
+        end_ids = settings.get("eos_token_id")
+        vocabulary = Vocabulary.from_tokenizer(tokenizer, model, eos_token_ids=end_ids)
+    budget = settings.budget(len(encode_prompt(tokenizer, prompts[0], chat_template)))
+    masker = ConstraintLogitsProcessor(constraint, vocabulary, model=model, max_new_tokens=budget)
+    recorder = _Recorder(masker, checked_count("top", top, 1))
+    processors = [*(generate_kwargs.get("logits_processor") or []), recorder]
+    options = {**generate_kwargs, "logits_processor": processors, "details": True}
+    (output,) = generate(
+        model,
+        tokenizer,
+        prompts,
+        constraint,
+        chat_template=chat_template,
+        vocabulary=vocabulary,
+        **options,
+    )
+    return Trace(output, recorder.finish(output.token_ids))
+
+
+def _check_one_path(prompt_count: int, settings: Settings) -> None:
+    if prompt_count != 1:
+        raise ConstraintError(f"trace follows one prompt, not {prompt_count}; call it for each")
+    conflicts = [
+        name for name in ("num_beams", "num_return_sequences") if (settings.get(name) or 1) > 1
+    ]
+    conflicts += ["drafting"] * settings.is_speculative
+    conflicts += ["jump_forward"] * bool(settings.get("jump_forward"))
+    if conflicts:
+        raise ConstraintError(
+            f"trace follows one output a token at a time; turn off {conflicts[0]}"
+        )
+
+
+class _Recorder(LogitsProcessor):
+    """Looks at the scores and changes nothing. It keeps one row of them at a time."""
+
+    def __init__(self, masker: ConstraintLogitsProcessor, top: int) -> None:
+        self._masker = masker
+        self._top = top
+        self._steps: list[TraceStep] = []
+        self._waiting: tuple[torch.Tensor, torch.Tensor, bool] | None = None
+
+    def __call__(self, input_ids: torch.Tensor, scores: torch.FloatTensor) -> torch.FloatTensor:
+        self._record(int(input_ids[0, -1]))
+        allowed = self._masker(input_ids, torch.zeros_like(scores))[0].isfinite()
+        (step,) = self._masker.follow(input_ids)
+        narrowed = isinstance(step.guide, Budget) and step.guide.restricts(step.state)
+        self._waiting = scores[0].cpu().double().softmax(0).nan_to_num(), allowed.cpu(), narrowed
+        return scores
+
+    def finish(self, token_ids: tuple[int, ...]) -> tuple[TraceStep, ...]:
+        """Record the last step, whose token no later call has shown."""
+        if len(self._steps) < len(token_ids):
+            self._record(token_ids[-1])
+        elif self._waiting is not None:
+            probabilities = self._waiting[0]
+            end_ids = self._masker.vocabulary.eos_token_ids
+            self._record(max(end_ids, key=lambda token: float(probabilities[token])))
+        return tuple(self._steps)
+
+    def _record(self, token_id: int) -> None:
+        if self._waiting is None:
+            return
+        probabilities, allowed, narrowed = self._waiting
+
+        def candidate(token: int) -> Candidate:
+            text = self._text(token)
+            return Candidate(token, text, float(probabilities[token]), bool(allowed[token]))
+
+        best = probabilities.topk(min(self._top, len(probabilities))).indices.tolist()
+        self._steps.append(
+            TraceStep(
+                chosen=candidate(token_id),
+                preferred=tuple(map(candidate, best)),
+                removed_probability=min(float(probabilities[~allowed].sum()), 1.0),
+                allowed_count=int(allowed.sum()),
+                budget_narrowed=narrowed,
+            )
+        )
+
+    def _text(self, token_id: int) -> str:
+        vocabulary = self._masker.vocabulary
+        tokens = vocabulary.tokens if self._steps else vocabulary.first_tokens
+        if token_id < vocabulary.size and (data := tokens[token_id]) is not None:
+            return data.decode(errors="backslashreplace")
+        names = (name for name, at in vocabulary.special_tokens.items() if at == token_id)
+        return next(names, f"<{token_id}>")
