@@ -11,6 +11,7 @@ START, FINAL = -1, -2
 
 _WORK_PER_EDGE = 50
 _CHARACTERS_PER_WORK = 100
+_COMFORTABLE_DEPTH = 20
 
 
 class PatternGraph:
@@ -24,6 +25,7 @@ class PatternGraph:
         # The length of the text on all the edges into, and out of, each state.
         self._size_in: dict[int, int] = defaultdict(int)
         self._size_out: dict[int, int] = defaultdict(int)
+        self._deepest: dict[int, int] = defaultdict(int)
 
     def add(self, source: int, label: Pattern, target: int) -> None:
         self._work.spend(_WORK_PER_EDGE + len(label.text) // _CHARACTERS_PER_WORK)
@@ -34,6 +36,8 @@ class PatternGraph:
         labels.append(label)
         self._size_out[source] += len(label.text)
         self._size_in[target] += len(label.text)
+        for state in (source, target):
+            self._deepest[state] = max(self._deepest[state], label.depth)
 
     def solve(self) -> Pattern:
         """Return the paths from `START` to `FINAL`. This uses the graph up."""
@@ -50,16 +54,16 @@ class PatternGraph:
                         heapq.heappush(queue, (costs[neighbour], neighbour))
         return patterns.choice(self._leaving[START].get(FINAL, ()))
 
-    def _cost(self, state: int) -> tuple[int, int]:
-        """How much text eliminating `state` would add, then how much it would touch.
+    def _cost(self, state: int) -> tuple[int, int, int]:
+        """How deep the groups at `state` are, how much text its removal adds, and how much it copies.
 
-        The second makes a long chain fold up evenly, not from one end.
+        Adding little is the aim. The other two make a long chain fold up evenly, not from one end.
         """
         ins, outs = len(self._entering[state]), len(self._leaving[state])
         size_in, size_out = self._size_in[state], self._size_out[state]
         size_loop = sum(len(loop.text) for loop in self._loops.get(state, ()))
         growth = size_in * (outs - 1) + size_out * (ins - 1) + size_loop * (ins * outs - 1)
-        return growth, size_in + size_out
+        return self._deepest[state] // _COMFORTABLE_DEPTH, growth, size_in + size_out
 
     def _eliminate(self, state: int) -> list[int]:
         """Replace the paths through `state` with edges, and return its neighbours."""

@@ -4,7 +4,7 @@ The composition is eager and is done by pynini. It uses none of the engine's mas
 serve as their oracle.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import pynini
@@ -15,7 +15,6 @@ from fstconstrain.export.work import Work
 from fstconstrain.expression import utf8
 from fstconstrain.expression.labels import NUL_BYTE, Label, byte_label, token_label
 from fstconstrain.expression.tokens import ImagePart, SpecialToken, TokenClass
-from fstconstrain.limits import get_limits
 from fstconstrain.vocabulary import Vocabulary
 from fstconstrain.vocabulary.fst import ROOT, detokenizing_fst
 
@@ -39,7 +38,7 @@ def token_acceptor(start: Term, vocabulary: Vocabulary) -> pynini.Fst:
     composed = pynini.compose(detokenizer, automaton.acceptor()).project("input").rmepsilon()
     if automaton.terminals:
         # Only a token that matches two edges makes the composition non-deterministic.
-        composed = _determinized(composed, vocabulary, work)
+        composed = _determinized(composed, Work("determinizing the eager composition"))
     return composed.arcsort("ilabel")
 
 
@@ -145,12 +144,28 @@ def _token_ids(members: TokenClass, vocabulary: Vocabulary, *, first: bool) -> S
     ]
 
 
-def _determinized(fst: pynini.Fst, vocabulary: Vocabulary, work: Work) -> pynini.Fst:
-    """Determinize, but stop at the first state past the limits."""
-    limits = get_limits()
-    work_per_state = _WORK_PER_STATE + vocabulary.size
-    too_many = min(limits.max_states, limits.max_step_work // work_per_state) + 1
-    result = pynini.determinize(fst, nstate=too_many)
-    work.check_states(result.num_states())
-    work.spend(result.num_states() * work_per_state)
+def _determinized(fst: pynini.Fst, work: Work) -> pynini.Fst:
+    """The subset construction. Unlike OpenFst's, it can stop promptly at a limit."""
+    result = pynini.Fst()
+    one = pynini.Weight.one(result.weight_type())
+    subsets = [frozenset([fst.start()])]
+    numbers = {subsets[0]: result.add_state()}
+    result.set_start(0)
+    for source, subset in enumerate(subsets):
+        work.spend(
+            _WORK_PER_STATE + _WORK_PER_ARC * sum(1 + fst.num_arcs(state) for state in subset)
+        )
+        work.check_states(len(subsets))
+        targets = defaultdict(set)
+        for state in subset:
+            if fst.final(state) == one:
+                result.set_final(source)
+            for arc in fst.arcs(state):
+                targets[arc.ilabel].add(arc.nextstate)
+        for label, states in targets.items():
+            target = frozenset(states)
+            if target not in numbers:
+                numbers[target] = result.add_state()
+                subsets.append(target)
+            result.add_arc(source, pynini.Arc(label, label, one, numbers[target]))
     return result

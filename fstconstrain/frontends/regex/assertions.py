@@ -61,7 +61,7 @@ def word_boundary(word: CharSet, *, negated: bool) -> Expression:
     )
 
 
-def trails_of(body: Expression) -> list[Trail] | None:
+def trails_of(body: Expression, *, leading: bool = True) -> list[Trail] | None:
     """Spell out the body of a lookbehind, or return None if it is no finite list of trails."""
     match body:
         case Literal(text=text):
@@ -70,14 +70,17 @@ def trails_of(body: Expression) -> list[Trail] | None:
         case Chars(members=members):
             return [(members,)]
         case Choice(options=options):
-            return _any_of([trails_of(option) for option in options])
+            return _any_of([trails_of(option, leading=leading) for option in options])
         case Sequence(items=items):
-            return _joined([trails_of(item) for item in items])
+            later = [trails_of(item, leading=False) for item in items[1:]]
+            return _joined([trails_of(items[0], leading=leading), *later])
         case Repeat(body=repeated, low=low, high=int(high)):
             check_limit("max_states", high * (high - low + 1), "the size of a lookbehind")
-            once = trails_of(repeated)
+            once = trails_of(repeated, leading=False)
             return _any_of([_joined([once] * count) for count in range(low, high + 1)])
-    return [(TEXT_START,)] if body is START else None
+        case Behind(trails=trails, negated=False) if leading:
+            return list(trails)
+    return None
 
 
 def _any_of(options: list[list[Trail] | None]) -> list[Trail] | None:
@@ -96,12 +99,7 @@ def _joined(parts: list[list[Trail] | None]) -> list[Trail] | None:
         return None
     size = _size(heads) * len(tails) + _size(tails) * len(heads)
     check_limit("max_states", size, "the size of a lookbehind")
-    # The start of the text may be asserted twice, but it is one imaginary character.
-    return [
-        tail if head == tail[:1] == (TEXT_START,) else head + tail
-        for head in heads
-        for tail in tails
-    ]
+    return [head + tail for head in heads for tail in tails]
 
 
 def _size(trails: list[Trail]) -> int:

@@ -3,6 +3,7 @@
 import re
 import string
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import lru_cache
 from typing import ClassVar
 
@@ -15,6 +16,7 @@ from fstconstrain.frontends.regex.scanner import Scanner
 from fstconstrain.frontends.regex.unicode import Case
 from fstconstrain.limits import exceeded, get_limits
 
+SHORTHAND_LETTERS = frozenset("dDsSwW")
 ASCII_SHORTHANDS = {
     "d": charset.of(string.digits),
     "s": charset.of(string.whitespace),
@@ -23,7 +25,11 @@ ASCII_SHORTHANDS = {
 CONTROL_ESCAPES = {"f": 0x0C, "n": 0x0A, "r": 0x0D, "t": 0x09, "v": 0x0B}
 
 _PROPERTY = re.compile(r"\{([^{}]{1,100})\}|([A-Z])")
-_RANGES_PER_PART = 16
+# What large classes count against the limit on parts, in proportion to the time that they take.
+_RANGES_PER_PART = 4
+_LETTERS_PER_PART = 30
+_MAX_PARTS_PER_FOLD = 100
+_PARTS_PER_PROPERTY = 500
 _MAX_KEPT_CLASSES = 1024
 _MAX_KEPT_CLASS_LENGTH = 100
 _kept_classes: dict[tuple[type, str, str], Expression] = {}
@@ -39,6 +45,7 @@ class ClassReader(Scanner, ABC):
         self.flags = flags
         self.limits = get_limits()
         self._parts = 0
+        self._properties: set[str] = set()
 
     @abstractmethod
     def shorthand(self, letter: str) -> CharSet:
@@ -63,19 +70,48 @@ class ClassReader(Scanner, ABC):
         if self._parts > self.limits.max_states:
             raise exceeded("max_states", "the number of parts in the pattern")
 
-    def shorthand_class(self, letter: str) -> Expression:
-        return self._kept_class(letter) or self._keep_class(letter, self._signed(letter))
+    def shorthand_class(self) -> Expression:
+        return self._kept(self._shorthand, self.at + 2)
 
-    def _signed(self, letter: str) -> CharSet:
+    def property_class(self) -> Expression:
+        return self._kept(self._property, self._end_of("}"))
+
+    def bracket_class(self) -> Expression:
+        return self._kept(self._bracketed, self._end_of("]"))
+
+    def _end_of(self, closer: str) -> int:
+        return self.pattern.find(closer, self.at + 2, self.at + _MAX_KEPT_CLASS_LENGTH) + 1
+
+    def _kept(self, read: Callable[[], CharSet], likely_end: int) -> Expression:
+        """Read a class, unless the same text was read before: its node keeps its automaton."""
+        key = type(self), self.flags, self.pattern[self.at : likely_end]
+        node = _kept_classes.get(key)
+        if node is not None:
+            self.at = likely_end
+            return node
+        node = chars(read())
+        if self.at == likely_end:
+            if len(_kept_classes) >= _MAX_KEPT_CLASSES:
+                _kept_classes.clear()
+            _kept_classes[key] = node
+        return node
+
+    def _shorthand(self) -> CharSet:
+        letter = self.pattern[self.at + 1]
+        self.at += 2
         members = self.shorthand(letter.lower())
+        self.count_parts(len(members) // _RANGES_PER_PART)
         return charset.complement(members) if letter.isupper() else members
 
-    def named_class(self) -> CharSet:
+    def _property(self) -> CharSet:
         r"""Read `\p{...}` or `\P{...}`."""
         start = self.at
         self.at += 2
         match = self.take_match(_PROPERTY)
         name = (match[1] or match[2]) if match else ""
+        if name not in self._properties:
+            self._properties.add(name)
+            self.count_parts(_PARTS_PER_PROPERTY)
         members = unicode.with_property(name.removeprefix("^"))
         if members is None:
             reason = r"expected a Unicode property, such as \p{L} or \p{Script=Greek}"
@@ -86,29 +122,12 @@ class ClassReader(Scanner, ABC):
 
     def _folded(self, members: CharSet) -> CharSet:
         self.count_parts(len(members) // _RANGES_PER_PART)
+        if self.case is not Case.EXACT:
+            size = sum(high - low for low, high in members)
+            self.count_parts(min(size // _LETTERS_PER_PART, _MAX_PARTS_PER_FOLD))
         return self.case.fold(members)
 
-    def bracket_class(self) -> Expression:
-        start = self.at
-        # Most classes end at the first bracket, and were seen in an earlier pattern.
-        end = self.pattern.find("]", start + 2, start + _MAX_KEPT_CLASS_LENGTH) + 1
-        text = self.pattern[start:end]
-        if kept := self._kept_class(text):
-            self.at = end
-            return kept
-        members = self._class_members()
-        return self._keep_class(text, members) if self.at == end else chars(members)
-
-    def _kept_class(self, text: str) -> Expression | None:
-        return _kept_classes.get((type(self), self.flags, text))
-
-    def _keep_class(self, text: str, members: CharSet) -> Expression:
-        if len(_kept_classes) >= _MAX_KEPT_CLASSES:
-            _kept_classes.clear()
-        node = _kept_classes[type(self), self.flags, text] = chars(members)
-        return node
-
-    def _class_members(self) -> CharSet:
+    def _bracketed(self) -> CharSet:
         start = self.at
         self.at += 1
         negated = self.take("^")
@@ -142,12 +161,9 @@ class ClassReader(Scanner, ABC):
             self.at += 1
             return ord(char)
         if letter in ("p", "P"):
-            return self.named_class()
-        if letter and letter in "dDsSwW":
-            self.at += 2
-            members = self._signed(letter)
-            self.count_parts(len(members) // _RANGES_PER_PART)
-            return members
+            return self._property()
+        if letter in SHORTHAND_LETTERS:
+            return self._shorthand()
         return self.escaped_character(in_class=True)
 
 

@@ -2,7 +2,7 @@ r"""ECMA-262's dialect, as JSON Schema uses it: over code points, as with the `u
 
 Real schemas are sloppy, so what that flag makes a syntax error is read as Annex B reads it: a
 stray bracket or brace is itself, and so is an escaped character without a meaning. Only
-`\A`, `\Z`, `\z`, `(?P<name>...)` and `(?i)`, borrowed from other dialects, mean what they do there.
+`\A`, `\Z`, `\z`, `{,n}`, `(?P<name>...)` and `(?i)` mean what they do in Python.
 """
 
 import re
@@ -30,7 +30,7 @@ _CONTROL_LETTER_IN_CLASS = re.compile(r"\\c([a-zA-Z0-9_])")
 
 
 class EcmaParser(Parser):
-    braces = re.compile(r"\{([0-9]+)(?:(,)([0-9]*))?\}")
+    braces = re.compile(r"\{(?=,?[0-9])([0-9]*)(?:(,)([0-9]*))?\}")
     allows_empty_class = True
     known_flags = "ims"
 

@@ -6,49 +6,75 @@ from collections.abc import Iterable
 from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.frontends.regex.assertions import TEXT_START, Behind, Trail
+from fstconstrain.limits import check_limit
 
-History = frozenset[tuple[int, int]]
-"""The pairs (trail number, length) for which the text ends with that much of that trail."""
+History = frozenset[int]
+"""The beginnings of trails with which the text ends, as nodes of the trie of all trails."""
 
-FORGOTTEN: History = frozenset()
+_ROOT = 0
+FORGOTTEN: History = frozenset([_ROOT])
+
+_MAX_KEPT_SPLITS = 1024
 
 
 class Lookbehinds:
     """The automaton over characters whose states are histories."""
 
     def __init__(self, assertions: Iterable[Behind]) -> None:
-        numbers: dict[Trail, int] = {}
-        self._goals = {
-            assertion: {
-                (numbers.setdefault(trail, len(numbers)), len(trail)) for trail in assertion.trails
-            }
-            for assertion in assertions
-        }
-        self._trails = list(numbers)
-        self._unstarted = frozenset((number, 0) for number in numbers.values())
-        self.start = self._unstarted.union(self._awaited(self._unstarted).get(TEXT_START, ()))
+        self._children: list[dict[CharSet, int]] = [{}]
+        self._reach = 0
+        self._goals = {behind: set(map(self._add, behind.trails)) for behind in assertions}
+        # In a split, each set can cut every part that the others left.
+        sets = {members for children in self._children for members in children}
+        check_limit("max_states", len(sets) ** 2, "the number of cases that lookbehinds tell apart")
+        self._splits: dict[tuple[CharSet, History], list[tuple[CharSet, History]]] = {}
+        self.start = FORGOTTEN.union(self._awaited(FORGOTTEN).get(TEXT_START, ()))
 
     def holds(self, assertion: Behind, history: History) -> bool:
         return history.isdisjoint(self._goals[assertion]) == assertion.negated
 
+    def after(self, text: str, history: History) -> History:
+        if len(text) > self._reach:
+            text, history = text[len(text) - self._reach :], FORGOTTEN
+        for code in map(ord, text):
+            [(_, history)] = self.split(((code, code),), history)
+        return history
+
     def split(self, members: CharSet, history: History) -> list[tuple[CharSet, History]]:
         """Divide `members` by the history that follows each character."""
-        parts = [(members, self._unstarted)]
-        for awaited, progress in self._awaited(history).items():
+        parts = self._splits.get((members, history))
+        if parts is None:
+            if len(self._splits) >= _MAX_KEPT_SPLITS:
+                self._splits.clear()
+            parts = self._splits[members, history] = self._split_anew(members, history)
+        return parts
+
+    def _split_anew(self, members: CharSet, history: History) -> list[tuple[CharSet, History]]:
+        parts = [(members, FORGOTTEN)]
+        for awaited, nodes in self._awaited(history).items():
             finer = []
             for part, following in parts:
                 inside = charset.intersection(part, awaited)
                 if inside:
-                    finer.append((inside, following.union(progress)))
+                    finer.append((inside, following.union(nodes)))
                 if inside != part:
                     finer.append((charset.difference(part, inside) if inside else part, following))
             parts = finer
         return parts
 
-    def _awaited(self, history: History) -> dict[CharSet, list[tuple[int, int]]]:
-        """Map each set that would lengthen some partial matches to the lengthened ones."""
-        progress = defaultdict(list)
-        for number, length in history:
-            if length < len(self._trails[number]):
-                progress[self._trails[number][length]].append((number, length + 1))
-        return progress
+    def _awaited(self, history: History) -> dict[CharSet, list[int]]:
+        """Map each set of characters that would continue some trails to the nodes it leads to."""
+        awaited = defaultdict(list)
+        for node in history:
+            for members, child in self._children[node].items():
+                awaited[members].append(child)
+        return awaited
+
+    def _add(self, trail: Trail) -> int:
+        node = _ROOT
+        for members in trail:
+            node = self._children[node].setdefault(members, len(self._children))
+            if node == len(self._children):
+                self._children.append({})
+        self._reach = max(self._reach, len(trail))
+        return node

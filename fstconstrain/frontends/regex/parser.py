@@ -8,17 +8,18 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
-from fstconstrain.expression.build import chars, choice, repeat, sequence
+from fstconstrain.expression.build import choice, repeat, sequence
 from fstconstrain.expression.nodes import Chars, Expression, Literal
 from fstconstrain.expression.token_runs import TokenRun
 from fstconstrain.frontends.regex import assertions, token_counts
-from fstconstrain.frontends.regex.classes import ClassReader, character
+from fstconstrain.frontends.regex.classes import SHORTHAND_LETTERS, ClassReader, character
 from fstconstrain.frontends.regex.scanner import RegexError
 from fstconstrain.limits import exceeded
 
 Bounds = tuple[int, int | None]
 
 _MAX_COUNT = (1 << 32) - 2  # As in Python.
+_ASSERTION_LETTERS = "AZzbB"
 _SIGNS: Mapping[str, Bounds] = {"*": (0, None), "+": (1, None), "?": (0, 1)}
 # A run stops short of a character that a quantifier may follow.
 _PLAIN_RUN = re.compile(r"[^\\^$.|()\[*+?{\ud800-\udfff]+(?![*+?{]|\(\?\#)")
@@ -163,9 +164,7 @@ class Parser(ClassReader):
                 repeatable = False
             elif char == "\\":
                 items.append(self._escape())
-                repeatable = not isinstance(items[-1], assertions.Assertion) and (
-                    pattern[start + 1] not in "bB"
-                )
+                repeatable = pattern[start + 1] not in _ASSERTION_LETTERS
             elif char in "^$":
                 self.at += 1
                 self.asserts, repeatable = True, False
@@ -241,24 +240,21 @@ class Parser(ClassReader):
     def _lookbehind(self, start: int) -> Expression:
         trails = assertions.trails_of(self.group_body(start))
         if trails is None:
-            raise self.error(
-                "a lookbehind must have a bounded length, and hold no assertion other than "
-                "the start of the text",
-                start,
-            )
+            reason = "a lookbehind must have a bounded length, and no assertion but a leading ^"
+            raise self.error(reason, start)
         self.count_parts(sum(map(len, trails)))
         self.asserts = True
         return assertions.Behind(tuple(trails), self.pattern[start + 3] == "!")
 
     def _escape(self) -> Expression:
-        letter = self.pattern[self.at + 1 : self.at + 2]
-        if not letter or letter not in "dDsSwWpPAZzbB":
-            return character(self.escaped_character(in_class=False), self.case)
+        letter = self.escaped_letter()
+        if letter in SHORTHAND_LETTERS:
+            return self.shorthand_class()
         if letter in "pP":
-            return chars(self.named_class())
+            return self.property_class()
+        if letter not in _ASSERTION_LETTERS:
+            return character(self.escaped_character(in_class=False), self.case)
         self.at += 2
-        if letter in "dDsSwW":
-            return self.shorthand_class(letter)
         self.asserts = True
         if letter == "b":
             return assertions.word_boundary(self.shorthand("w"), negated=False)

@@ -9,17 +9,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from fstconstrain.expression import charset
 from fstconstrain.expression.build import (
     ANY_BYTES,
-    EMPTY,
     NOTHING,
     chars,
     choice,
-    literal,
     repeat,
     sequence,
 )
+from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import (
     Chars,
     Choice,
@@ -49,7 +47,7 @@ class _Agenda:
 
     node: Expression
     begun: int
-    """How many characters, items or iterations of `node` have been entered."""
+    """How many items or iterations of `node` have been entered."""
     rest: _Agenda | None
     asserts: bool = field(compare=False)
     looks_behind: bool = field(compare=False)
@@ -58,8 +56,6 @@ class _Agenda:
     def head(self) -> Expression:
         """Return what is left of `node`."""
         node, begun = self.node, self.begun
-        if begun and isinstance(node, Literal):
-            return literal(node.text[begun:])
         if begun and isinstance(node, Sequence):
             return sequence(*node.items[begun:])
         if begun and isinstance(node, Repeat):
@@ -115,8 +111,7 @@ class _Automaton:
             case Literal(text=""):
                 return self._state(rest, history, idle_loops)
             case Literal(text=text):
-                rest = rest if begun + 1 == len(text) else self.push(node, rest, begun + 1)
-                return self._consume(charset.of(text[begun]), rest, history)
+                return sequence(node, self._state(rest, self.lookbehinds.after(text, history), 0))
             case Chars(members=members):
                 return self._consume(members, rest, history)
             case Sequence(items=items):
@@ -158,9 +153,7 @@ class _Automaton:
             options.append(self.expand(again, history, idle_loops + 1))
         return choice(options)
 
-    def _consume(
-        self, members: charset.CharSet, rest: _Agenda | None, history: History
-    ) -> Expression:
+    def _consume(self, members: CharSet, rest: _Agenda | None, history: History) -> Expression:
         if rest is None or not rest.looks_behind:
             return sequence(chars(members), self._state(rest, FORGOTTEN, 0))
         return choice(
@@ -175,4 +168,4 @@ class _Automaton:
         while agenda is not None:
             items.append(agenda.head())
             agenda = agenda.rest
-        return sequence(*items) if items else EMPTY
+        return sequence(*items)

@@ -1,0 +1,54 @@
+import enum
+import itertools
+import pickle
+
+import pytest
+from support.oracles import assert_masks_exact
+
+import fstconstrain as fc
+
+BYTES = fc.Vocabulary([*(bytes([byte]) for byte in range(256)), b"C+", b"++", None], [258])
+
+
+def test_options_are_literal_whatever_they_hold():
+    options = ["", "St. Ives", "C", "C++", "[a]", "\\d", "a|b", "\0", '"\n', "天气", "☔", "C"]
+    assert_masks_exact(pickle.loads(pickle.dumps(fc.choice(options))).compile(BYTES), options)
+
+
+def test_any_iterable_of_strings():
+    class Colour(enum.StrEnum):
+        RED = "red"
+
+    assert pickle.loads(pickle.dumps(fc.choice(Colour))).parse("red") == "red"
+    assert fc.choice(text for text in ("a", "b")).matches("b")
+
+
+def test_later_changes_to_the_list_do_not_count():
+    options = ["a"]
+    constraint = fc.choice(options)
+    options.append("b")
+    assert not pickle.loads(pickle.dumps(constraint)).matches("b")
+
+
+def test_fifty_thousand_options():
+    constraint = fc.choice(f"option {number}" for number in range(50_000))
+    assert constraint.matches("option 49999")
+    assert not constraint.matches("option 50000")
+    assert len(repr(constraint)) <= 200
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ([], "at least one"),
+        ("yes", "list of strings"),
+        (None, "list of strings"),
+        (["a", 1], "option 1 must be a str"),
+        (["\ud800"], "surrogate"),
+        (itertools.repeat(""), "max_states"),
+        (itertools.repeat("a" * 1_000_000), "max_source_size"),
+    ],
+)
+def test_refusals(options, words):
+    with pytest.raises(fc.ConstraintError, match=words):
+        fc.choice(options)
