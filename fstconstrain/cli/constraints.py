@@ -53,8 +53,18 @@ def constraint_from(arguments: argparse.Namespace) -> Constraint:
     if arguments.choice is not None:
         return fstconstrain.choice(arguments.choice)
     if arguments.regex_file is not None:
-        return fstconstrain.regex(read_pattern(arguments.regex_file))
+        return _regex_in(arguments.regex_file)
     return fstconstrain.regex(arguments.regex)
+
+
+def _regex_in(name: str) -> Constraint:
+    pattern = read_pattern(name)
+    try:
+        return fstconstrain.regex(pattern)
+    except fstconstrain.RegexError as error:
+        lines = pattern[: error.position].split("\n")
+        place = f"line {len(lines)}, column {len(lines[-1]) + 1}"
+        raise ConstraintError(f"{name}, {place}: {error.reason}") from None
 
 
 def _options(arguments: argparse.Namespace, kind: str) -> dict[str, Any]:

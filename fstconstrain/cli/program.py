@@ -22,9 +22,10 @@ class _Parser(argparse.ArgumentParser):
 
 class _ShowVersion(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import version
+        from importlib.metadata import distributions
 
-        print(parser.prog, version("fstconstrain"))
+        versions = (found.version for found in distributions(name="fstconstrain"))
+        print(parser.prog, next(versions, "(not installed)"))
         parser.exit()
 
 

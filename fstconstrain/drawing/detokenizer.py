@@ -8,6 +8,7 @@ from fstconstrain.drawing.labels import character_class, symbol
 from fstconstrain.expression import charset
 
 _MAX_LOOPS = 4
+_MAX_CLASS_LENGTH = 12
 
 
 def detokenizer_graph(tokens: Iterable[bytes], max_states: int) -> Graph:
@@ -37,4 +38,5 @@ def _loops(singles: list[str]) -> list[Label]:
     if len(singles) <= _MAX_LOOPS:
         return [Label(f"{symbol(char)}:{symbol(char)}") for char in singles]
     name = character_class(charset.of("".join(singles)))
-    return [Label(f"{name}:itself ({len(singles):,} tokens)", is_class=True)]
+    text = f"{name}:itself" if len(name) <= _MAX_CLASS_LENGTH else "one character"
+    return [Label(f"{text} ({len(singles):,} tokens)", is_class=True)]

@@ -1,6 +1,7 @@
 """A graph as Graphviz source, as an image or as text."""
 
 import os
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -70,8 +71,8 @@ class Picture:
         caption = "\\n".join(map(_escaped, self._caption()))
         lines = [
             "digraph automaton {",
-            f'graph [rankdir=LR, nodesep=0.2, ranksep=0.3, pad=0.15, label="{caption}", '
-            f"fontname={_FONT}, fontsize=10, fontcolor={_FAINT_COLOUR}]",
+            f'graph [rankdir=LR, nodesep=0.2, ranksep={_gap(graph):.2f}, label="{caption}", '
+            f"pad=0.15, fontname={_FONT}, fontsize=10, fontcolor={_FAINT_COLOUR}]",
             f"node [shape=circle, width=0.36, fixedsize=true, fontname={_FONT}, fontsize=11]",
             f"edge [arrowsize=0.7, fontname={_FONT}, fontsize=12]",
         ]
@@ -80,7 +81,7 @@ class Picture:
             lines.append(f"{state} [shape={shape}, penwidth={2.5 if state == 0 else 1}]")
         for source, label, target in graph.edges:
             colour = _CLASS_COLOUR if label.is_class else "black"
-            text = _escaped(label.text)
+            text = "\\n".join(map(_escaped, _lines(label)))
             lines.append(f'{source} -> {target} [label="{text}", fontcolor={colour}]')
         for state in sorted(graph.cut):
             lines.append(f'more{state} [shape=none, label="…", fontcolor={_FAINT_COLOUR}]')
@@ -90,6 +91,18 @@ class Picture:
 
 def _plain(label: Label) -> str:
     return label.text if label.is_class else f"'{label.text}'"
+
+
+def _lines(label: Label) -> list[str]:
+    """Put a class's count under its name."""
+    return re.split(r" (?=≤\d+$|\([\w, ]+\)$)", label.text) if label.is_class else [label.text]
+
+
+def _gap(graph: Graph) -> float:
+    """Return the inches between columns. Graphviz itself leaves no room for a loop's label."""
+    loops = (label for source, label, target in graph.edges if source == target)
+    width = max((len(line) for label in loops for line in _lines(label)), default=0)
+    return min(max(0.3, 0.08 * width - 0.3), 1.0)
 
 
 def _escaped(text: str) -> str:

@@ -99,7 +99,7 @@ def _decode(data: bytes, name: str) -> str:
 
 
 def _find_header(text: str, name: str) -> tuple[str, int, list[str]]:
-    """Return the delimiter under which some early row names every column, its line and its cells."""
+    """Find the early row that names every column. Return its delimiter, line and cells."""
     missing = list(COLUMNS)
     for delimiter in _DELIMITERS:
         try:

@@ -39,7 +39,7 @@ class Problem:
 
 
 def pose(question: Question, number: int, seed: int) -> Problem:
-    """Shuffle the options by `seed` and `number` alone, so that batches and shards change nothing."""
+    """Shuffle the options by `seed` and `number` alone, so batches and shards change nothing."""
     options = [question.correct, *question.incorrect]
     order = random.Random(f"{seed}:{number}").sample(range(len(options)), len(options))
     lines = [f"{letter}. {options[at]}" for letter, at in zip(LETTERS, order, strict=True)]

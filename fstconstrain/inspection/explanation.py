@@ -4,7 +4,8 @@ import html
 import unicodedata
 from dataclasses import dataclass
 
-from fstconstrain.automata import FAIL, Term
+from fstconstrain.automata import Term
+from fstconstrain.composition.matching import furthest_match
 from fstconstrain.drawing.labels import character_class, printable
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import charset
@@ -15,7 +16,6 @@ END = "the end of the text"
 
 _CONTEXT = 40
 _MAX_EXPECTED = 12
-_STRIDE = 256
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +42,7 @@ class Explanation:
         """The verdict in one line."""
         if self.matches:
             return "the text matches"
-        *others, last = self.expected
+        *others, last = self.expected or ("a token that ends inside a character",)
         wanted = f"{', '.join(others)} or {last}" if others else last
         found = repr(self.text[self.position]) if self.position < len(self.text) else END
         return f"line {self.line}, column {self.column}: expected {wanted}, but found {found}"
@@ -80,20 +80,8 @@ class Explanation:
 def explain(start: Term, text: str, vocabulary: Vocabulary | None) -> Explanation:
     if not isinstance(text, str):
         raise ConstraintError(f"expected text as a str, not {type(text).__name__}")
-    position, term = _follow(start, text)
+    position, term = furthest_match(start, text, vocabulary)
     return Explanation(text, position == len(text) and term.accepting, position, _expected(term))
-
-
-def _follow(term: Term, text: str) -> tuple[int, Term]:
-    """Go by long strides while they succeed, and then by single characters."""
-    position = 0
-    for stride in _STRIDE, 1:
-        while piece := text[position : position + stride]:
-            following = term.run(piece.encode(errors="surrogatepass"))
-            if following is FAIL:
-                break
-            position, term = position + len(piece), following
-    return position, term
 
 
 def _expected(term: Term) -> tuple[str, ...]:

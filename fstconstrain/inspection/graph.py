@@ -34,7 +34,7 @@ def character_picture(start: Term, title: str, max_states: int) -> Picture:
 def _edges(term: Term, *, join: bool) -> Iterator[tuple[Label, Term]]:
     moves = character_moves(term)
     if (inside := _after_string_character(term, moves)) is not None:
-        yield Label("STRING_CHARACTER", is_class=True), inside
+        yield Label("STRING_CHAR", is_class=True), inside
         moves = [move for move in moves if move[0] not in (_PLAIN_IN_STRING, _BACKSLASH)]
     for members, target in moves:
         if (char := only_character(members)) is None:
