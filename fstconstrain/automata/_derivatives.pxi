@@ -105,18 +105,27 @@ cdef dict frontier(Term term, int byte):
     Stacks with the same top are merged, as in a graph-structured stack. A step therefore adds a
     bounded number of nodes, and an ambiguous grammar costs polynomial time.
     """
-    return merged_heads(term, byte, {}, 0)
+    cdef dict tails = {}, forks = {}
+    cdef list queue = []
+    cdef Term fork
+    find_heads(term, empty, byte, tails, forks, queue)
+    # A union met as a head is opened up once, after all that hold it: the newest comes first.
+    while queue:
+        fork = <Term>heappop(queue)[1]
+        find_heads(fork, joined_tails(forks.pop(fork)), byte, tails, forks, queue)
+    for head, found in tails.items():
+        tails[head] = joined_tails(found)
+    return tails
 
 
-cdef dict merged_heads(Term term, int byte, dict forks, int depth):
-    """`forks` keeps the result for each union met as a head, which many paths may share."""
-    cdef dict tails = {}
+cdef int find_heads(Term term, Term after, int byte, dict tails, dict forks, list queue) except -1:
+    """Enter the heads of `term`, when followed by `after`, in `tails`, or in `forks` if unions."""
     cdef list pending = [term]
     cdef set visited = set()
-    cdef Term head, member, rest
+    cdef Term head, member
     while pending:
         term = <Term>pending.pop()
-        spend(1)
+        spend(2)
         ensure_open(term)
         if term is empty or not starts_with(term, byte) or term in visited:
             continue
@@ -128,25 +137,21 @@ cdef dict merged_heads(Term term, int byte, dict forks, int depth):
         elif term.kind == RULE and term.traits & STACKED:
             pending.append(expansion_of(term))
         elif term.kind != CONCAT:
-            add_tail(tails, term, empty)
+            add_tail(tails, term, after)
         else:
             head = term.left
             if head.nullable:
                 pending.append(term.right)
             if not starts_with(head, byte):
                 continue
-            if not is_fork(head):
-                add_tail(tails, head, term.right)
-                continue
-            if head not in forks:
-                check_depth(depth)
-                forks[head] = merged_heads(head, byte, forks, depth + 1)
-            for member, rest in (<dict>forks[head]).items():
-                add_tail(tails, member, concat(rest, term.right))
-    for head, found in tails.items():
-        if type(found) is list:
-            tails[head] = union_of(<list>found)
-    return tails
+            if is_fork(head) and head not in forks:
+                heappush(queue, (-head.serial, head))
+            add_tail(forks if is_fork(head) else tails, head, concat(term.right, after))
+    return 0
+
+
+cdef inline Term joined_tails(object found):
+    return union_of(<list>found) if type(found) is list else <Term>found
 
 
 cdef inline bint starts_with(Term term, int byte) noexcept:

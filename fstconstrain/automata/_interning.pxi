@@ -8,6 +8,7 @@ cdef int64_t HUGE = 1LL << 60
 cdef uint64_t bucket_count = 1 << 12
 cdef PyObject** buckets = <PyObject**>PyMem_Calloc(bucket_count, sizeof(PyObject*))
 cdef uint64_t term_count = 0
+cdef int64_t last_serial = 0
 cdef list orphans = []
 cdef bint freeing_orphans = False
 
@@ -86,8 +87,9 @@ cdef inline void link_in(PyObject* term) noexcept:
 
 
 cdef void enroll(Term term) noexcept:
-    global term_count
+    global term_count, last_serial
     charge(TERM_BYTES)
+    term.serial = last_serial = last_serial + 1
     term_count += 1
     if term_count > bucket_count:
         grow_table()

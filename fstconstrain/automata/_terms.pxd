@@ -59,6 +59,7 @@ cdef class Term:
     cdef int64_t low
     cdef int64_t high
     cdef int64_t estimate       # about how many bytes it needs, to guide searches
+    cdef int64_t serial         # greater than that of any of its parts
     cdef uint64_t digest
     cdef PyObject* next_in_bucket
 
