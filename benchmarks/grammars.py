@@ -1,0 +1,244 @@
+"""Time the shipped grammars beside llguidance and XGrammar, and on very long and deep outputs.
+
+    pip install llguidance xgrammar
+    python benchmarks/grammars.py --tokenizer google/gemma-3-270m
+
+A run goes from the grammar's text to the last packed mask of a 200-token output, on one thread.
+Each has its own output and a slightly different grammar, so no cache can hold the whole of it.
+Caches of the vocabulary and of common parts are kept; the first run shows the cost without them.
+"""
+
+import argparse
+import functools
+import json
+import os
+import random
+import re
+import statistics
+import time
+from importlib import metadata, resources
+
+os.environ.setdefault("RAYON_NUM_THREADS", "1")
+
+import torch
+from transformers import AutoTokenizer
+
+import fstconstrain as fc
+
+OUTPUT_TOKENS = 200
+WORDS = (
+    "account balance city customer delivery email invoice item label market note owner payment "
+    "price product quantity rating region status supplier title total warehouse weight"
+).split()
+
+# llguidance is fastest where each lexeme is one terminal, so the peers also get JSON in this form.
+JSON_IN_LARK = r"""
+start: value
+value: object | array | STRING | NUMBER | "true" | "false" | "null"
+object: "{" [member ("," member)*] "}"
+member: STRING ":" value
+array: "[" [value ("," value)*] "]"
+STRING: /"([^"\\\x00-\x1F]|\\(["\\\/bfnrt]|u[0-9a-fA-F]{4}))*"/
+NUMBER: /-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?/
+%ignore /[ \t\n\r]+/
+"""
+
+
+def shipped(name):
+    return (resources.files("fstconstrain.frontends.grammar") / "shipped" / name).read_text("utf-8")
+
+
+def json_output(rng):
+    def record():
+        keys = rng.sample(WORDS, 6)
+        values = [
+            " ".join(rng.choices(WORDS, k=5)),
+            rng.randrange(10_000),
+            round(rng.uniform(-90, 90), 2),
+            rng.choice([True, False, None]),
+            rng.sample(WORDS, 2),
+            {rng.choice(WORDS): "naïve café"},
+        ]
+        return dict(zip(keys, values, strict=True))
+
+    return json.dumps([record() for _ in range(6)], ensure_ascii=False)
+
+
+def sql_output(rng):
+    query = (
+        "SELECT c.{0}, COUNT(*) AS {1}_count, SUM(o.{2} * o.{3}) AS {4}\n"
+        "FROM {5}s AS c LEFT JOIN {6}s o ON o.{5}_id = c.id\n"
+        "WHERE c.{7} LIKE '%{8} {9}%' AND (o.{2} BETWEEN 10 AND 250.5 OR o.{10} IS NULL)\n"
+        "  AND c.id NOT IN (SELECT {5}_id FROM {11}s WHERE {12} = '{13}')\n"
+        "GROUP BY c.{0} HAVING COUNT(*) > 2"
+    )
+    return "\nUNION ALL\n".join(query.format(*rng.sample(WORDS, 14)) for _ in range(3))
+
+
+def varied(text, run):
+    """Give the start rule one more alternative, which no other run has."""
+    return re.sub(r"(?m)^(root +::=|start:)", rf'\1 "~{run}" |', text, count=1)
+
+
+class Ours:
+    def __init__(self, tokenizer):
+        self.vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
+        self.mask = torch.zeros((len(tokenizer) + 31) // 32, dtype=torch.int32).numpy()
+
+    def run(self, text, tokens):
+        compiled = fc.grammar(text).compile(self.vocabulary)
+        state = compiled.start
+        for token in tokens:
+            compiled.fill_bitmask(state, self.mask)
+            state = compiled.advance(state, token)
+
+
+class Llguidance:
+    def __init__(self, tokenizer):
+        import llguidance.hf
+
+        self.tokenizer = llguidance.hf.from_tokenizer(tokenizer)
+        self.new_matcher = llguidance.LLMatcher
+        self.mask = torch.zeros((self.tokenizer.vocab_size + 31) // 32, dtype=torch.int32)
+
+    def run(self, text, tokens):
+        matcher = self.new_matcher(self.tokenizer, text, log_level=0)
+        address, size = self.mask.data_ptr(), self.mask.nbytes
+        for token in tokens:
+            matcher.unsafe_compute_mask_ptr(address, size)
+            if not matcher.consume_token(token):
+                raise RuntimeError(matcher.get_error())
+
+
+class XGrammar:
+    def __init__(self, tokenizer, patience, *, dynamic):
+        import xgrammar
+
+        info = xgrammar.TokenizerInfo.from_huggingface(tokenizer, vocab_size=len(tokenizer))
+        self.compiler = xgrammar.GrammarCompiler(
+            info, max_threads=1, enable_dynamic_compilation=dynamic
+        )
+        self.new_matcher = xgrammar.GrammarMatcher
+        self.patience = patience
+        self.mask = xgrammar.allocate_token_bitmask(1, info.vocab_size)
+
+    def run(self, text, tokens):
+        deadline = time.monotonic() + self.patience
+        is_lark = "::=" not in text
+        compiled = (self.compiler.compile_lark if is_lark else self.compiler.compile_grammar)(text)
+        matcher = self.new_matcher(compiled)
+        for token in tokens:
+            matcher.fill_next_token_bitmask(self.mask)
+            if not matcher.accept_token(token):
+                raise RuntimeError(f"XGrammar refused token {token}")
+            if time.monotonic() > deadline:
+                raise TimeoutError
+
+
+def routes(tokenizer, ours, patience):
+    """Return, for each grammar, a maker of outputs and the (name, engine, text) of each route."""
+    from llguidance.gbnf_to_lark import gbnf_to_lark
+    from xgrammar import Grammar
+
+    llguidance = Llguidance(tokenizer)
+    eager, dynamic = (XGrammar(tokenizer, patience, dynamic=lazy) for lazy in (False, True))
+    json_in_gbnf, sql = shipped("json.gbnf"), shipped("sql.lark")
+    # XGrammar's own JSON grammar is tuned for it with lookahead hints.
+    tuned_json = str(Grammar.builtin_json_grammar())
+    # The peers have no lookahead, so theirs is an easier grammar: a name may be a keyword.
+    plain_sql = re.sub(r"(?ms)^NAME: .*?/ix$", "NAME: /[A-Za-z_][A-Za-z0-9_]*/", sql)
+    json_routes = [
+        ("fstconstrain", ours, json_in_gbnf),
+        ("llguidance, Lark", llguidance, JSON_IN_LARK),
+        ("llguidance, GBNF converted beforehand", llguidance, gbnf_to_lark(json_in_gbnf)),
+        ("XGrammar, its own JSON grammar", eager, tuned_json),
+        ("XGrammar, its own JSON grammar, dynamic", dynamic, tuned_json),
+        ("XGrammar, GBNF, dynamic", dynamic, json_in_gbnf),
+    ]
+    sql_routes = [
+        ("fstconstrain", ours, sql),
+        ("llguidance, Lark", llguidance, plain_sql),
+        ("XGrammar, Lark, dynamic", dynamic, plain_sql),
+    ]
+    return {"JSON": (json_output, json_routes), "SQL": (sql_output, sql_routes)}
+
+
+def compare(tokenizer, ours, runs, patience):
+    encode = functools.partial(tokenizer.encode, add_special_tokens=False)
+    print("| grammar | engine | first run, ms | median of the rest, ms | times ours |")
+    print("|---|---|--:|--:|--:|")
+    for title, (make_output, contenders) in routes(tokenizer, ours, patience).items():
+        seconds = {name: [] for name, _, _ in contenders}
+        stopped = set()
+        for run in range(runs):
+            tokens = encode(make_output(random.Random(run)))[:OUTPUT_TOKENS]
+            assert len(tokens) == OUTPUT_TOKENS
+            for name, engine, text in contenders:
+                if run < 2 or sum(seconds[name]) < patience:
+                    source = varied(text, run)
+                    started = time.process_time()
+                    try:
+                        engine.run(source, tokens)
+                    except TimeoutError:
+                        stopped.add(name)
+                    seconds[name].append(time.process_time() - started)
+        medians = {name: statistics.median(times[1:]) for name, times in seconds.items()}
+        for name, median in medians.items():
+            figures = [seconds[name][0] * 1e3, median * 1e3, median / medians["fstconstrain"]]
+            cells = [f"{'over ' * (name in stopped)}{figure:,.1f}" for figure in figures]
+            print(f"| {title} | {name} | {' | '.join(cells)} |")
+
+
+def step_times(ours, name, tokens):
+    """Return the median µs for a mask and an advance, in each tenth of an output."""
+    compiled = fc.grammar(name).compile(ours.vocabulary)
+    state, times = compiled.start, []
+    for token in tokens:
+        started = time.perf_counter()
+        compiled.fill_bitmask(state, ours.mask)
+        state = compiled.advance(state, token)
+        times.append(time.perf_counter() - started)
+    assert compiled.is_accepting(state)
+    tenth = len(times) // 10
+    return [statistics.median(times[at * tenth :][:tenth]) * 1e6 for at in range(10)]
+
+
+def show_flat_cost(tokenizer, ours):
+    encode = functools.partial(tokenizer.encode, add_special_tokens=False)
+    rng = random.Random(0)
+    # Opening brackets one to a token makes each tenth of a deep output a tenth of the depth.
+    opening, closing = encode("["), encode("]")
+    outputs = {
+        "JSON, flat": ("json", encode(f"[{', '.join(json_output(rng) for _ in range(40))}]")),
+        "JSON, depth 5,000": ("json", opening * 5_000 + closing * 5_000),
+        "arithmetic, depth 5,000": ("arithmetic", encode("(1+" * 5_000 + "1" + ")*2" * 5_000)),
+    }
+    print("| output | tokens | median µs a step, in each tenth of the output |")
+    print("|---|--:|---|")
+    for title, (name, tokens) in outputs.items():
+        tenths = " ".join(f"{median:.1f}" for median in step_times(ours, name, tokens))
+        print(f"| {title} | {len(tokens):,} | {tenths} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--tokenizer", default="google/gemma-3-270m", help="a name or a folder")
+    parser.add_argument("--runs", type=int, default=21, help="at least 2")
+    parser.add_argument("--patience", type=float, default=5, help="seconds to give a slow route")
+    parser.add_argument("--no-peers", action="store_true", help="only the long and deep outputs")
+    arguments = parser.parse_args()
+    if arguments.runs < 2:
+        parser.error("--runs must be at least 2")
+    torch.set_num_threads(1)
+    tokenizer = AutoTokenizer.from_pretrained(arguments.tokenizer)
+    ours = Ours(tokenizer)
+    if not arguments.no_peers:
+        versions = [f"{name} {metadata.version(name)}" for name in ("llguidance", "xgrammar")]
+        print(f"{len(tokenizer):,} tokens; {', '.join(versions)}; CPU time\n")
+        compare(tokenizer, ours, arguments.runs, arguments.patience)
+        print()
+    show_flat_cost(tokenizer, ours)
+
+
+if __name__ == "__main__":
+    main()
