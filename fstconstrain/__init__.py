@@ -9,8 +9,12 @@ from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.frontends.acceptor import from_fst
 from fstconstrain.frontends.choice import choice
 from fstconstrain.frontends.grammar import GrammarError, grammar
+from fstconstrain.frontends.reasoning import after, special_token
 from fstconstrain.frontends.regex import RegexError, regex
 from fstconstrain.frontends.schema import SchemaError, SchemaWarning, json_schema, json_value
+from fstconstrain.frontends.schema.python_call import python_call
+from fstconstrain.frontends.schema.yaml import yaml_schema
+from fstconstrain.frontends.tools import ToolCall, ToolFormat, ToolReply, tool_calls
 from fstconstrain.inspection import Explanation
 from fstconstrain.limits import get_limits, set_limits
 from fstconstrain.vocabulary import ImageTokens, Vocabulary
@@ -32,8 +36,12 @@ __all__ = [
     "RegexError",
     "SchemaError",
     "SchemaWarning",
+    "ToolCall",
+    "ToolFormat",
+    "ToolReply",
     "Trace",
     "Vocabulary",
+    "after",
     "choice",
     "from_fst",
     "generate",
@@ -41,9 +49,13 @@ __all__ = [
     "grammar",
     "json_schema",
     "json_value",
+    "python_call",
     "regex",
     "set_limits",
+    "special_token",
+    "tool_calls",
     "trace",
+    "yaml_schema",
 ]
 
 

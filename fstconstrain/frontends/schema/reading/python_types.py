@@ -42,14 +42,15 @@ _typed_dict_lock = threading.RLock()
 class TypeReader:
     """The schema of a type, and the way from JSON text back to an instance."""
 
-    def __init__(self, annotation: Any) -> None:
+    def __init__(self, annotation: Any, generator: type[GenerateJsonSchema] | None = None) -> None:
         self.name = getattr(annotation, "__name__", "") if isinstance(annotation, type) else ""
         self.name = self.name or repr(annotation)[:100]
         try:
             with _standard_typed_dicts():
                 is_adapter = isinstance(annotation, pydantic.TypeAdapter)
                 self._adapter = annotation if is_adapter else pydantic.TypeAdapter(annotation)
-                self.schema = self._adapter.json_schema(schema_generator=_Generator)
+                generator = generator or NarrowingGenerator
+                self.schema = self._adapter.json_schema(schema_generator=generator)
         except (pydantic.PydanticUserError, CoreSchemaError, NameError, TypeError) as error:
             reason = str(error).partition("\n")[0]
             raise SchemaError(
@@ -57,8 +58,18 @@ class TypeReader:
             ) from error
 
     def convert(self, text: str) -> Any:
-        try:
+        with self.reporting_failures():
             return self._adapter.validate_json(text)
+
+    def validate(self, value: Any) -> Any:
+        """Like `convert`, for Python values."""
+        with self.reporting_failures():
+            return self._adapter.validate_python(value, strict=False)
+
+    @contextmanager
+    def reporting_failures(self) -> Iterator[None]:
+        try:
+            yield
         except pydantic.ValidationError as error:
             raise ConstraintError(
                 f"the text fits the schema of {self.name}, but fails a check that no schema "
@@ -83,7 +94,7 @@ def _standard_typed_dicts() -> Iterator[None]:
             _generate_schema._SUPPORTS_TYPEDDICT = False
 
 
-class _Generator(GenerateJsonSchema):
+class NarrowingGenerator(GenerateJsonSchema):
     """Narrows Pydantic's schemas where they allow what its validation would reject."""
 
     def sort(self, value: JsonSchemaValue, parent_key: str | None = None) -> JsonSchemaValue:

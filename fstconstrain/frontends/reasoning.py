@@ -1,0 +1,99 @@
+"""Free text before a constrained answer, and the special tokens that often mark its end."""
+
+from functools import partial
+from typing import Any
+
+from fstconstrain.constraint import Constraint
+from fstconstrain.errors import ConstraintError
+from fstconstrain.expression import build
+from fstconstrain.expression.nodes import Capped, Expression, Token
+from fstconstrain.expression.tokens import SpecialToken
+from fstconstrain.frontends.markers import checked_text, special, text_before, text_or_special
+from fstconstrain.frontends.regex import text_until
+
+
+def special_token(name: str) -> Constraint:
+    """Make a constraint of the one special token called `name`, such as `"<|im_start|>"`.
+
+    In `matches`, `parse` and decoded text, the token stands as its name.
+    """
+    name = checked_text(name, "the name of a special token")
+    return Constraint(
+        special(name), description=f"special_token({name!r})", recipe=partial(special_token, name)
+    )
+
+
+def after(
+    marker: str | Constraint,
+    constraint: Constraint,
+    *,
+    max_tokens: int | None = None,
+    opening: str | None = None,
+    separator: str = "",
+) -> Constraint:
+    """Make a constraint of free text up to the first `marker`, and then `constraint`.
+
+    `parse` returns what `constraint` makes of its own part.
+
+    Args:
+        marker: A string, which may be written as text or as the special token of that name; or a
+            `special_token`, which must be written as that token.
+        constraint: What the answer must match.
+        max_tokens: The tokens of free text after which the marker is forced.
+        opening: A special token, such as `"<think>"`, with which the free text may begin.
+        separator: Text between the marker and the answer, which `parse` leaves out.
+    """
+    name = _name_of(marker)
+    if not isinstance(constraint, Constraint):
+        raise ConstraintError(
+            f"after() needs a constraint for the answer, not {constraint!r:.80}; make one with "
+            "json_schema, regex, choice or grammar"
+        )
+    if max_tokens is not None and (type(max_tokens) is not int or max_tokens < 0):
+        raise ConstraintError(f"max_tokens must be None or an integer >= 0, not {max_tokens!r:.80}")
+    if separator != "":
+        separator = checked_text(separator, "the separator")
+    start = _opening(opening, name)
+
+    if max_tokens == 0:
+        reasoning = text_or_special(name) if isinstance(marker, str) else special(name)
+    else:
+        reasoning = build.sequence(text_before(name), special(name))
+        if isinstance(marker, str):
+            reasoning = build.choice([text_until(name), reasoning])
+        reasoning = build.sequence(start, reasoning)
+        if max_tokens:
+            reasoning = Capped(reasoning, max_tokens)
+    return Constraint(
+        build.sequence(reasoning, build.literal(separator), constraint.expression),
+        description=f"after({marker!r}, {constraint!r})",
+        recipe=partial(
+            after, marker, constraint, max_tokens=max_tokens, opening=opening, separator=separator
+        ),
+        read=partial(_read_answer, name, separator, constraint),
+    )
+
+
+def _name_of(marker: object) -> str:
+    if not isinstance(marker, Constraint):
+        return checked_text(marker, "the marker")
+    match marker.expression:
+        case Token(members=SpecialToken(name=name)):
+            return name
+    raise ConstraintError(f"the marker must be a string or a special_token, not {marker!r}")
+
+
+def _opening(opening: object, marker: str) -> Expression:
+    if opening is None:
+        return build.EMPTY
+    name = checked_text(opening, "the opening token")
+    if marker in name or any(marker.startswith(name[at:]) for at in range(len(name))):
+        raise ConstraintError(
+            f"the marker {marker!r:.80} could begin inside the opening token {name!r:.80}; "
+            "put that token in the prompt instead"
+        )
+    return build.optional(special(name))
+
+
+def _read_answer(marker: str, separator: str, constraint: Constraint, text: str) -> Any:
+    return constraint.read(text.partition(marker)[2].removeprefix(separator))

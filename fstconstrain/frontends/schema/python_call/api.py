@@ -1,0 +1,55 @@
+"""The constraint on the text of a call."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from fstconstrain.constraint import Constraint
+from fstconstrain.expression.build import choice
+from fstconstrain.frontends.schema.json_text import KeyOrder, is_any_order
+from fstconstrain.frontends.schema.python_call.spelling import PythonSpeller
+from fstconstrain.frontends.schema.reading import read_schema
+from fstconstrain.frontends.schema.shapes import Objects, alternatives
+from fstconstrain.frontends.schema.spelling.layout import Layout, Whitespace
+from fstconstrain.frontends.schema.spelling.lazy import Lazy
+from fstconstrain.limits import bounded_recursion
+
+
+def python_call(
+    target: Callable[..., Any],
+    *,
+    key_order: KeyOrder = "schema",
+    whitespace: Whitespace = "flexible",
+) -> Constraint:
+    """Constrain the output to a call of a dataclass or a typed function, as in `Point(x=1, y=2)`.
+
+    `parse` returns the instance, or a function's `inspect.BoundArguments`. It reads the text with
+    `ast`, and never calls the function.
+
+    Args:
+        target: A dataclass, a Pydantic model, or a function with type annotations.
+        key_order: "schema" for keyword arguments in the order of their declaration, or "any".
+        whitespace: "flexible", "compact" for none, or "spaced" as `repr` has it.
+    """
+    # Pydantic takes a while to import, and most constraints do without it.
+    from fstconstrain.frontends.schema.python_call.targets import Target
+
+    speller = PythonSpeller(Layout(whitespace), is_any_order(key_order))
+    with bounded_recursion():
+        called = Target(target)
+    shape = read_schema(called.schema, extra_keys=False).shape
+    if called.parameters is None:
+        expression = speller.value(shape)
+    else:
+        positional = tuple(called.parameters.positional_only)
+        expression = choice(
+            Lazy(speller.call, called.name, arguments, positional)
+            for arguments in alternatives(shape)
+            if isinstance(arguments, Objects)
+        )
+    return Constraint(
+        expression,
+        description=f"python_call({called.name})",
+        recipe=partial(python_call, target, key_order=key_order, whitespace=whitespace),
+        read=called.read,
+    )

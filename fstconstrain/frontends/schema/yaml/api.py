@@ -1,0 +1,45 @@
+"""The constraint on YAML text."""
+
+import json
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from fstconstrain.constraint import Constraint
+from fstconstrain.frontends.schema.json_text import KeyOrder, is_any_order
+from fstconstrain.frontends.schema.reading import Unsupported, read_schema
+from fstconstrain.frontends.schema.yaml.blocks import document, load
+
+
+def yaml_schema(
+    schema: Any,
+    *,
+    key_order: KeyOrder = "schema",
+    extra_keys: bool | None = None,
+    resources: Mapping[str, Any] | None = None,
+    unsupported: Unsupported = "refuse",
+) -> Constraint:
+    """Constrain the output to a block-style YAML document that is valid under a schema.
+
+    The arguments are those of `json_schema`. `parse` returns what `yaml.safe_load` does, or an
+    instance if the schema is a Python type.
+    """
+    any_order = is_any_order(key_order)
+    read = read_schema(schema, extra_keys=extra_keys, resources=resources, unsupported=unsupported)
+    recipe = partial(
+        yaml_schema,
+        read.source,
+        key_order=key_order,
+        extra_keys=extra_keys,
+        unsupported=unsupported,
+    )
+    return Constraint(
+        document(read.shape, any_order),
+        description=f"yaml_schema({read.description})",
+        recipe=recipe,
+        read=partial(_read, read.convert),
+    )
+
+
+def _read(convert: Callable[[str], Any], text: str) -> Any:
+    return convert(json.dumps(load(text)))

@@ -1,0 +1,116 @@
+"""The insides of single-quoted and double-quoted scalars."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from fstconstrain.automata import Term, lower
+from fstconstrain.expression import charset
+from fstconstrain.expression.build import (
+    EMPTY,
+    NOTHING,
+    chars,
+    choice,
+    intersect,
+    literal,
+    repeat,
+    sequence,
+)
+from fstconstrain.expression.charset import CharSet
+from fstconstrain.expression.nodes import Bytes, Expression, Rule
+from fstconstrain.frontends.schema.backslashes import Escaping
+from fstconstrain.frontends.schema.yaml.plain import LINE_CHARACTERS, VISIBLE, Margin, line_break
+
+_SPACE = charset.of(" ")
+_APOSTROPHE = charset.of("'")
+_ESCAPING = Escaping(
+    charset.difference(LINE_CHARACTERS, charset.of('"\\')),
+    dict(zip('0abtnvfre"\\N_LP', '\0\a\b\t\n\v\f\r\x1b"\\\x85\xa0\u2028\u2029', strict=True)),
+)
+
+
+@dataclass(frozen=True)
+class DoubleQuoting:
+    """A prefix code for `respell`, in which an escaped line break may precede any character."""
+
+    margin: Margin
+
+    def __call__(self, members: CharSet) -> Expression:
+        return _double_quoted(members, self.margin)
+
+
+@lru_cache(maxsize=4096)
+def _double_quoted(members: CharSet, margin: Margin) -> Expression:
+    # A bare space at the start of a line would pass for indentation.
+    space = literal("\\ ") if charset.contains(members, ord(" ")) else NOTHING
+    first = choice([_ESCAPING(charset.difference(members, _SPACE)), space])
+    return choice([_ESCAPING(members), sequence(literal("\\"), line_break(margin), first)])
+
+
+def single_quoting(members: CharSet) -> Expression:
+    """A prefix code for `respell`, for text on one line."""
+    raw = charset.difference(charset.intersection(members, LINE_CHARACTERS), _APOSTROPHE)
+    return choice([chars(raw), literal("''") if charset.contains(members, ord("'")) else NOTHING])
+
+
+@lru_cache(maxsize=64)
+def single_quoted_text(margin: int) -> Expression:
+    """Match any inside of single quotes that has no space beside a line break, to be dropped."""
+    gap = choice([repeat(literal(" ")), sequence(repeat(literal("\n")), line_break(margin))])
+    return sequence(repeat(sequence(gap, single_quoting(VISIBLE))), gap)
+
+
+def single_quoted_lines(decoded: Expression, margin: int) -> Expression:
+    """Match the insides of single quotes, on any number of lines, that load as in `decoded`."""
+    return intersect(single_quoted_text(margin), _Unfolded(lower(decoded), margin, False))
+
+
+@dataclass(repr=False, eq=False)
+class _Unfolded(Rule):
+    """What loads as a text of `decoded`: one line break as a space, and n + 1 as n newlines.
+
+    No code for `respell` can say that, since what a break means depends on the one before it.
+    """
+
+    decoded: Term
+    margin: int
+    in_breaks: bool
+
+    name = "single-quoted"
+    finite_state = True
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Unfolded) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash((self.decoded, self.margin, self.in_breaks))
+
+    def body(self) -> Expression:
+        options = [self._end()]
+        if self.in_breaks:
+            options = [sequence(literal(" " * self.margin), self._at(self.decoded))]
+        for following, labels in self.decoded.edges().items():
+            if b"\n" in labels:
+                breaks = literal("\n" if self.in_breaks else "\n\n")
+                options.append(sequence(breaks, self._at(following, in_breaks=True)))
+            if not self.in_breaks:
+                options.append(sequence(self._written(labels), self._at(following)))
+        return choice(options)
+
+    def shortcut(self) -> Expression:
+        return EMPTY if self._end() is EMPTY else self.body()
+
+    def _end(self) -> Expression:
+        return EMPTY if self.decoded.accepting and not self.in_breaks else NOTHING
+
+    def _written(self, labels: bytes) -> Expression:
+        as_they_are = labels.translate(None, b"'\n")
+        return choice(
+            [
+                Bytes(as_they_are) if as_they_are else NOTHING,
+                literal("''") if b"'" in labels else NOTHING,
+                line_break(self.margin) if b" " in labels else NOTHING,
+            ]
+        )
+
+    def _at(self, decoded: Term, in_breaks: bool = False) -> Expression:
+        return _Unfolded(decoded, self.margin, in_breaks)

@@ -1,0 +1,126 @@
+"""Writes sets of strings in each of YAML's styles that can hold them."""
+
+import re
+from functools import lru_cache
+
+from fstconstrain.automata import accepts
+from fstconstrain.expression import charset
+from fstconstrain.expression.build import (
+    NOTHING,
+    chars,
+    choice,
+    intersect,
+    literal,
+    optional,
+    repeat,
+    sequence,
+    subtract,
+)
+from fstconstrain.expression.nodes import Complement, Expression
+from fstconstrain.frontends.schema.backslashes import spell_strings, spell_text
+from fstconstrain.frontends.schema.shapes import Strings, string_language
+from fstconstrain.frontends.schema.shapes.model import lesser
+from fstconstrain.frontends.schema.shapes.strings import has_strings
+from fstconstrain.frontends.schema.yaml.plain import (
+    LINE_CHARACTERS,
+    MAX_KEY_STEPS,
+    VISIBLE,
+    Folding,
+    Margin,
+    line_break,
+    other_types,
+    plain_text,
+)
+from fstconstrain.frontends.schema.yaml.quoted import (
+    DoubleQuoting,
+    single_quoted_lines,
+    single_quoted_text,
+    single_quoting,
+)
+
+ANY_STRING = Strings()
+MAX_ESCAPED_KEY = 102
+"""The characters in a double-quoted key: at ten bytes each, they stay within PyYAML's 1,024."""
+
+_SINGLE, _DOUBLE = literal("'"), literal('"')
+_LONE_SPACE = re.compile(r"(?<=[^ \n])( )(?=[^ \n])")
+_NEWLINES = re.compile(r"\n+")
+# PyYAML folds a double-quoted scalar before a space, or after an escape.
+_DOUBLE_SPECIALS = re.compile(r"((?:[^ !#-\[\]-~]+.?| )+)", re.DOTALL)
+
+
+def string_styles(strings: Strings, margin: Margin, shortest: bool) -> Expression:
+    """Match the strings as plain, single-quoted and double-quoted scalars."""
+    if strings.values is not None:
+        return choice([style for value in strings.values for style in text_styles(value, margin)])
+    single = _single_quoted(strings, margin, shortest)
+    double = spell_strings(_as_key(strings, margin, MAX_ESCAPED_KEY), DoubleQuoting(margin))
+    return choice(
+        [
+            _plain(strings, margin),
+            sequence(_SINGLE, single, _SINGLE),
+            sequence(_DOUBLE, double, _DOUBLE),
+        ]
+    )
+
+
+def has_simple_keys(strings: Strings) -> bool:
+    """Tell whether some of the strings are short enough for a key without a `? `."""
+    return has_strings(_as_key(strings, None, MAX_ESCAPED_KEY))
+
+
+def text_styles(text: str, margin: Margin) -> list[Expression]:
+    """Return the spellings of one string. They need no intersection, so an enum may be huge."""
+    folding = Folding(margin)
+    styles = [sequence(_DOUBLE, spell_text(text, DoubleQuoting(margin), _DOUBLE_SPECIALS), _DOUBLE)]
+    if "\n" not in text and accepts(_plain_strings(), text):
+        styles.append(spell_text(text, folding, _LONE_SPACE))
+    doubled = text.replace("'", "''")
+    # At a margin of 0, the text's own newlines pass for line breaks.
+    if (margin is not None or "\n" not in text) and accepts(single_quoted_text(0), doubled):
+        lines = _NEWLINES.sub(lambda run: f"{run[0]}\n{' ' * (margin or 0)}", doubled)
+        styles.append(sequence(_SINGLE, spell_text(lines, folding, _LONE_SPACE), _SINGLE))
+    return styles
+
+
+@lru_cache(maxsize=64)
+def block_scalar(margin: int) -> Expression:
+    """Match a `|` or `>` and its lines. The first sets the indentation, so it has no more."""
+    header = sequence(chars(charset.of("|>")), optional(literal("-")))
+    text = repeat(chars(LINE_CHARACTERS))
+    later = sequence(repeat(literal("\n"), 0, 2), line_break(margin), chars(LINE_CHARACTERS), text)
+    return sequence(header, line_break(margin), chars(VISIBLE), text, repeat(later))
+
+
+def _plain(strings: Strings, margin: Margin) -> Expression:
+    folding = Folding(margin)
+    parts = [plain_text(margin), Complement(other_types(margin))]
+    # A plain scalar is never empty. With nothing else to check, its masks are shared.
+    if strings._replace(min_length=max(strings.min_length, 1), excluded=frozenset()) != Strings(1):
+        parts.append(spell_strings(strings, folding))
+    elif strings.excluded:
+        parts.append(Complement(spell_strings(Strings(values=tuple(strings.excluded)), folding)))
+    return intersect(*parts)
+
+
+@lru_cache(maxsize=1)
+def _plain_strings() -> Expression:
+    return subtract(plain_text(0), other_types(0))
+
+
+def _single_quoted(strings: Strings, margin: Margin, shortest: bool) -> Expression:
+    if margin is not None and not shortest:
+        if strings == ANY_STRING:
+            return single_quoted_text(margin)
+        return single_quoted_lines(string_language(strings), margin)
+    line = spell_strings(_as_key(strings, margin, MAX_KEY_STEPS), single_quoting)
+    if line is NOTHING or not strings.patterns:
+        return line
+    # A pattern may lead to a character that only an escape can write.
+    return intersect(line, repeat(single_quoting(charset.EVERYTHING)))
+
+
+def _as_key(strings: Strings, margin: Margin, longest: int) -> Strings:
+    if margin is not None:
+        return strings
+    return strings._replace(max_length=lesser(strings.max_length, longest))
