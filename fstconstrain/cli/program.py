@@ -1,6 +1,7 @@
 """Choosing a command, and turning whatever stops it into one line and an exit code."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -31,6 +32,9 @@ class _ShowVersion(argparse.Action):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command that `argv` names, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Any other encoding could fail on a model's output, or change it.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
@@ -42,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes again as it exits, and would complain a second time.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
-    except (ConstraintError, OSError, UnicodeEncodeError) as error:
+    except (ConstraintError, OSError) as error:
         _report("error", error)
         return _ERROR
     except KeyboardInterrupt:

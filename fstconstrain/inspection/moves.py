@@ -2,7 +2,7 @@
 
 from fstconstrain.automata import Term
 from fstconstrain.drawing.labels import token_class
-from fstconstrain.export.characters import _Decoder as CharacterDecoder
+from fstconstrain.export.characters import CharacterDecoder
 from fstconstrain.export.work import Work
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.tokens import TextTokens
@@ -12,7 +12,7 @@ _MAX_RUN_BYTES = 30
 
 def character_moves(term: Term) -> list[tuple[CharSet, Term]]:
     """List the successors with the characters that lead to each, in the order of those."""
-    successors = CharacterDecoder(Work("listing the next characters")).successors(term, 0)
+    successors = CharacterDecoder(Work("listing the next characters")).successors(term)
     moves = [(members, target) for target, members in successors.items()]
     return sorted(moves, key=lambda move: move[0])
 
