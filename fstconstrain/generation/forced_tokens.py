@@ -45,8 +45,9 @@ def _split(
     text = forced.decode(errors="ignore")  # The run may end inside a character.
     if not text or not forced.startswith(text.encode()):
         return []
+    ids: list[int]
     if not written:
-        ids: list[int] = tokenizer.encode(text, add_special_tokens=False)
+        ids = tokenizer.encode(text, add_special_tokens=False)
         if all(at < len(tokens) for at in ids) and compiled.vocabulary.decode(ids) == text:
             return ids
 

@@ -33,6 +33,9 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         assistant_tokenizer: The tokenizer of a draft model, where that is not `tokenizer`.
     """
 
+    _table: tuple[object, EdgeTable | None]
+    """The layout of the last scores, and the table for it."""
+
     def __init__(
         self,
         constraint: Any,
@@ -65,19 +68,21 @@ class ConstraintLogitsProcessor(LogitsProcessor):
 
     def __call__(self, input_ids: torch.Tensor, scores: torch.Tensor) -> torch.FloatTensor:
         """Return masked scores as a new tensor."""
-        if scores.ndim != 2:
-            raise ConstraintError(f"expected scores as (rows, tokens), not {tuple(scores.shape)}")
-        layout = scores.shape[1], scores.device, type(scores)
+        rows = id_rows(input_ids, is_plain=type(scores) is torch.Tensor)
+        layout = len(rows), scores.shape, scores.device, type(scores)
         known, table = self._table
         if table is None or layout != known:
+            if scores.ndim != 2 or len(scores) != len(rows):
+                shape = tuple(scores.shape)
+                raise ConstraintError(f"expected scores as ({len(rows)}, tokens), not {shape}")
             if self._is_draft(scores.shape[1]):
                 return scores.clone()  # type: ignore[return-value]
             table = self._table_for(scores)
             self._table = layout, table
-        steps = self._tracker.follow(id_rows(input_ids, is_plain=type(scores) is torch.Tensor))
+        steps = self._tracker.follow(rows)
         if steps[0] is PAST_EOS and not self._knows_model:
             self._check_that_eos_stops(steps)
-        return table.mask(scores, [step.row() for step in steps])  # type: ignore[return-value]
+        return table.mask(scores, list(map(Step.row, steps)))  # type: ignore[return-value]
 
     def follow(self, input_ids: torch.Tensor) -> list[Step]:
         """Track a batch without masking it. A decoding loop that skips positions needs this."""
@@ -90,20 +95,12 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         when they are exactly its output.
         """
         self._tracker = Tracker(self._guides, self.vocabulary.eos_token_ids, self._prompt_length)
-        self._table: tuple[object, EdgeTable | None] = None, None
+        self._table = None, None
 
     def outputs(self, sequences: Any) -> list[Output]:
         """Check and decode what the last `generate()` returned, prompts included, row by row."""
-        call = self._tracker.last_call
-        prompt_length = self._prompt_length if call is None else call.prompt_length
-        if prompt_length is None:
-            raise ConstraintError(
-                "the processor has not been called; pass it in logits_processor=[...], and "
-                "avoid generate_batch and the paged cache, which skip it"
-            )
         rows = torch.as_tensor(getattr(sequences, "sequences", sequences))
-        if rows.ndim != 2:
-            raise ConstraintError(f"expected ids as (rows, length), not {tuple(rows.shape)}")
+        prompt_length = self._tracker.prompt_length_of(id_rows(rows)[0])
         share = rows_per_constraint(len(rows), len(self._guides))
         return [
             read_output(self._compiled[index // share], self._guides[index // share], new_ids)

@@ -12,7 +12,7 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -26,7 +26,8 @@ ID_SIZE = 8
 _MAX_STEPS = 4096
 
 
-class Call(NamedTuple):
+@dataclass(slots=True)
+class Call:
     """One call to the processor. It never changes, so an interrupt cannot leave it half made."""
 
     prompt_length: int
@@ -44,7 +45,7 @@ class _Recent(threading.local):
     A draft model with another tokenizer looks like a second generation between the target's calls.
     """
 
-    calls: tuple[Call, ...] = ()
+    calls: tuple[Call | None, Call | None] = None, None
 
 
 class Tracker:
@@ -62,16 +63,15 @@ class Tracker:
     @property
     def last_call(self) -> Call | None:
         """This thread's last call, or else any thread's."""
-        return self._recent.calls[0] if self._recent.calls else self._latest
+        return self._recent.calls[0] or self._latest
 
     def follow(self, rows: list[bytes]) -> list[Step]:
         """Return the step that each row has reached."""
-        recent = self._recent.calls
+        newer, older = self._recent.calls
         # A loop that moves between the threads of a pool continues another thread's call.
-        for earlier in (*recent, self._latest):
+        for earlier in newer, older, self._latest:
             if earlier is not None and (call := self._continued(earlier, rows)) is not None:
-                others = [other for other in recent if other is not earlier]
-                self._recent.calls = (call, *others[:1])
+                self._recent.calls = call, older if earlier is newer else newer
                 self._latest = call
                 return call.steps
         given = self._prompt_length
@@ -91,8 +91,30 @@ class Tracker:
             for index, row in enumerate(rows)
         ]
         self._latest = call = Call(prompt_length, roots, rows, steps, 0)
-        self._recent.calls = (call, *self._recent.calls[:1])
+        self._recent.calls = call, self._recent.calls[0]
         return steps
+
+    def prompt_length_of(self, row: bytes) -> int:
+        """Return the length of the prompt that a recent generation extended into `row`."""
+        if self._prompt_length is not None:
+            return self._prompt_length
+        if self._latest is None:
+            raise ConstraintError(
+                "the processor has not been called; pass it in logits_processor=[...], and "
+                "avoid generate_batch and the paged cache, which skip it"
+            )
+        lengths = [
+            call.prompt_length
+            for call in (self._recent.calls[0], self._latest)
+            if call is not None
+            and any(row.startswith(seen[: call.prompt_length * ID_SIZE]) for seen in call.rows)
+        ]
+        if not lengths:
+            raise ConstraintError(
+                "these ids do not start with a prompt of the last generation; "
+                "pass what generate() returned, prompts included"
+            )
+        return max(lengths)  # In a chat, each prompt starts with the one before.
 
     def _continued(self, earlier: Call, rows: list[bytes]) -> Call | None:
         length, before = len(rows[0]), len(earlier.rows[0])
@@ -149,13 +171,13 @@ def id_rows(input_ids: torch.Tensor, *, is_plain: bool = True) -> list[bytes]:
 
     `is_plain` is False where a tensor subclass is in play, whose mode can mislead `numpy()`.
     """
-    if input_ids.ndim != 2 or not input_ids.shape[0]:
-        raise ConstraintError(f"expected ids as (rows, length), not {tuple(input_ids.shape)}")
     if is_plain and input_ids.dtype is torch.int64:
-        ids = input_ids.numpy(force=True)
+        ids = (input_ids if input_ids.is_cpu else input_ids.cpu()).numpy()
     else:
         ids = np.array(input_ids.tolist(), np.int64)
-    return [ids[index].tobytes() for index in range(len(ids))]
+    if ids.ndim != 2 or not len(ids):
+        raise ConstraintError(f"expected ids as (rows, length), not {ids.shape}")
+    return [ids.tobytes()] if len(ids) == 1 else [row.tobytes() for row in ids]
 
 
 def rows_per_constraint(rows: int, constraints: int) -> int:

@@ -3,42 +3,16 @@
 
 from libc.float cimport FLT_MAX
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport UINT32_MAX, int32_t, uint32_t
+from libc.string cimport memcpy
 
-cdef extern from *:
-    """
-    #include <stdint.h>
-    #include <string.h>
+END_SLOT = 0
 
-    /* For each byte of a mask, eight lanes of all ones or all zeros. */
-    static uint32_t LANES[256][8];
+cdef uint32_t MINUS_INFINITY_BITS = 0xFF800000U
 
-    /* Free of branches and of aliasing, so that any compiler turns it into vector code. */
-    static inline void select_eight(const float *scores, unsigned bits, float *out) {
-        const uint32_t minus_infinity = 0xFF800000u;
-        uint32_t lanes[8];
-        memcpy(lanes, scores, sizeof lanes);
-        for (int lane = 0; lane < 8; lane++)
-            lanes[lane] = ((lanes[lane] ^ minus_infinity) & LANES[bits][lane]) ^ minus_infinity;
-        memcpy(out, lanes, sizeof lanes);
-    }
-    """
-    uint32_t LANES[256][8]
-    void select_eight(const float *scores, unsigned bits, float *out) noexcept nogil
-
-cdef enum:
-    _END_SLOT = 0
-
-END_SLOT = _END_SLOT
-
-
-cdef void _fill_lanes() noexcept:
-    cdef int bits, lane
-    for bits in range(256):
-        for lane in range(8):
-            LANES[bits][lane] = -<uint32_t>(bits >> lane & 1)
-
-_fill_lanes()
+# For each byte of a mask, eight lanes of all ones or all zeros.
+cdef uint32_t LANES[256][8]
+LANES = [[UINT32_MAX * (bits >> lane & 1) for lane in range(8)] for bits in range(256)]
 
 
 def mask_scores(
@@ -51,8 +25,8 @@ def mask_scores(
 
     The allowed tokens all score 0 in `END_SLOT`, and where every one of them was banned before.
     """
-    cdef Py_ssize_t rows = scores.shape[0], width = scores.shape[1], row, slot
-    cdef const uint32_t *words
+    cdef Py_ssize_t rows = scores.shape[0], width = scores.shape[1], end = END_SLOT, row, slot
+    cdef const uint32_t* words
     if out.shape[0] != rows or out.shape[1] != width or len(slots) != rows:
         raise ValueError("scores, slots and out must agree in shape")
     if width == 0 or table.shape[1] * 32 < width:
@@ -60,55 +34,63 @@ def mask_scores(
     for row, slot in enumerate(tuple(slots)):
         if not 0 <= slot < table.shape[0]:
             raise ValueError(f"slot {slot} is outside a table of {table.shape[0]} rows")
-        words = <const uint32_t *>&table[slot, 0]
+        words = <const uint32_t*>&table[slot, 0]
         with nogil:
-            if slot != _END_SLOT and _has_candidate(&scores[row, 0], words, width):
-                _mask(&scores[row, 0], words, width, &out[row, 0])
-            else:
-                _level(words, width, &out[row, 0])
+            if not mask_row(&scores[row, 0], words, width, &out[row, 0]) or slot == end:
+                zero_allowed(words, width, &out[row, 0])
 
 
-cdef inline bint _allows(const uint32_t *words, Py_ssize_t token) noexcept nogil:
-    return words[token >> 5] >> (token & 31) & 1
-
-
-cdef bint _has_candidate(
-    const float *scores, const uint32_t *words, Py_ssize_t width
+cdef bint mask_row(
+    const float* scores, const uint32_t* words, Py_ssize_t width, float* out
 ) noexcept nogil:
-    """This nearly always stops at the first allowed token."""
-    cdef Py_ssize_t index, token
-    for index in range((width + 31) >> 5):
-        if words[index]:
-            for token in range(index << 5, min((index + 1) << 5, width)):
-                if _allows(words, token) and scores[token] > -FLT_MAX:
-                    return True
-    return False
-
-
-cdef void _mask(
-    const float *scores, const uint32_t *words, Py_ssize_t width, float *out
-) noexcept nogil:
-    cdef Py_ssize_t index, token, start, lane
+    """Mask one row, and tell whether any allowed token has a score that could be chosen."""
+    cdef Py_ssize_t start = 0, lane
     cdef uint32_t word
-    for index in range(width >> 5):
-        word = words[index]
-        start = index << 5
+    cdef bint has_candidate = False
+    # In real masks, nine words of ten are all zeros or all ones.
+    while start + 32 <= width:
+        word = words[start >> 5]
         if word == 0:
             for lane in range(32):
                 out[start + lane] = -INFINITY
         else:
-            for lane in range(0, 32, 8):
-                select_eight(scores + start + lane, word >> lane & 0xFF, out + start + lane)
-    for token in range(width & ~31, width):
-        out[token] = scores[token] if _allows(words, token) else -INFINITY
+            if word == UINT32_MAX:
+                memcpy(out + start, scores + start, 32 * sizeof(float))
+            else:
+                mask_word(scores + start, word, out + start)
+            has_candidate = has_candidate or any_candidate(out + start, 32)
+        start += 32
+    for lane in range(width - start):
+        out[start + lane] = scores[start + lane] if words[start >> 5] >> lane & 1 else -INFINITY
+    return has_candidate or any_candidate(out + start, width - start)
 
 
-cdef void _level(const uint32_t *words, Py_ssize_t width, float *out) noexcept nogil:
+cdef inline void mask_word(const float* scores, uint32_t word, float* out) noexcept nogil:
+    """Mask 32 scores, without branches or aliasing, so that compilers make vector code of it."""
+    cdef uint32_t bits[32]
+    cdef uint32_t banned = MINUS_INFINITY_BITS
+    cdef const uint32_t* kept
+    cdef Py_ssize_t part, lane
+    memcpy(bits, scores, sizeof(bits))
+    for part in range(4):
+        kept = LANES[word >> 8 * part & 0xFF]
+        for lane in range(8):
+            bits[8 * part + lane] = (bits[8 * part + lane] ^ banned) & kept[lane] ^ banned
+    memcpy(out, bits, sizeof(bits))
+
+
+cdef inline bint any_candidate(const float* scores, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t lane
+    for lane in range(count):
+        if scores[lane] > -FLT_MAX:
+            return True
+    return False
+
+
+cdef void zero_allowed(const uint32_t* words, Py_ssize_t width, float* out) noexcept nogil:
     cdef Py_ssize_t index, token
-    for token in range(width):
-        out[token] = -INFINITY
     for index in range((width + 31) >> 5):
         if words[index]:
-            for token in range(index << 5, min((index + 1) << 5, width)):
-                if _allows(words, token):
+            for token in range(32 * index, min(32 * index + 32, width)):
+                if words[index] >> (token & 31) & 1:
                     out[token] = 0

@@ -16,6 +16,7 @@ from fstconstrain.table._masking import END_SLOT, mask_scores
 from fstconstrain.vocabulary import Vocabulary
 
 _FIRST_CAPACITY = 64
+_MAX_IDENTITIES = 2048
 _BYTES_PER_ENTRY = 256  # What the index costs for each row, beside the bits.
 _TABLES_PER_VOCABULARY = 16
 
@@ -34,6 +35,9 @@ class EdgeTable:
         self._size = vocabulary.size
         self._words = (max(width, vocabulary.size) + 31) // 32
         self._slots: dict[Row | None, int] = {None: END_SLOT}
+        # Comparing two equal rows reads all their bits, so each object is compared only once.
+        # An entry holds its row, which keeps the id from being reused.
+        self._by_identity: dict[int, tuple[int, Row | None]] = {}
         self._lock = threading.Lock()
 
         ending = np.zeros(self._words, np.uint32)
@@ -55,19 +59,12 @@ class EdgeTable:
     def mask(self, scores: torch.Tensor, rows: Sequence[Row | None]) -> torch.Tensor:
         """Return new scores, with -inf for each token outside its row. None allows only EOS.
 
+        `scores` has one line for each row, and the table's width and device.
         The allowed tokens all score 0 for None, and where every one of them was banned before.
         """
-        if scores.shape != (len(rows), self.width):
-            raise ConstraintError(
-                f"expected scores of shape {(len(rows), self.width)}, not {tuple(scores.shape)}"
-            )
         # Slots are good only until the next eviction, so the lock covers their use.
         with self._lock:
-            try:
-                slots = [self._slots[row] for row in rows]
-            except KeyError:
-                self._store(rows)
-                slots = [self._slots[row] for row in rows]
+            slots = self._look_up(rows)
             if self._host is None or scores.dtype is not torch.float32 or scores.requires_grad:
                 return self._mask_on_device(scores, slots)
             scores = scores.contiguous()
@@ -79,6 +76,21 @@ class EdgeTable:
         """Upload rows ahead of their use, as many as the memory limit has room for."""
         with self._lock:
             self._store(rows[: self._most_rows() - 1])
+
+    def _look_up(self, rows: Sequence[Row | None]) -> list[int]:
+        slots = []
+        for row in rows:
+            entry = self._by_identity.get(id(row))
+            if entry is None:
+                slot = self._slots.get(row)
+                if slot is None:
+                    self._store(rows)
+                    return [self._slots[row] for row in rows]
+                if len(self._by_identity) >= _MAX_IDENTITIES:
+                    self._by_identity = {}
+                entry = self._by_identity[id(row)] = slot, row
+            slots.append(entry[0])
+        return slots
 
     def _mask_on_device(self, scores: torch.Tensor, slots: list[int]) -> torch.Tensor:
         """Nothing here depends on a score's value, so the host never waits for the device."""
@@ -99,6 +111,7 @@ class EdgeTable:
             return
         most = max(self._most_rows(), len(wanted) + 1)  # One batch must always fit.
         if len(self._slots) + len(missing) > most:
+            self._by_identity = {}
             self._slots = {None: END_SLOT}
             missing = wanted
         start = len(self._slots)

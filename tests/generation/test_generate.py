@@ -75,10 +75,13 @@ def test_a_tokenizer_without_template_or_padding_is_left_alone(make_tiny_model, 
         fc.generate(model, tokenizer, CHAT, DIGITS)
 
 
-def test_encoder_decoder(load_model, load_tokenizer):
-    prompts = ["Translate to German: yes", "Answer yes or no. Is the sun smaller than an apple?"]
-    values = fc.generate(load_model("t5"), load_tokenizer("t5"), prompts, fc.choice(["ja", "no"]))
-    assert values == ["ja", "no"]
+def test_an_encoder_decoder_keeps_an_answer_that_was_valid_anyway(load_model, load_tokenizer):
+    model, tokenizer = load_model("t5"), load_tokenizer("t5")
+    prompts = ["Translate to German: house", "Answer yes or no. Is the sun smaller than an apple?"]
+    free = model.generate(**tokenizer(prompts, return_tensors="pt", padding=True), max_new_tokens=9)
+    answers = tokenizer.batch_decode(free, skip_special_tokens=True)
+    assert len(set(answers)) == 2
+    assert fc.generate(model, tokenizer, prompts, fc.choice(answers)) == answers
 
 
 @pytest.mark.parametrize(

@@ -159,6 +159,16 @@ def test_outputs_tell_complete_from_cut_short():
         _ = outputs[2].value
 
 
+def test_outputs_of_a_generation_that_ran_in_another_thread():
+    processor = make()
+    allowed(processor, "x")
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(allowed, processor, "xac$y").result()
+    assert processor.outputs(ids("xac$yabc$"))[0].value == "abc"
+    with pytest.raises(fc.ConstraintError, match="prompts included"):
+        processor.outputs(ids("abc$"))
+
+
 class Transfers(TorchDispatchMode):
     """Counts the bytes that go to the meta device, whose tensors raise if they are read back."""
 
