@@ -23,12 +23,12 @@ class CharacterAutomaton:
 
 
 def character_automaton(start: Term, work: Work) -> CharacterAutomaton:
-    decoder = _Decoder(work)
+    decoder = CharacterDecoder(work)
     numbers = {start: 0}
     terms = [start]
     edges = []
     for term in terms:
-        successors = decoder.successors(term, 0)
+        successors = decoder.successors(term)
         for successor in successors:
             if numbers.setdefault(successor, len(terms)) == len(terms):
                 terms.append(successor)
@@ -38,12 +38,14 @@ def character_automaton(start: Term, work: Work) -> CharacterAutomaton:
     return _minimized(CharacterAutomaton(0, finals, edges), work)
 
 
-class _Decoder:
+class CharacterDecoder:
+    """Reads the edges of terms as characters, and remembers them."""
+
     def __init__(self, work: Work) -> None:
         self._work = work
         self._known: dict[tuple[Term, int], dict[Term, CharSet]] = {}
 
-    def successors(self, term: Term, awaited: int) -> dict[Term, CharSet]:
+    def successors(self, term: Term, awaited: int = 0) -> dict[Term, CharSet]:
         """Read a whole character, or the low bits that `awaited` continuation bytes carry."""
         if (term, awaited) not in self._known:
             self._work.spend(_WORK_PER_TERM)
@@ -131,3 +133,6 @@ def _alphabet(
         for index in indices:
             labels[ordered[index]].append(label)
     return classes, labels
+
+
+_Decoder = CharacterDecoder

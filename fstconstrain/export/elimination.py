@@ -55,7 +55,7 @@ class PatternGraph:
         return patterns.choice(self._leaving[START].get(FINAL, ()))
 
     def _cost(self, state: int) -> tuple[int, int, int]:
-        """How deep the groups at `state` are, how much text its removal adds, and how much it copies.
+        """How deep the groups at `state` are, and how much text its removal adds and copies.
 
         Adding little is the aim. The other two make a long chain fold up evenly, not from one end.
         """

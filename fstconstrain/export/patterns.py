@@ -27,8 +27,9 @@ class Pattern(NamedTuple):
     text: str
     binding: Binding
     depth: int = 0
+    """How deep its groups nest."""
     parts: int = 1
-    """Together with `depth`, a bound on what the parser will count against the limits."""
+    """At least as many as our parser will count, so that what is written can be read back."""
 
 
 EMPTY = Pattern("", Binding.SEQUENCE, parts=0)
@@ -49,11 +50,8 @@ def one_of(members: CharSet) -> Pattern:
     if not others or not members:
         return _ANY_CHARACTER if members else NOTHING
     sign, ranges = ("^", others) if members[-1][1] == charset.MAX_CODE_POINT else ("", members)
-    written = [
-        "-".join(_escaped(chr(code), _SPECIAL_IN_CLASS) for code in sorted({low, high}))
-        for low, high in ranges
-    ]
-    return Pattern(f"[{sign}{''.join(written)}]", Binding.ATOM, parts=3 * len(ranges) + 1)
+    written = "".join(_range(low, high) for low, high in ranges)
+    return Pattern(f"[{sign}{written}]", Binding.ATOM, parts=9 * len(ranges) // 4 + 1)
 
 
 def sequence(items: Iterable[Pattern]) -> Pattern:
@@ -99,6 +97,11 @@ def _grouped(piece: Pattern, binding: Binding) -> Pattern:
         return piece
     check_limit("max_nesting", piece.depth + 1, "the nesting of groups in the regex")
     return Pattern(f"(?:{piece.text})", Binding.ATOM, piece.depth + 1, piece.parts + 2)
+
+
+def _range(low: int, high: int) -> str:
+    ends = [_escaped(chr(code), _SPECIAL_IN_CLASS) for code in sorted({low, high})]
+    return ("-" if high - low > 1 else "").join(ends)
 
 
 def _escaped(char: str, special: frozenset[str]) -> str:
