@@ -133,6 +133,3 @@ def _alphabet(
         for index in indices:
             labels[ordered[index]].append(label)
     return classes, labels
-
-
-_Decoder = CharacterDecoder

@@ -61,8 +61,12 @@ def word_boundary(word: CharSet, *, negated: bool) -> Expression:
     )
 
 
-def trails_of(body: Expression, *, leading: bool = True) -> list[Trail] | None:
-    """Spell out the body of a lookbehind, or return None if it is no finite list of trails."""
+class NoTrailsError(Exception):
+    """An expression is not a finite list of trails."""
+
+
+def trails_of(body: Expression, *, leading: bool = True) -> list[Trail]:
+    """Spell out the body of a lookbehind. `leading` says that nothing in it comes earlier."""
     match body:
         case Literal(text=text):
             check_limit("max_states", len(text), "the size of a lookbehind")
@@ -80,23 +84,19 @@ def trails_of(body: Expression, *, leading: bool = True) -> list[Trail] | None:
             return _any_of([_joined([once] * count) for count in range(low, high + 1)])
         case Behind(trails=trails, negated=False) if leading:
             return list(trails)
-    return None
+    raise NoTrailsError
 
 
-def _any_of(options: list[list[Trail] | None]) -> list[Trail] | None:
-    if None in options:
-        return None
-    trails = [trail for option in options for trail in option or ()]
+def _any_of(options: list[list[Trail]]) -> list[Trail]:
+    trails = [trail for option in options for trail in option]
     check_limit("max_states", _size(trails), "the size of a lookbehind")
     return trails
 
 
-def _joined(parts: list[list[Trail] | None]) -> list[Trail] | None:
+def _joined(parts: list[list[Trail]]) -> list[Trail]:
     if len(parts) < 2:
         return parts[0] if parts else [()]
     heads, tails = _joined(parts[: len(parts) // 2]), _joined(parts[len(parts) // 2 :])
-    if heads is None or tails is None:
-        return None
     size = _size(heads) * len(tails) + _size(tails) * len(heads)
     check_limit("max_states", size, "the size of a lookbehind")
     return [head + tail for head in heads for tail in tails]

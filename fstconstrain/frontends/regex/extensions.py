@@ -24,6 +24,7 @@ NAMES = (
     "DELIMITED_SUBSEQUENCE_OF",
 )
 
+_CHARACTERS_PER_PART = 3
 _TEXT_RUN = re.compile(r"[^\\()]+")
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _LIST_SYNTAX = r"(?P<DELIMITED_LIST>(?P<ITEM>\d+){2,5}(?P<DELIMITER>, ))"
@@ -90,7 +91,7 @@ def _literal_body(parser: Parser, start: int) -> str:
             piece = parser.pattern[parser.at]
             depth += 1 if piece == "(" else -1
             parser.at += 1
-        parser.count_parts(len(piece))
+        parser.count_parts(len(piece) // _CHARACTERS_PER_PART + 1)
         pieces.append(piece)
     parser.close_group(start)
     text = "".join(pieces)

@@ -15,6 +15,8 @@ _ROOT = 0
 FORGOTTEN: History = frozenset([_ROOT])
 
 _MAX_KEPT_SPLITS = 1024
+# Each of a great many states may hold a history, so histories have to stay small.
+_STATES_PER_OVERLAP = 2000
 
 
 class Lookbehinds:
@@ -50,6 +52,8 @@ class Lookbehinds:
         return parts
 
     def _split_anew(self, members: CharSet, history: History) -> list[tuple[CharSet, History]]:
+        cost = len(history) * _STATES_PER_OVERLAP
+        check_limit("max_states", cost, "the cost of a lookbehind that overlaps itself so often")
         parts = [(members, FORGOTTEN)]
         for awaited, nodes in self._awaited(history).items():
             finer = []

@@ -23,7 +23,7 @@ _ASSERTION_LETTERS = "AZzbB"
 _SIGNS: Mapping[str, Bounds] = {"*": (0, None), "+": (1, None), "?": (0, 1)}
 # A run stops short of a character that a quantifier may follow.
 _PLAIN_RUN = re.compile(r"[^\\^$.|()\[*+?{\ud800-\udfff]+(?![*+?{]|\(\?\#)")
-_BLANK = re.compile(r"[ \t\n\r\f\v]+|\#[^\n]*")
+_BLANK = re.compile(r"[ \t\n\r\f\v]+|\#[^\\\n]*(?:\\[\s\S][^\\\n]*)*+")
 _COMMENT = re.compile(r"[^\\)]*(?:\\[\s\S][^\\)]*)*+")
 _PREAMBLE = re.compile(rf"(?:\(\?\#{_COMMENT.pattern}\))*+")
 _VERBOSE_PREAMBLE = re.compile(rf"(?:\(\?\#{_COMMENT.pattern}\)|{_BLANK.pattern})*+")
@@ -151,11 +151,9 @@ class Parser(ClassReader):
         pattern = self.pattern
         items: list[Expression] = []
         repeatable = False
-        steps = 1
+        self.count_parts(1)
         while (start := self.at) < len(pattern) and (char := pattern[start]) not in "|)":
-            steps += 1
-            if steps > self.limits.max_states:
-                break
+            self.count_parts(1)
             if char in "*+?{" and (bounds := self.bounds()):
                 if not repeatable:
                     reason = f"{char} has nothing to repeat; put (?:...) around what it should"
@@ -172,7 +170,6 @@ class Parser(ClassReader):
             elif (atom := self._atom(char)) is not None:
                 items.append(atom)
                 repeatable = True
-        self.count_parts(steps)
         if self.tokens_at is not None:
             items = token_counts.joined(items)
         return sequence(*items)
@@ -238,10 +235,12 @@ class Parser(ClassReader):
         return self.special_group(start)
 
     def _lookbehind(self, start: int) -> Expression:
-        trails = assertions.trails_of(self.group_body(start))
-        if trails is None:
+        body = self.group_body(start)
+        try:
+            trails = assertions.trails_of(body)
+        except assertions.NoTrailsError:
             reason = "a lookbehind must have a bounded length, and no assertion but a leading ^"
-            raise self.error(reason, start)
+            raise self.error(reason, start) from None
         self.count_parts(sum(map(len, trails)))
         self.asserts = True
         return assertions.Behind(tuple(trails), self.pattern[start + 3] == "!")

@@ -195,6 +195,11 @@ def test_the_papers_summary(vocabulary):
         constraint.matches("Summary:")
 
 
+def test_the_papers_summary_through_generate(tiny_model, tokenizer):
+    text = fc.generate(tiny_model, tokenizer, "Sum it up.", fc.regex(SUMMARY), max_new_tokens=40)
+    assert re.fullmatch(r"Summary:(\n\* .+){3,5}", text)
+
+
 def test_image():
     image = fc.ImageTokens(begin=1, body=[2, 3], end=4)
     vocabulary = vocabulary_of("a", None, None, None, None, image_tokens=image)

@@ -50,6 +50,7 @@ SYNTAX = {
     r"a(?#one \) two)*b": "ab",
     r"ab(?#)+": "ab",
     "(?x) a b + # comment (\n [ #] \\  \\#": ["a", "b", " ", "# ", "#"],
+    "(?x) a # a comment goes on after \\\n b\n c": "abc",
     "(?x) (?i) a {2}": "aA ",
     r"(?x:a b) c(?x: (?-x: ))": ["ab", "a b", " ", "c"],
     r"(?i)a(?-i:b)[c-d][^a]": "aAbBC",

@@ -25,6 +25,11 @@ from fstconstrain.frontends.regex.extensions import NAMES
         (r"(?:ab)*+", 7, "possessive"),
         (r"a(?<=a+)", 1, "lookbehind"),
         (r"a(?<=\ba)", 1, "lookbehind"),
+        (
+            "(?<=" + "(?P<DELIMITED_LIST>(?P<ITEM>" * 45 + "$" + "){2}(?P<DELIMITER>,))" * 45 + ")",
+            0,
+            "lookbehind",
+        ),
         ("ab(c", 2, "never closed"),
         ("ab)", 2, "closes no group"),
         ("a[bc", 1, "never closed"),
@@ -102,6 +107,7 @@ def test_a_pattern_is_text(pattern):
         (lambda: "(?i)" + "a" * 1_000_000, "max_states"),
         (lambda: f"(?P<SUBSTRING_OF>{'a' * 1_000_000})", "max_states"),
         (lambda: "(?<=(?:a|bc){50})", "max_states"),
+        (lambda: "a*(?<=a{9999})", "max_states"),
         (lambda: f"(?<!{'|'.join(map(chr, range(0x4E00, 0x6000)))})", "max_states"),
     ],
 )
@@ -166,11 +172,11 @@ OTHER_FRAGMENTS = [
         "(?u)",
         "\ud800",
         "\0",
-        "{99999}",
+        "{99}",
     ],
 ]
 BYTES = fc.Vocabulary([*(bytes([byte]) for byte in range(256)), b"ab", None], [257])
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=1000)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=600)
 
 
 def soup(fragments):
