@@ -88,6 +88,16 @@ def test_random_regexes(seed):
         assert_masks_match_fst(compiled, compiled.to_fst())
 
 
+@pytest.mark.parametrize("seed", range(100))
+def test_random_regexes_where_every_byte_is_a_token(seed):
+    """Such a vocabulary has no dead ends of its own, so the engine takes short cuts."""
+    rng = random.Random(seed)
+    tokens = [*(bytes([byte]) for byte in range(256)), *random_vocabulary(rng).tokens]
+    vocabulary = fc.Vocabulary(tokens, [len(tokens) - 1])
+    compiled = fc.regex(f"{random_pattern(rng, 2)}|").compile(vocabulary)
+    assert_masks_match_fst(compiled, compiled.to_fst())
+
+
 @pytest.mark.parametrize("seed", range(200))
 def test_random_operators(seed):
     rng = random.Random(seed)
