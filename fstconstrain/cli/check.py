@@ -7,6 +7,7 @@ import argparse
 import re
 
 from fstconstrain.automata import lower
+from fstconstrain.cli import values
 from fstconstrain.cli.constraints import add_constraint_arguments, constraint_from
 from fstconstrain.cli.files import read_file
 from fstconstrain.cli.models import load_vocabulary
@@ -23,7 +24,7 @@ EXAMPLES = r"""examples:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_constraint_arguments(parser)
     add = parser.add_argument_group("the text").add_mutually_exclusive_group().add_argument
-    add("--text", help="a text to match")
+    add("--text", type=values.text, help="a text to match")
     add("--text-file", metavar="FILE", help="a file to match, or - for standard input")
     parser.add_argument(
         "--tokenizer",

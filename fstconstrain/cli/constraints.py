@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import fstconstrain
+from fstconstrain.cli import values
 from fstconstrain.cli.files import read_file, read_pattern
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
@@ -17,7 +18,12 @@ _OPTIONS = {"schema": ("key_order",), "grammar": ("syntax", "start", "determinis
 def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_argument_group("the constraint (give one)")
     add = kinds.add_mutually_exclusive_group(required=True).add_argument
-    add("--regex", metavar="PATTERN", help="a regex in Python's syntax, matched in full")
+    add(
+        "--regex",
+        metavar="PATTERN",
+        type=values.text,
+        help="a regex in Python's syntax, matched in full",
+    )
     add("--regex-file", metavar="FILE", help="a file that holds a regex")
     add("--schema", metavar="FILE", help="a JSON Schema: a JSON or YAML file, or JSON text")
     add(
@@ -26,7 +32,14 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
         help="a GBNF, Lark or arrow grammar: a file, its text, or the name of a shipped one "
         "(json, arithmetic, sql, python_expression)",
     )
-    add("--choice", metavar="TEXT", nargs="+", action="extend", help="literal options")
+    add(
+        "--choice",
+        metavar="TEXT",
+        nargs="+",
+        action="extend",
+        type=values.text,
+        help="literal options",
+    )
 
     add = parser.add_argument_group("constraint options").add_argument
     add("--key-order", choices=("schema", "any"), help="the order of an object's keys (schema)")

@@ -8,7 +8,7 @@ import os
 import sys
 from pathlib import Path
 
-from fstconstrain.cli import numbers
+from fstconstrain.cli import values
 from fstconstrain.cli.constraints import add_constraint_arguments, constraint_from
 from fstconstrain.cli.models import load_vocabulary
 from fstconstrain.drawing import DEFAULT_MAX_STATES
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--max-states",
         metavar="N",
-        type=numbers.count,
+        type=values.count,
         default=DEFAULT_MAX_STATES,
         help="where a large automaton is cut short (%(default)s)",
     )

@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,16 @@ def read_lines(name: str, what: str) -> list[str]:
 
 
 def read_pattern(name: str) -> str:
-    """Read a regex. Line ends at the end of the file are the editor's, and not part of it."""
-    return "\n".join(read_lines(name, "pattern")).rstrip("\n")
+    """Read a regex. The last line end, and any blank lines after it, are not part of it."""
+    lines = read_lines(name, "pattern")
+    while lines and not lines[-1].strip(" \t"):
+        lines.pop()
+    if not lines:
+        raise ConstraintError(f"{name} holds no pattern")
+    if lines[-1].endswith((" ", "\t")):
+        message = f"{name}, line {len(lines)}: the white space at the end is part of the pattern"
+        warnings.warn(message, stacklevel=2)
+    return "\n".join(lines)
 
 
 def read_prompts(name: str) -> list[tuple[Any, Any]]:

@@ -13,7 +13,7 @@ from contextlib import ExitStack
 from typing import Any
 
 import fstconstrain
-from fstconstrain.cli import numbers
+from fstconstrain.cli import values
 from fstconstrain.cli.constraints import add_constraint_arguments, constraint_from
 from fstconstrain.cli.files import read_prompts
 from fstconstrain.cli.models import add_model_arguments, load_model, load_tokenizer
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_constraint_arguments(parser)
     prompts = parser.add_argument_group("the prompts (give one)")
     add = prompts.add_mutually_exclusive_group(required=True).add_argument
-    add("--prompt", metavar="TEXT", type=_prompt, help="one prompt")
+    add("--prompt", metavar="TEXT", type=values.text, help="one prompt")
     add("--prompts", metavar="FILE", help="a JSONL file of prompts, or - for standard input")
     add_model_arguments(parser, _DEFAULT_MODEL)
 
@@ -41,11 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--temperature",
         metavar="T",
-        type=numbers.temperature,
+        type=values.temperature,
         default=0.0,
         help="sample at this temperature; 0, the default, is greedy",
     )
-    add("--seed", metavar="N", type=numbers.seed, help="make sampling repeatable")
+    add("--seed", metavar="N", type=values.seed, help="make sampling repeatable")
     add("--no-chat-template", action="store_true", help="give the model each prompt as it is")
     add("--output", "-o", metavar="FILE", help="where to write (standard output)")
 
@@ -100,11 +100,3 @@ def _outputs(
 def _line(entry: Any, output: Any) -> str:
     fields = {"text": output.text, "value": output.value, "budget_forced": output.budget_forced}
     return json.dumps({"version": _FORMAT_VERSION, "input": entry, **fields}, ensure_ascii=False)
-
-
-def _prompt(text: str) -> str:
-    try:
-        text.encode()
-    except UnicodeEncodeError:
-        raise argparse.ArgumentTypeError("the prompt is not valid UTF-8") from None
-    return text

@@ -7,7 +7,7 @@ question text. To share the work among processes or machines, run this under acc
 import argparse
 import os
 
-from fstconstrain.cli import hub, numbers
+from fstconstrain.cli import hub, values
 from fstconstrain.cli.models import add_model_arguments, load_model, load_tokenizer
 from fstconstrain.errors import ConstraintError
 
@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help=f"a CSV file with GPQA's columns, plain or gzipped ({_DATA_FILE} of {_DATA_SET})",
     )
-    add("--limit", metavar="N", type=numbers.count, help="ask only the first N questions")
-    add("--seed", metavar="N", type=numbers.seed, default=0, help="orders the options (0)")
+    add("--limit", metavar="N", type=values.count, help="ask only the first N questions")
+    add("--seed", metavar="N", type=values.seed, default=0, help="orders the options (0)")
     add("--output", "-o", metavar="FILE", help="the JSON file to save to, and to resume from")
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fstconstrain.cli import numbers
+from fstconstrain.cli import values
 from fstconstrain.cli.hub import model_obstacle
 from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary import Vocabulary
@@ -30,14 +30,14 @@ def add_model_arguments(parser: argparse.ArgumentParser, default_model: str) -> 
     add(
         "--max-new-tokens",
         metavar="N",
-        type=numbers.count,
+        type=values.count,
         default=512,
         help="the budget, within which every constrained output is complete (%(default)s)",
     )
     add(
         "--batch-size",
         metavar="N",
-        type=numbers.count,
+        type=values.count,
         default=8,
         help="how many prompts run at once (%(default)s)",
     )

@@ -45,6 +45,10 @@ def checked_size(max_states: int) -> int:
     return max_states
 
 
+def edge_allowance(max_states: int) -> int:
+    return _EDGES_PER_STATE * checked_size(max_states) + _SPARE_EDGES
+
+
 def explore(
     start: State,
     edges_of: Callable[[State], Iterable[tuple[Label, State]]],
@@ -52,7 +56,7 @@ def explore(
     max_states: int,
 ) -> Graph:
     """Walk breadth first until the picture is full. The automaton may be infinite."""
-    max_edges = _EDGES_PER_STATE * checked_size(max_states) + _SPARE_EDGES
+    max_edges = edge_allowance(max_states)
     graph = Graph()
     states = [start]
     numbers = {start: 0}
@@ -61,11 +65,13 @@ def explore(
             graph.finals.add(source)
         try:
             for label, target in edges_of(state):
-                is_new = target not in numbers
-                if len(graph.edges) == max_edges or (is_new and len(states) == max_states):
+                if len(graph.edges) == max_edges:
                     graph.cut.add(source)
-                    continue
-                if is_new:
+                    break
+                if target not in numbers:
+                    if len(states) == max_states:
+                        graph.cut.add(source)
+                        continue
                     numbers[target] = len(states)
                     states.append(target)
                 graph.edges.append(Edge(source, label, numbers[target]))

@@ -30,11 +30,16 @@ class Answerer:
         self._processor = ConstraintLogitsProcessor(
             SCHEMA, tokenizer, model=model, max_new_tokens=max_new_tokens
         )
-        # One step more than the budget shows whether an output that fills it ends there.
-        options = {"max_new_tokens": max_new_tokens + 1, "do_sample": False, "num_beams": 1}
-        settings = Settings(model, options)
+        vocabulary = self._processor.vocabulary
+        settings = Settings(model, {"do_sample": False, "num_beams": 1})
         settings.check(jump_forward=False)
-        self._options = settings.for_transformers(tokenizer, self._processor.vocabulary)
+        self._options = settings.keywords(
+            tokenizer,
+            # One step more than the budget shows whether an output that fills it ends there.
+            max_new_tokens=max_new_tokens + 1,
+            eos_token_id=list(vocabulary.eos_token_ids),
+            pad_token_id=settings.pad_id(vocabulary),
+        )
         self._check_context(max_new_tokens)
 
     def batches(self, batch_size: int) -> list[list[int]]:

@@ -11,12 +11,13 @@ from transformers import LogitsProcessor
 from fstconstrain.composition import Budget
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation.api import generate
-from fstconstrain.generation.arguments import checked_count
+from fstconstrain.generation.arguments import checked_count, listed_constraints, vocabulary_for
 from fstconstrain.generation.processor import ConstraintLogitsProcessor
 from fstconstrain.generation.prompts import encode_prompt, listed_prompts
 from fstconstrain.generation.settings import Settings
 from fstconstrain.generation.trace_report import Candidate, Trace, TraceStep
 from fstconstrain.vocabulary import Vocabulary
+from fstconstrain.vocabulary.reading import text_tokenizer
 
 
 def trace(
@@ -38,9 +39,10 @@ def trace(
     prompts, _ = listed_prompts(prompt)
     settings = Settings(model, generate_kwargs)
     _check_one_path(len(prompts), settings)
+    tokenizer = text_tokenizer(tokenizer)
     if vocabulary is None:
-        end_ids = settings.get("eos_token_id")
-        vocabulary = Vocabulary.from_tokenizer(tokenizer, model, eos_token_ids=end_ids)
+        constraints = listed_constraints(constraint)
+        vocabulary = vocabulary_for(constraints, tokenizer, model, settings.get("eos_token_id"))
     budget = settings.budget(len(encode_prompt(tokenizer, prompts[0], chat_template)))
     masker = ConstraintLogitsProcessor(constraint, vocabulary, model=model, max_new_tokens=budget)
     recorder = _Recorder(masker, checked_count("top", top, 1))

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from itertools import islice
 from operator import attrgetter
 
 from fstconstrain.automata import Term
 from fstconstrain.drawing import Label, Picture, explore
+from fstconstrain.drawing.graph import edge_allowance
 from fstconstrain.drawing.labels import character_class, symbol
 from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
@@ -26,7 +28,8 @@ def character_picture(start: Term, title: str, max_states: int) -> Picture:
     is_final = attrgetter("accepting")
     graph = explore(start, partial(_edges, join=False), is_final, max_states)
     if graph.cut or graph.size > _MAX_SPELLED_OUT:
-        joined = cache(lambda term: list(_edges(term, join=True)))
+        enough = edge_allowance(max_states) + 1
+        joined = cache(lambda term: list(islice(_edges(term, join=True), enough)))
         graph = explore(start, partial(_with_loops, joined), is_final, max_states)
     return Picture(graph, title)
 

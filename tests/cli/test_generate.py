@@ -1,0 +1,77 @@
+import json
+import re
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+SCHEMA = {"type": "object", "properties": {"name": {"type": "string"}}, "required": ["name"]}
+
+
+@pytest.fixture
+def command(model_folder):
+    return ["generate", "--model", model_folder, "--max-new-tokens", 20]
+
+
+def test_one_prompt_prints_its_text(run, command):
+    code, out, err = run(*command, "--regex", r"\d{4}-é", "--prompt", "When?")
+    assert (code, err) == (0, "")
+    assert re.fullmatch(r"\d{4}-é\n", out)
+
+
+def test_a_file_of_prompts_gives_a_line_for_each(run, command):
+    entries = ["one\u2028line", {"prompt": "two", "id": 7}, {"prompt": "three"}]
+    lines = [json.dumps(entry, ensure_ascii=False) for entry in entries]
+    Path("in.jsonl").write_bytes("\r\n\r\n".join(lines).encode("utf-16"))
+    files = ["--prompts", "in.jsonl", "--output", "out.jsonl"]
+    assert run(*command, "--schema", json.dumps(SCHEMA), *files, "--batch-size", 2).code == 0
+    rows = [json.loads(line) for line in Path("out.jsonl").read_bytes().splitlines()]
+    assert [row["input"] for row in rows] == entries
+    for row in rows:
+        assert json.loads(row["text"]) == row["value"]
+        jsonschema.validate(row["value"], SCHEMA)
+
+
+def test_a_seed_repeats_a_sample(run, command):
+    def sample(seed):
+        options = ["--temperature", 5, "--seed", seed]
+        return run(*command, "--regex", "[a-z]{12}", "--prompt", "Go", *options).out
+
+    assert sample(1) == sample(1) != sample(2)
+
+
+@pytest.mark.parametrize(
+    ("content", "part"),
+    [
+        ('"a"\n{"prompt": \n', "line 2: not valid JSON"),
+        ('"a"\n\n{"text": "b"}\n', "line 3: expected a string"),
+        ('{"messages": ["hello"]}', "line 1: expected a string"),
+        ('"\\ud800"', "line 1"),
+        ("[" * 100_000, "line 1"),
+        ("\n", "holds no prompts"),
+    ],
+    ids=["syntax", "key", "messages", "surrogate", "nesting", "empty"],
+)
+def test_a_broken_prompts_file(error_of, command, content, part):
+    Path("in.jsonl").write_text(content)
+    assert part in error_of(*command, "--regex", "a", "--prompts", "in.jsonl")
+
+
+def test_a_failed_run_leaves_an_earlier_output_alone(error_of, command):
+    Path("out").write_text("earlier")
+    assert "needs 30 tokens" in error_of(*command, "--regex", "a{30}", "--prompt", "a", "-o", "out")
+    assert Path("out").read_text() == "earlier"
+
+
+@pytest.mark.parametrize(
+    ("options", "part"),
+    [
+        (["--model", "./missing"], "not a folder"),
+        (["--model", "."], "cannot load the tokenizer"),
+        (["--device", "abacus"], "abacus"),
+        (["--batch-size", "0"], "at least 1"),
+        (["--temperature", "nan"], "at least 0"),
+    ],
+)
+def test_bad_options(error_of, command, options, part):
+    assert part in error_of(*command, "--regex", "a", "--prompt", "a", *options)

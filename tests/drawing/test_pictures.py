@@ -1,0 +1,120 @@
+import itertools
+import re
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+
+import fstconstrain as fc
+
+needs_graphviz = pytest.mark.skipif(not shutil.which("dot"), reason="needs Graphviz")
+
+PAPER_VOCABULARY = fc.Vocabulary([b"f", b"oo", b"foo", b"for", b"food", None], 5)
+
+
+def edges(automaton, **options):
+    return {(source, label.text, to) for source, label, to in automaton.draw(**options).graph.edges}
+
+
+def labels(automaton):
+    return {label for _, label, _ in edges(automaton)}
+
+
+def test_the_papers_figures():
+    constraint = fc.regex("(foo)+d")
+    assert edges(constraint) == {(0, "f", 1), (1, "o", 2), (2, "o", 3), (3, "f", 1), (3, "d", 4)}
+    assert labels(PAPER_VOCABULARY) == {"ε:f", "ε:o", "f:f", "oo:o", "foo:o", "for:r", "food:d"}
+    composed = constraint.compile(PAPER_VOCABULARY)
+    assert composed.draw().graph.finals == {3}
+    assert edges(composed) == {
+        (0, "f", 1),
+        (0, "foo", 2),
+        (0, "food", 3),
+        (1, "oo", 2),
+        (2, "f", 1),
+        (2, "foo", 2),
+        (2, "food", 3),
+    }
+
+
+@pytest.mark.parametrize("pattern", ["(ab|é)*c", "[a-c]{2}é?", "(?!ab)[abé]+", "a(bc){1,9}é"])
+def test_a_picture_accepts_what_the_pattern_does(pattern):
+    graph = fc.regex(pattern).draw().graph
+    assert not graph.cut
+
+    def accepts(state, text):
+        return (not text and state in graph.finals) or any(
+            accepts(target, text[match.end() :])
+            for source, label, target in graph.edges
+            if source == state and (match := re.match(label.text, text))
+        )
+
+    for size in range(5):
+        for text in map("".join, itertools.product("abcé", repeat=size)):
+            assert accepts(0, text) == bool(re.fullmatch(pattern, text))
+
+
+def test_ranges_are_merged_and_classes_named():
+    assert labels(fc.regex(r"[a-fx0-9][^\n](?s:.)")) == {"[0-9a-fx]", r"[^\n]", "any character"}
+    assert labels(fc.regex("(?P<TEXT_TOKEN>)-(?P<PARAGRAPH_TOKEN>)")) == {
+        "TEXT_TOKEN",
+        "-",
+        "PARAGRAPH_TOKEN",
+    }
+    assert labels(fc.json_schema({"type": "string"})) == {'"', "STRING_CHAR"}
+
+
+def test_counters_fold_into_loops():
+    assert edges(fc.regex(r"\d{0,40}x")) == {(0, "[0-9] ≤40", 0), (0, "x", 1)}
+    assert (1, r"[^\n] (counted)", 1) in edges(fc.regex(".{1,100000}"))
+
+
+def test_a_real_vocabulary_gets_labels_for_its_classes(vocabulary):
+    assert labels(fc.regex(r"\d").compile(vocabulary)) == {"[0-9] (10 tokens)"}
+    (wide,) = labels(fc.regex(".*").compile(vocabulary))
+    assert re.fullmatch(r"WILDCARD \(48,\d+ tokens\)", wide)
+    (counted,) = labels(fc.regex("(?P<TEXT_TOKEN>)").compile(vocabulary))
+    assert counted.startswith("TEXT_TOKEN (")
+    assert vocabulary.draw().graph.cut
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: fc.grammar("json"),
+        lambda: fc.regex("(a|b)*a(a|b){40}"),
+        lambda: fc.choice([chr(0x4E00 + number) * 2 for number in range(3000)]),
+    ],
+)
+def test_large_automata_are_cut_short(make):
+    picture = make().draw(max_states=10)
+    assert picture.graph.size <= 10
+    assert len(str(picture)) < 2000
+    assert "Cut short" in str(picture)
+
+
+@needs_graphviz
+@pytest.mark.parametrize("text", ["<script>", '"]; x [label="', r"\N\l\\", "&lt;&", "\0\x1b\uffff"])
+def test_any_text_reaches_the_svg_as_text(text):
+    vocabulary = fc.Vocabulary([text.encode(), b"\xff\xfe"], ())
+    shown = text if text.isprintable() else r"\x00\x1b\uffff"
+    for automaton in fc.choice([text]), vocabulary, fc.choice([text]).compile(vocabulary):
+        svg = ElementTree.fromstring(automaton._repr_mimebundle_()["image/svg+xml"])
+        assert not svg.findall(".//{*}script")
+    assert shown.replace(" ", "␣") in [element.text for element in svg.findall(".//{*}text")]
+
+
+def test_without_graphviz_jupyter_gets_text_that_says_so(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    for automaton in fc.regex("f"), PAPER_VOCABULARY, fc.regex("f").compile(PAPER_VOCABULARY):
+        ((kind, text),) = automaton._repr_mimebundle_().items()
+        assert kind == "text/plain"
+        assert "0 (start)" in text
+        assert "dot was not found" in text
+
+
+@pytest.mark.parametrize("size", [0, -1, 2.5, None, 10**9])
+def test_bad_sizes_are_refused(size):
+    for automaton in fc.regex("a"), PAPER_VOCABULARY:
+        with pytest.raises(fc.ConstraintError, match="max_states"):
+            automaton.draw(max_states=size)
