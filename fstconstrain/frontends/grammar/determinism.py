@@ -4,6 +4,7 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable
 
+from fstconstrain.export.work import Work
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.tokens import SpecialToken
@@ -19,8 +20,9 @@ def check_deterministic(
     rules: Rules, start: Symbol, source: Source, link_terminal: Callable[[Symbol], Expression]
 ) -> None:
     """Raise unless the rules, which must be trimmed, are LR(1) over code points."""
-    productions = Expander(source, link_terminal).expand(rules, start)
-    conflict = find_conflict(productions)
+    work = Work("the LR(1) test")
+    productions = Expander(source, work, link_terminal).expand(rules, start)
+    conflict = find_conflict(productions, work)
     if conflict is None:
         return
     texts = _shortest_texts(productions)

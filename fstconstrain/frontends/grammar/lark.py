@@ -20,6 +20,8 @@ from fstconstrain.limits import check_limit
 
 _COMMENT = r"(?:\#|//)[^\r\n]*+"
 _GAP = rf"\s*+ (?: {_COMMENT} \s*+ )*+"
+# Only with the flag x may a regex run over several lines.
+_MAY_BE_REGEX = r"/ (?: [^/\\\r\n] | \\. )*+ (?: / | (?: [^/\\] | \\. )*+ / [imslu]*+ x )"
 _ESCAPE = re.compile(rf"\\(?:{HEX_ESCAPE}|.)")
 _SIMPLE_ESCAPES = dict(zip('\\"nftr', '\\"\n\f\t\r', strict=True))
 
@@ -43,7 +45,8 @@ class LarkReader(Reader):
           | (?P<counts>{COUNTS})
           | (?P<mark> -> | \.\. | [|()\[\]{{}}?*+:,.~!] )
           | (?P<continuation> [\r\n] (?>{_GAP}) \| ) | (?P<newline> [\r\n] {_GAP} )
-          | (?P<regex>{REGEX}) | (?P<number> [+-]?[0-9]++ ) | (?P<directive> %\w++ )
+          | (?P<regex> (?={_MAY_BE_REGEX}) {REGEX} )
+          | (?P<number> [+-]?[0-9]++ ) | (?P<directive> %\w++ )
           | (?P<special>{SPECIAL_TOKEN}) | (?P<end>\Z) | (?P<stray>.) )""",
         re.VERBOSE | re.DOTALL,
     )
@@ -285,9 +288,6 @@ class LarkReader(Reader):
         if kind == "string":
             string = self._string(lexeme)
             return any_case(string, offset) if text.endswith("i") else build.literal(string)
-        if ("\n" in text or "\r" in text) and "x" not in text.rpartition("/")[2]:
-            reason = "this regex is not closed on its line; only the x flag allows line breaks"
-            raise self.source.error(reason, offset)
         return self.regex(text, offset)
 
     def _range(self, first: Lexeme, last: Lexeme) -> Expression:

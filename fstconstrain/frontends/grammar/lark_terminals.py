@@ -54,10 +54,12 @@ class _Joiner:
 
     def add(self, terminal: Symbol) -> None:
         body = self._rules[terminal]
-        if not any(map(self._asserts, nodes_in(body))):
+        nodes = nodes_in(body)
+        if not any(map(self._asserts, nodes)):
             return
         self._asserting.add(terminal)
-        if type(body) is not Opaque:
+        # In a plain choice, each option is a whole terminal and has nothing more to see.
+        if any(isinstance(node, Sequence | Repeat) for node in nodes):
             pattern = self._pattern(body)
             try:
                 self._rules[terminal] = opaque(translate(pattern), terminal.offset, pattern)

@@ -18,10 +18,11 @@ from collections.abc import Callable, Container, Iterable, Sequence
 from functools import partial
 
 from fstconstrain.expression import nodes
-from fstconstrain.expression.build import EMPTY, NOTHING, choice, repeat, sequence, subtract
+from fstconstrain.expression.build import EMPTY, NOTHING, choice, repeat, sequence
 from fstconstrain.expression.nodes import Choice, Expression, Repeat
 from fstconstrain.frontends.grammar.analysis import components, is_cycle, nullable_nodes, trim
 from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, children, opaque, symbols_in
+from fstconstrain.frontends.grammar.nonempty import without_empty_text
 from fstconstrain.limits import check_limit
 
 # The non-empty texts of an expression: under a rule of the group, what follows that rule where it
@@ -159,7 +160,7 @@ class _Transform:
             more = repeat(node.body, low, None if node.high is None else node.high - 1)
             split = self._followed_by(self._split(node.body, group), more)
         elif type(node) is Opaque and node in self._nullable:
-            return {None: opaque(subtract(node.expression, EMPTY), node.offset)}
+            return {None: opaque(without_empty_text(node.expression), node.offset)}
         else:
             return {} if node is EMPTY else {None: node}
         return split if any(split) or node in self._nullable else {None: node}

@@ -4,10 +4,10 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from fstconstrain.export.work import Work
 from fstconstrain.expression.charset import MAX_CODE_POINT, CharSet
 from fstconstrain.expression.tokens import SpecialToken
 from fstconstrain.frontends.grammar.productions import Origin, Production
-from fstconstrain.limits import check_limit
 
 # A set of characters is an int, with a bit for each class of the alphabet and for these two.
 _EMPTY_TEXT = 1
@@ -18,7 +18,6 @@ _END_OF_TEXT = 2
 _Items = dict[int, int]
 _Kernel = frozenset[tuple[int, int]]
 
-# What handling an item costs, in the compiled operations that `max_step_work` counts.
 _WORK_PER_ITEM = 20
 
 
@@ -41,9 +40,9 @@ class _Move(NamedTuple):
     characters: int
 
 
-def find_conflict(productions: list[Production]) -> Conflict | None:
+def find_conflict(productions: list[Production], work: Work) -> Conflict | None:
     """Return a conflict that few symbols lead to, or None if the productions are LR(1)."""
-    return _Automaton(productions).find_conflict()
+    return _Automaton(productions, work).find_conflict()
 
 
 class _Alphabet:
@@ -77,12 +76,12 @@ class _Alphabet:
 
 
 class _Automaton:
-    def __init__(self, productions: list[Production]) -> None:
+    def __init__(self, productions: list[Production], work: Work) -> None:
         elements = [element for production in productions for element in production.body]
         self._alphabet = _Alphabet(
             {label: None for label in elements if not isinstance(label, int)}
         )
-        self._work = 0
+        self._work = work
         self._spend(len(elements))
         bits = self._alphabet.bits()
         self._first_items: defaultdict[int, list[int]] = defaultdict(list)
@@ -212,8 +211,7 @@ class _Automaton:
         return parts
 
     def _spend(self, items: int) -> None:
-        self._work += items * (_WORK_PER_ITEM + len(self._alphabet) // 128)
-        check_limit("max_step_work", self._work, "the LR(1) test")
+        self._work.spend(items * (_WORK_PER_ITEM + len(self._alphabet) // 128))
 
 
 def _then(first: int, second: int) -> int:

@@ -8,6 +8,8 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 from fstconstrain.automata import Term, is_regular, lower
+from fstconstrain.export.characters import CharacterDecoder
+from fstconstrain.export.work import Work
 from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Chars, Choice, Expression, Literal, Repeat, Sequence
@@ -42,19 +44,21 @@ class Expander:
     node, and returns the reversed elements of both. It may reuse the list.
     """
 
-    def __init__(self, source: Source, link_terminal: Callable[[Symbol], Expression]) -> None:
+    def __init__(
+        self, source: Source, work: Work, link_terminal: Callable[[Symbol], Expression]
+    ) -> None:
         self._source = source
         self._link_terminal = link_terminal
         self._productions: list[Production] = []
         self._numbers: dict[Hashable, int] = {}
         self._pending: list[Symbol] = []
         self._automata: dict[Expression, dict[Term, _Edges]] = {}
+        self._decoder = CharacterDecoder(work)
         self._count = 1
         self._size = 0
 
     def expand(self, rules: Rules, start: Symbol) -> list[Production]:
-        self._add(0, self._spell(start, [], Origin(start)), Origin(start))
-        first = self._productions.pop()
+        first = Production(0, tuple(self._spell(start, [], Origin(start))), Origin(start))
         while self._pending:
             symbol = self._pending.pop()
             origin = Origin(symbol)
@@ -141,20 +145,18 @@ class Expander:
 
     def _explore(self, start: Term) -> dict[Term, _Edges]:
         automaton: dict[Term, _Edges] = {}
-        suffixes: dict[tuple[Term, int], dict[Term, CharSet]] = {}
         pending = [start]
         while pending:
             state = pending.pop()
             if state not in automaton:
-                by_character = _character_edges(state, 0, suffixes)
+                by_character = self._decoder.successors(state)
                 edges: _Edges = [(members, target) for target, members in by_character.items()]
                 for token, target in state.token_edges().items():
                     assert isinstance(token, SpecialToken)
                     edges.append((token, target))
                 automaton[state] = edges
                 pending += [target for _, target in edges]
-                self._grow(4 * (len(suffixes) + len(edges)))
-                suffixes.clear()
+                self._grow(len(edges))
         return automaton
 
     def _shared(self, rest: list[Element], origin: Origin) -> list[Element]:
@@ -193,35 +195,3 @@ def _shape(node: Expression) -> Hashable:
         case Sequence() | Choice():
             return type(node) is Choice, tuple(map(_shape, children(node)))
     return node
-
-
-def _character_edges(
-    state: Term, awaited: int, known: dict[tuple[Term, int], dict[Term, CharSet]]
-) -> dict[Term, CharSet]:
-    """Return the code points that lead from `state` to each successor.
-
-    Inside a character, with `awaited` bytes to go, they are only the bits that those bytes add.
-    """
-    if (state, awaited) not in known:
-        ranges: dict[Term, list[tuple[int, int]]] = {}
-        for target, labels in state.edges().items():
-            for byte in labels:
-                more = awaited - 1 if awaited else (byte >= 0xC0) + (byte >= 0xE0) + (byte >= 0xF0)
-                bits = 0x3F if awaited else 0x3F >> more if more else 0x7F
-                base = (byte & bits) << 6 * more
-                onward = _character_edges(target, more, known) if more else {target: ((0, 0),)}
-                for end, spans in onward.items():
-                    shifted = [(base + low, base + high) for low, high in spans]
-                    ranges.setdefault(end, []).extend(shifted)
-        known[state, awaited] = {end: _merged(spans) for end, spans in ranges.items()}
-    return known[state, awaited]
-
-
-def _merged(spans: list[tuple[int, int]]) -> CharSet:
-    # `charset.from_ranges` would drop surrogates, but these numbers are not whole code points yet.
-    merged: list[tuple[int, int]] = []
-    for low, high in sorted(spans):
-        if merged and low == merged[-1][1] + 1:
-            low = merged.pop()[0]
-        merged.append((low, high))
-    return tuple(merged)

@@ -1,18 +1,20 @@
 """What the notations share: alternatives, groups, repeats, regexes and named rules."""
 
 import difflib
+import functools
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
+from fstconstrain.export.work import Work
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.nodes import Expression, Token
 from fstconstrain.expression.tokens import SpecialToken
 from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.source import GrammarError, Lexeme, Source
 from fstconstrain.frontends.regex import RegexError, translate
-from fstconstrain.limits import check_limit, exceeded, get_limits
+from fstconstrain.limits import Limits, exceeded, get_limits
 
 # Pieces of the notations' lexical syntax.
 STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"'
@@ -23,7 +25,8 @@ HEX_ESCAPE = r"x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}"
 
 _OPERATORS = {"?": (0, 1), "*": (0, None), "+": (1, None)}
 _MAX_COUNT_DIGITS = 18
-_WORK_PER_CHARACTER = 12  # Of a literal, in the compiled operations that `max_step_work` counts.
+_LONGEST_SHARED_PATTERN = 1_000
+_WORK_PER_CHARACTER = 12
 _UNCLOSED = {'"': "string", "'": "string", "/": "regex", "[": "character class"}
 
 
@@ -42,7 +45,7 @@ class Reader(ABC):
         self.rules: Rules = {}
         self.leaves: dict[str, Expression] = {}
         self._depth = 0
-        self._work = 0
+        self._work = Work("reading the grammar's literals")
         self._max_nesting = get_limits().max_nesting
 
     @abstractmethod
@@ -141,8 +144,7 @@ class Reader(ABC):
         lexeme = self.lexemes[self.at]
         self.at += 1
         if lexeme.text not in self.leaves:
-            self._work += _WORK_PER_CHARACTER * len(lexeme.text)
-            check_limit("max_step_work", self._work, "reading the grammar's literals")
+            self._work.spend(_WORK_PER_CHARACTER * len(lexeme.text))
             if lexeme.kind == "special":
                 leaf = opaque(Token(SpecialToken(lexeme.text)), lexeme.offset)
             else:
@@ -157,7 +159,10 @@ class Reader(ABC):
             reason = "the locale flag l is not supported; remove it"
             raise self.source.error(reason, offset + text.rindex("l"))
         try:
-            expression = translate(pattern, flags)
+            shared = len(pattern) <= _LONGEST_SHARED_PATTERN
+            expression = (
+                _shared(pattern, flags, get_limits()) if shared else translate(pattern, flags)
+            )
         except RegexError as error:
             position = offset + 1 + error.position
             raise self.source.error(f"in this regex, {error.reason}", position) from None
@@ -203,6 +208,12 @@ class Reader(ABC):
             reason = f"there is no start rule {start!r}; define it, or name another with start=..."
             raise self.source.error(reason, 0)
         return self.rules, self.symbols[start]
+
+
+@functools.lru_cache(maxsize=128)
+def _shared(pattern: str, flags: str, limits: Limits) -> Expression:
+    """Grammars tend to have the same terminals, and one node for each shares its token masks."""
+    return translate(pattern, flags)
 
 
 def _suggestion(name: str, known: list[str]) -> str:
