@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from fstconstrain.automata import FAIL, is_regular, lower, note_constraint
+from fstconstrain.automata import FAIL, CacheUser, is_regular, lower
 from fstconstrain.composition import CompiledConstraint
 from fstconstrain.composition.matching import matches_text
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture
@@ -27,7 +27,7 @@ class Constraint:
     Make one with `regex`, `json_schema`, `grammar` and their kin, not by calling this class.
     """
 
-    __slots__ = ("__weakref__", "_description", "_expression", "_read", "_recipe", "_term")
+    __slots__ = ("__weakref__", "_description", "_expression", "_read", "_recipe", "_term", "_user")
 
     def __init__(
         self,
@@ -42,10 +42,10 @@ class Constraint:
         self._description = description if len(description) <= 200 else f"{description[:197]}..."
         self._recipe = recipe
         self._read = read
+        self._user = CacheUser()
         self._term = lower(expression)
         if self._term is FAIL:
             raise ConstraintError(f"{self._description} matches no text; loosen it")
-        note_constraint(self._term)
 
     @property
     def expression(self) -> Expression:

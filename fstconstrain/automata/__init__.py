@@ -4,12 +4,12 @@ from fstconstrain.automata._shortest import ShortestPaths
 from fstconstrain.automata._terms import (
     DONE,
     FAIL,
+    CacheUser,
     Term,
     cache_generation,
     clear_cache,
     count_terms,
     lower,
-    note_constraint,
 )
 from fstconstrain.automata.queries import ALL_BYTES, accepts, is_empty, is_regular, shortest_text
 
@@ -17,6 +17,7 @@ __all__ = [
     "ALL_BYTES",
     "DONE",
     "FAIL",
+    "CacheUser",
     "ShortestPaths",
     "Term",
     "accepts",
@@ -26,6 +27,5 @@ __all__ = [
     "is_empty",
     "is_regular",
     "lower",
-    "note_constraint",
     "shortest_text",
 ]

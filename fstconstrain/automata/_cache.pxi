@@ -5,12 +5,16 @@
 
 # Derivatives recurse on the nesting of terms; this keeps them well inside a thread's C stack.
 cdef int MAX_DEPTH = 6000
-# A cached rule keeps its whole schema or grammar alive, and we cannot see the size of that.
-cdef int CONSTRAINTS_PER_GENERATION = 128
+# Once most constraints are dead the cache is emptied early, while it is quick to free: at this
+# size, counting a fixed amount for each, whose schema or grammar its cached rules keep alive.
+cdef int64_t STALE_CACHE_BYTES = 4 << 20
+cdef int64_t DEAD_CONSTRAINT_BYTES = 64 << 10
+cdef int64_t MAX_DEAD_CONSTRAINTS = 256
 
 cdef list cached_terms = []
 cdef int64_t cached_bytes = 0
 cdef int64_t generation = 0
+cdef int64_t live_constraints = 0, dead_constraints = 0
 cdef int64_t work_left = 0
 cdef object limits = None
 cdef int64_t step_work, cache_size
@@ -75,13 +79,13 @@ cdef inline int successor_count(Term term) noexcept:
 
 def clear_cache():
     """Forget every transition and rule body. Terms in use stay valid."""
-    global cached_terms, cached_bytes, generation
+    global cached_terms, cached_bytes, dead_constraints, generation
     cdef Term term
     cdef PyObject** successors
     cdef int index
     # Freeing can run Python code and so switch threads: detach each thing before it is freed.
     terms, cached_terms = cached_terms, []
-    cached_bytes, generation = 0, generation + 1
+    cached_bytes, dead_constraints, generation = 0, 0, generation + 1
     for term in terms:
         successors, term.successors, term.cached = term.successors, NULL, False
         term.expansion = None
@@ -91,7 +95,19 @@ def clear_cache():
             PyMem_Free(successors)
 
 
-def note_constraint(Term term not None):
-    """Count a new constraint against the cache, which may outlive it."""
-    if term.traits & OPAQUE:
-        charge(cache_size // CONSTRAINTS_PER_GENERATION)
+@cython.final
+cdef class CacheUser:
+    """Held by each constraint, so that the cache can tell when it mostly serves dead ones."""
+
+    def __cinit__(self):
+        global live_constraints
+        live_constraints += 1
+        if dead_constraints > MAX_DEAD_CONSTRAINTS or (
+            dead_constraints >= live_constraints and cached_bytes > STALE_CACHE_BYTES
+        ):
+            clear_cache()
+
+    def __dealloc__(self):
+        global live_constraints, dead_constraints
+        live_constraints, dead_constraints = live_constraints - 1, dead_constraints + 1
+        charge(DEAD_CONSTRAINT_BYTES)

@@ -7,11 +7,11 @@ a small trie of those that may leave it. Only those are walked, so the result is
 """
 
 cimport cython
-from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.stdint cimport int32_t, int64_t
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from fstconstrain.automata._bytesets cimport (
-    ByteSet, discard, holds, is_blank, is_wide, restrict, set_all, unite
+    ByteSet, count_bits, discard, holds, is_blank, is_wide, restrict, set_all, unite
 )
 from fstconstrain.automata._shortest cimport ShortestPaths, unreachable
 from fstconstrain.automata._terms cimport (
@@ -20,9 +20,12 @@ from fstconstrain.automata._terms cimport (
     check_depth, concat, current_generation, either, empty, ensure_open, expansion_of, fail,
     follow, frontier, repeat, run, spend, token_edges, union_of,
 )
-from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row
+from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row, packed_with
 from fstconstrain.vocabulary._trie cimport Node, Trie
 
+from array import array
+
+from fstconstrain.expression import utf8
 from fstconstrain.limits import get_limits
 
 cdef int ROOT = 0
@@ -31,6 +34,7 @@ cdef int64_t ENTRY_BYTES = 250
 
 include "_splitting.pxi"
 include "_walking.pxi"
+include "_blocks.pxi"
 include "_labels.pxi"
 
 
@@ -143,7 +147,7 @@ cdef class Composer:
             if whole is not fail and walk.is_live(whole):
                 group_for(groups, whole).extend(&token, 1)
         bounds = [
-            (label.inside, self.labels.longest_finish(label, walk) + walk.paths().length(whole))
+            (label.inside, label.longest_finish(walk.paths()) + walk.paths().length(whole))
             for label, whole in walk.labels
         ]
         return {end: frozen(tokens, self.word_count) for end, tokens in groups.items()}, bounds

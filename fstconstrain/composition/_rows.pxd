@@ -36,4 +36,5 @@ cdef class Row:
 
 
 cdef TokenSet frozen(TokenList tokens, Py_ssize_t word_count)
+cdef TokenSet packed_with(bytes bits, TokenList tokens)
 cdef Row make_row(tuple pieces, TokenSet removed, Py_ssize_t word_count)

@@ -12,6 +12,8 @@ from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.stdint cimport int32_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memcpy, memset, strcmp
 
+from fstconstrain.automata._bytesets cimport count_bits
+
 import sys
 
 from fstconstrain.errors import ConstraintError
@@ -103,6 +105,20 @@ cdef TokenSet frozen(TokenList tokens, Py_ssize_t word_count):
     packed = TokenSet.__new__(TokenSet)
     packed.data, packed.is_packed, packed.count = blank_words(word_count), True, tokens.count
     listed.add_to(<uint32_t*>PyBytes_AS_STRING(packed.data))
+    return packed
+
+
+cdef TokenSet packed_with(bytes bits, TokenList tokens):
+    """Return the set of the tokens in `bits` or in `tokens`."""
+    cdef TokenSet packed = TokenSet.__new__(TokenSet)
+    cdef Py_ssize_t index
+    packed.data, packed.is_packed = PyBytes_FromStringAndSize(NULL, len(bits)), True
+    cdef uint32_t* words = <uint32_t*>PyBytes_AS_STRING(packed.data)
+    memcpy(words, PyBytes_AS_STRING(bits), len(bits))
+    for index in range(tokens.count):
+        words[tokens.ids[index] >> 5] |= 1U << (tokens.ids[index] & 31)
+    for index in range(len(bits) // 4):
+        packed.count += count_bits(words[index])
     return packed
 
 
@@ -261,10 +277,7 @@ def without(pieces, unwanted, Py_ssize_t word_count):
 
 
 cdef TokenSet as_set(Row row):
-    cdef TokenSet packed = TokenSet.__new__(TokenSet)
-    packed.data, packed.is_packed = row.packed(), True
-    packed.count = int.from_bytes(packed.data).bit_count()
-    return packed
+    return packed_with(row.packed(), TokenList())
 
 
 cdef bint fits(TokenSet piece, Py_ssize_t word_count) noexcept:

@@ -1,0 +1,236 @@
+# Blocks: the tokens made only of some kinds of character, and no longer than some length.
+#
+# A wide head provably admits a whole block. The block's bits come from one scan over a signature
+# per token, and the trie walk then skips every subtree that lies within the block.
+
+# Kinds of character, by their first byte. Letters stand alone, as stop phrases tell them apart.
+cdef tuple KINDS = (
+    *[letter.encode() for letter in "abcdefghijklmnopqrstuvwxyz"],
+    b"GHIJKLMNOPQRSTUVWXYZ",
+    bytes([byte for byte in range(0xC3, 0xF1) if byte not in b"\xe1\xe2\xe3\xef"]),
+    b"\xc2\xe1\xe3\xef",  # these hold Unicode's spaces
+    b"\xe2",              # and this its line separators
+    b"ABCDEF", b"0123456789", b"`^|", b"<>", b"[]", b"{}", b"()",
+    *[mark.encode() for mark in " \n!\"#$%&'*+,-./:;=?@\\_~"],
+    bytes([byte for byte in [*range(32), 127] if byte != 10]),
+)
+cdef uint64_t ALL_KINDS = (1ULL << len(KINDS)) - 1
+# The kinds that most tokens are made of.
+cdef uint64_t COMMON_KINDS = (1ULL << 28) - 1
+cdef uint64_t SPACE_KIND = 1ULL << KINDS.index(b" ")
+cdef uint64_t LEADING_SPACE = 1ULL << 62
+cdef uint64_t IRREGULAR = 1ULL << 63   # not whole characters of the kinds above
+
+cdef int ANY_LENGTH = 255
+# Few tokens are longer than this, so a proof that has not closed by then stops.
+cdef int MAX_PROOF_DEPTH = 16
+cdef int MAX_PROOF_STATES = 200
+cdef int MAX_BLOCKS = 128
+
+cdef uint64_t KIND_OF[256]
+# For a state of the UTF-8 decoder and a byte: the next state, or -1.
+cdef int DECODER[8][256]
+
+
+cdef int fill_tables() except -1:
+    for byte in range(256):
+        KIND_OF[byte] = 0 if 0x80 <= byte < 0xC0 else IRREGULAR
+        for state in utf8.STATES:
+            following = utf8.state_after(state, bytes([byte]))
+            DECODER[state][byte] = -1 if following is None else following
+    for index, members in enumerate(KINDS):
+        for byte in members:
+            KIND_OF[byte] = 1ULL << index
+    return 0
+
+
+fill_tables()
+
+
+cdef struct Block:
+    uint64_t kinds
+    int length        # in characters
+    bint is_maximal   # whether longer tokens of these kinds are surely not allowed
+
+
+@cython.final
+cdef class Signatures:
+    """The kinds of character and the length of each token, and their maxima in each subtree."""
+
+    cdef Py_ssize_t word_count
+    cdef uint64_t[::1] kinds, subtree_kinds
+    cdef uint8_t[::1] lengths, subtree_lengths
+    cdef dict blocks
+
+    def __cinit__(self, Trie trie, Py_ssize_t word_count):
+        self.word_count, self.blocks = word_count, {}
+        self.kinds = array("Q", [IRREGULAR]) * (32 * word_count)
+        self.lengths = bytearray(32 * word_count)
+        self.subtree_kinds = array("Q", [0]) * trie.node_count
+        self.subtree_lengths = bytearray(trie.node_count)
+        self.sign(trie, ROOT, 0, 0, 0)
+
+    @cython.boundscheck(False)
+    cdef void sign(self, Trie trie, int index, uint64_t kinds, int length, int state) noexcept:
+        cdef const Node* node = &trie.nodes[index]
+        cdef int at, byte, following, longest = min(length, ANY_LENGTH)
+        cdef uint64_t own = kinds | (IRREGULAR if state or not length else 0), below = 0, added
+        for at in range(node.first_token, node.end_token):
+            self.kinds[trie.ids[at]], self.lengths[trie.ids[at]], below = own, longest, own
+        for at in range(node.first_child, node.end_child):
+            byte = trie.edge_bytes[at]
+            following = DECODER[state][byte]
+            added = LEADING_SPACE if index == ROOT and byte == SPACE else KIND_OF[byte]
+            if following < 0:
+                added, following = IRREGULAR, 0
+            self.sign(trie, at, kinds | added, length + (state == 0), following)
+            below, longest = below | self.subtree_kinds[at], max(longest, self.subtree_lengths[at])
+        self.subtree_kinds[index], self.subtree_lengths[index] = below, longest
+
+    @cython.boundscheck(False)
+    cdef inline bint settles(self, const Block* block, int index) noexcept:
+        """Tell whether the block gives the verdict on every token at and below a node."""
+        return not self.subtree_kinds[index] & ~block.kinds and (
+            block.is_maximal or self.subtree_lengths[index] <= block.length
+        )
+
+    @cython.boundscheck(False)
+    cdef bytes bits_of(self, const Block* block, bint after_space):
+        key = (block.kinds, block.length, after_space)
+        cdef bytes bits = self.blocks.get(key)
+        if bits is not None:
+            return bits
+        bits = PyBytes_FromStringAndSize(NULL, 4 * self.word_count)
+        cdef uint32_t* words = <uint32_t*>PyBytes_AS_STRING(bits)
+        cdef const uint64_t* kinds = &self.kinds[0]
+        cdef const uint8_t* lengths = &self.lengths[0]
+        cdef uint64_t needed = LEADING_SPACE if after_space else 0
+        cdef uint64_t tested = ~block.kinds | needed
+        cdef int shortest = 1 + after_space, longest = block.length
+        cdef Py_ssize_t index, token
+        cdef uint32_t word, bit, inside
+        for index in range(self.word_count):
+            word = 0
+            for bit in range(32):
+                token = 32 * index + bit
+                inside = kinds[token] & tested == needed
+                word |= (inside & (lengths[token] >= shortest) & (lengths[token] <= longest)) << bit
+            words[index] = word
+        if len(self.blocks) >= MAX_BLOCKS:
+            self.blocks = {}
+        self.blocks[key] = bits
+        return bits
+
+
+@cython.final
+cdef class BlockProof:
+    """A breadth-first search for a large block of which a head admits every text."""
+
+    cdef Walk walk
+    cdef set states
+    cdef dict known_moves
+
+    def __cinit__(self, Walk walk):
+        self.walk, self.states, self.known_moves = walk, set(), {}
+
+    cdef Block largest(self, Term head, const ByteSet* exits) except *:
+        """Each state met allows all of `kinds`, which only shrinks, so every layer stays proven."""
+        cdef Block block = Block(ALL_KINDS, 0, False)
+        cdef uint64_t usable, narrowing
+        cdef bint has_cycle = False
+        cdef set layer = {head}, following
+        self.states.add(head)
+        while layer and block.length < MAX_PROOF_DEPTH and len(self.states) < MAX_PROOF_STATES:
+            usable = block.kinds
+            for term in layer:
+                usable &= self.moves(term).usable
+            if not keeps_most(usable, block.kinds):
+                block.is_maximal = not has_cycle and ends_here(layer, block.kinds, exits)
+                break
+            narrowing = 0
+            for term in layer:
+                for successor, kinds in self.moves(term).successors.items():
+                    if <uint64_t>kinds & usable and not keeps_most(self.moves(successor).usable, usable):
+                        narrowing |= <uint64_t>kinds
+            block.kinds = usable & ~narrowing if keeps_most(~narrowing, usable) else usable
+            block.length += 1
+            following = set()
+            for term in layer:
+                for successor, kinds in self.moves(term).successors.items():
+                    if <uint64_t>kinds & block.kinds:
+                        following.add(successor)
+            layer = following - self.states
+            has_cycle |= len(layer) < len(following)
+            self.states |= layer
+        if not layer:
+            block.length = ANY_LENGTH
+        return block
+
+    cdef Moves moves(self, Term term):
+        cdef Moves moves = self.known_moves.get(term)
+        cdef Term successor, previous = None
+        cdef int byte
+        cdef uint64_t kind = 0, blocked = 0
+        cdef set ends = set()
+        if moves is not None:
+            return moves
+        moves = self.known_moves[term] = Moves()
+        ensure_open(term)
+        for byte in range(256):
+            if not holds(&term.first, byte):
+                blocked |= KIND_OF[byte]
+        for byte in range(256):
+            if not KIND_OF[byte] & ALL_KINDS & ~blocked:
+                continue
+            successor = follow(term, byte, 0)
+            if successor is not previous or byte >= 0x80 and DECODER[0][byte] != DECODER[0][byte - 1]:
+                previous, ends = successor, self.character_ends(successor, DECODER[0][byte])
+            if fail in ends:
+                blocked |= KIND_OF[byte]
+                continue
+            for end in ends:
+                moves.successors[end] = <uint64_t>moves.successors.get(end, 0) | KIND_OF[byte]
+        moves.usable = ALL_KINDS & ~blocked
+        return moves
+
+    cdef set character_ends(self, Term term, int state):
+        """Return where `term` is after any way to finish a character; `fail` for a dead end."""
+        cdef set ends = set()
+        cdef Term successor, previous = None
+        cdef int byte
+        if state == 0 or term is fail:
+            return {term if self.walk.is_surely_live(term) else fail}
+        ensure_open(term)
+        for byte in range(0x80, 0xC0):
+            if DECODER[state][byte] >= 0:
+                successor = follow(term, byte, 0) if holds(&term.first, byte) else fail
+                if successor is not previous:
+                    previous = successor
+                    ends |= self.character_ends(successor, DECODER[state][byte])
+        return ends
+
+
+@cython.final
+cdef class Moves:
+    cdef uint64_t usable    # the kinds of which every character leads to a live state
+    cdef dict successors    # each state that a character leads to, with the kinds that can
+
+    def __cinit__(self):
+        self.successors = {}
+
+
+cdef inline bint keeps_most(uint64_t kept, uint64_t kinds) noexcept:
+    return 2 * count_bits(kept & kinds & COMMON_KINDS) > count_bits(kinds & COMMON_KINDS)
+
+
+cdef bint ends_here(set layer, uint64_t kinds, const ByteSet* exits) except -1:
+    """Tell whether no character of `kinds` can follow the layer, or ever leave the head."""
+    cdef ByteSet onward = exits[0]
+    cdef Term term
+    cdef int byte
+    for term in layer:
+        unite(&onward, &term.first)
+    for byte in range(256):
+        if holds(&onward, byte) and KIND_OF[byte] & kinds:
+            return False
+    return True
