@@ -15,7 +15,7 @@ from fstconstrain.expression.tokens import TokenClass
 class Expression:
     """A set of outputs."""
 
-    lowered: object = field(default=None, init=False, repr=False)
+    lowered: object = field(default=None, init=False, repr=False, compare=False)
     """Where the next stage keeps this node's automaton, so that a shared node is lowered once."""
 
 
