@@ -10,13 +10,19 @@ from transformers import LogitsProcessorList
 
 from fstconstrain.composition import CompiledConstraint
 from fstconstrain.errors import ConstraintError
-from fstconstrain.generation.arguments import checked_count, compile_all, listed_constraints
+from fstconstrain.generation.arguments import (
+    checked_count,
+    compile_all,
+    listed_constraints,
+    vocabulary_for,
+)
 from fstconstrain.generation.jump_forward import JumpForward
 from fstconstrain.generation.output import Output
 from fstconstrain.generation.processor import ConstraintLogitsProcessor
 from fstconstrain.generation.prompts import encode_prompt, listed_prompts, padded_batch
 from fstconstrain.generation.settings import Settings
 from fstconstrain.vocabulary import Vocabulary
+from fstconstrain.vocabulary.reading import text_tokenizer
 
 _DEFAULT_BATCH_SIZE = 8
 _SECONDS_BEFORE_PROGRESS_BAR = 3
@@ -63,10 +69,11 @@ def generate(
         batch_size = 1 if settings.get("streamer") is not None else _DEFAULT_BATCH_SIZE
     batch_size = 1 if settings.is_speculative else checked_count("batch_size", batch_size, 1)
 
+    tokenizer = text_tokenizer(tokenizer)
+    constraints = listed_constraints(constraint)
     if vocabulary is None:
-        end_ids = settings.get("eos_token_id")
-        vocabulary = Vocabulary.from_tokenizer(tokenizer, model, eos_token_ids=end_ids)
-    compiled = compile_all(listed_constraints(constraint), vocabulary)
+        vocabulary = vocabulary_for(constraints, tokenizer, model, settings.get("eos_token_id"))
+    compiled = compile_all(constraints, vocabulary)
     if not isinstance(constraint, list | tuple):
         compiled *= len(listed)
     if len(compiled) != len(listed):
@@ -111,8 +118,13 @@ class _Batch:
     def run(self, tokenizer: Any, jump_forward: bool) -> list[list[Output]]:
         """Return the outputs of each prompt."""
         model, processor = self._settings.model, self._processor
-        options = self._settings.for_transformers(tokenizer, processor.vocabulary)
-        options["max_new_tokens"] = processor.max_new_tokens
+        pad_id = self._settings.pad_id(processor.vocabulary)
+        options = self._settings.keywords(
+            tokenizer,
+            max_new_tokens=processor.max_new_tokens,
+            eos_token_id=list(processor.vocabulary.eos_token_ids),
+            pad_token_id=pad_id,
+        )
         # Ours comes last, so that no other processor can bring a masked token back.
         others = options.get("logits_processor") or []
         options["logits_processor"] = LogitsProcessorList([*others, processor])
@@ -120,8 +132,12 @@ class _Batch:
             streamer = options.get("streamer")
             options["custom_generate"] = JumpForward(processor, self._compiled, tokenizer, streamer)
 
-        inputs = padded_batch(self._prompts, options["pad_token_id"], model)
+        inputs = padded_batch(self._prompts, pad_id, model)
         outputs = processor.outputs(model.generate(**inputs, **options))
         processor.reset()  # Lets go of the batch's states.
         share = len(outputs) // len(self._prompts)
-        return [outputs[start : start + share] for start in range(0, len(outputs), share)]
+        groups = [outputs[start : start + share] for start in range(0, len(outputs), share)]
+        if (self._settings.get("num_beams") or 1) == 1:
+            return groups
+        # With fewer valid outputs than beams, transformers returns some that it never finished.
+        return [[each if each.complete else group[0] for each in group] for group in groups]

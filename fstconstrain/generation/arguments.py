@@ -18,6 +18,19 @@ def listed_constraints(constraint: Any) -> list[Any]:
     return list(constraint)
 
 
+def vocabulary_for(
+    constraints: list[Any], tokenizer: Any, model: Any, eos_token_ids: Any = None
+) -> Vocabulary:
+    """Read the tokenizer, with any image tokens that a compiled constraint was given."""
+    if isinstance(tokenizer, Vocabulary):
+        return tokenizer
+    compiled = (each for each in constraints if isinstance(each, CompiledConstraint))
+    image_tokens = next(filter(None, (each.vocabulary.image_tokens for each in compiled)), None)
+    return Vocabulary.from_tokenizer(
+        tokenizer, model, eos_token_ids=eos_token_ids, image_tokens=image_tokens
+    )
+
+
 def compile_all(constraints: list[Any], vocabulary: Vocabulary) -> list[CompiledConstraint]:
     """Compile each constraint, type or schema, once however often it is listed."""
     distinct = {id(constraint): constraint for constraint in constraints}
@@ -29,7 +42,10 @@ def _compiled(constraint: Any, vocabulary: Vocabulary) -> CompiledConstraint:
     if isinstance(constraint, CompiledConstraint):
         if constraint.vocabulary is vocabulary:
             return constraint
-        constraint = constraint.constraint
+        recompiled = _compiled(constraint.constraint, vocabulary)
+        if constraint.precompiled_rows:
+            recompiled.precompile()
+        return recompiled
     if constraint is None or isinstance(constraint, str | bytes):
         raise ConstraintError(
             f"{constraint!r:.80} is not a constraint; make one with regex, choice, json_schema "

@@ -45,9 +45,12 @@ def _split(
     text = forced.decode(errors="ignore")  # The run may end inside a character.
     if not text or not forced.startswith(text.encode()):
         return []
-    ids: list[int]
+
+    def encode(text: str) -> list[int]:
+        return list(tokenizer.encode(text, add_special_tokens=False))
+
     if not written:
-        ids = tokenizer.encode(text, add_special_tokens=False)
+        ids = encode(text)
         if all(at < len(tokens) for at in ids) and compiled.vocabulary.decode(ids) == text:
             return ids
 
@@ -55,7 +58,7 @@ def _split(
     # If the written text would merge with the forced text, a neutral context stands in for it.
     recent = b"".join(tokens[at] or b"" for at in written[-_CONTEXT_TOKENS:])
     for context in recent.decode(errors="ignore"), "\n", "0":
-        ids = tokenizer.encode(context + text, add_special_tokens=False)
+        ids = encode(context + text)
         rest = text.encode()
         start = len(ids)
         while rest and start and ids[start - 1] < len(tokens):

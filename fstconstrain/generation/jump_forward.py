@@ -49,7 +49,7 @@ class JumpForward:
             for row, step in zip(rows, self._processor.follow(input_ids), strict=True):
                 row.look_ahead(step, self._tokenizer)
             choices = [generation_config.pad_token_id] * len(rows)
-            if any(row.has_choice for row in rows):
+            if runner.takes_single_tokens or any(row.has_choice for row in rows):
                 scores = logits_processor(input_ids, runner.next_logits(input_ids))
                 if generation_config.do_sample:
                     choices = torch.multinomial(scores.softmax(dim=-1), 1).squeeze(1).tolist()
@@ -109,6 +109,7 @@ class _Runner:
         self._kwargs = model_kwargs
         self._outputs: Any = {}
         self._fed = 0
+        self.takes_single_tokens = False
 
     def next_logits(self, input_ids: torch.Tensor) -> torch.Tensor:
         if self._fed:
@@ -118,6 +119,8 @@ class _Runner:
             self._outputs = self._model(**inputs, return_dict=True)
         else:
             self._outputs = self._model._prefill(input_ids, self._generation_config, self._kwargs)
+            # Some recurrent layers, such as Mamba's, forget their state when given several tokens.
+            self.takes_single_tokens = any(getattr(self._outputs.get("cache"), "is_linear", ()))
         self._fed = input_ids.shape[1]
         logits: torch.Tensor = self._outputs.logits[:, -1]
         return logits.to(copy=True, dtype=torch.float32, device=input_ids.device)

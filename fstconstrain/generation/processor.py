@@ -10,12 +10,16 @@ from transformers import LogitsProcessor
 
 from fstconstrain.composition import Budget
 from fstconstrain.errors import ConstraintError
-from fstconstrain.generation.arguments import checked_count, compile_all, listed_constraints
+from fstconstrain.generation.arguments import (
+    checked_count,
+    compile_all,
+    listed_constraints,
+    vocabulary_for,
+)
 from fstconstrain.generation.output import Output, read_output
 from fstconstrain.generation.steps import PAST_EOS, Guide, Step
 from fstconstrain.generation.tracker import Tracker, id_rows, rows_per_constraint
 from fstconstrain.table import EdgeTable, shared_table
-from fstconstrain.vocabulary import Vocabulary
 
 
 class ConstraintLogitsProcessor(LogitsProcessor):
@@ -52,9 +56,8 @@ class ConstraintLogitsProcessor(LogitsProcessor):
             prompt_length = checked_count("prompt_length", prompt_length, 0)
         if assistant_tokenizer is not None and model is None:
             raise ConstraintError("assistant_tokenizer needs model=, to tell the two models apart")
-        if not isinstance(tokenizer, Vocabulary):
-            tokenizer = Vocabulary.from_tokenizer(tokenizer, model)
-        self.vocabulary: Vocabulary = tokenizer
+        constraints = listed_constraints(constraint)
+        self.vocabulary = vocabulary_for(constraints, tokenizer, model)
         if not self.vocabulary.eos_token_ids:
             raise ConstraintError(
                 "there is no EOS token to end an output with; pass model=, or a vocabulary from "
@@ -64,7 +67,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         self._prompt_length = prompt_length
         self._knows_model = model is not None
         self._draft_size = None if assistant_tokenizer is None else len(assistant_tokenizer)
-        self._prepare(listed_constraints(constraint))
+        self._prepare(constraints)
 
     def __call__(self, input_ids: torch.Tensor, scores: torch.Tensor) -> torch.FloatTensor:
         """Return masked scores as a new tensor."""

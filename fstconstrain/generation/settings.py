@@ -1,5 +1,6 @@
 """The options that a call to `model.generate` will see, wherever they were set."""
 
+import copy
 from typing import Any
 
 from fstconstrain.errors import ConstraintError
@@ -75,17 +76,24 @@ class Settings:
         room = (getattr(config, "max_position_embeddings", None) or 0) - prompt_length
         return min(budget, room) if room > 0 else budget
 
-    def for_transformers(self, tokenizer: Any, vocabulary: Vocabulary) -> dict[str, Any]:
-        """Return the keywords, made to stop and pad as the vocabulary does."""
-        options = {**self._keywords, "eos_token_id": list(vocabulary.eos_token_ids)}
-        options.pop("max_length", None)
-        # Padding that is text could not be told from the output.
-        pad_id = self.get("pad_token_id")
-        is_usable = pad_id in range(vocabulary.size) and vocabulary.tokens[pad_id] is None
-        options["pad_token_id"] = pad_id if is_usable else vocabulary.eos_token_ids[0]
+    def pad_id(self, vocabulary: Vocabulary) -> int:
+        """Return an id to pad with that is not text, which could not be told from an output."""
+        wanted: int | None = self.get("pad_token_id")
+        if wanted is not None and 0 <= wanted < vocabulary.size and not vocabulary.tokens[wanted]:
+            return wanted
+        return vocabulary.eos_token_ids[0]
+
+    def keywords(self, tokenizer: Any, **overrides: Any) -> dict[str, Any]:
+        """Return the keywords for `model.generate`. `overrides` holds `max_new_tokens`."""
+        keywords = {**self._keywords, **overrides}
+        keywords.pop("max_length", None)
+        if (config := keywords.pop("generation_config", None)) is not None:
+            # transformers wants its options either all in a config or all as keywords.
+            config = copy.deepcopy(config)
+            keywords = {**config.update(**keywords, max_length=None), "generation_config": config}
         if any(map(self._is_on, ("assistant_tokenizer", "stop_strings", "token_healing"))):
-            options["tokenizer"] = tokenizer
-        return options
+            keywords["tokenizer"] = tokenizer
+        return keywords
 
     def _is_on(self, name: str) -> bool:
         return self.get(name) is not None and self.get(name) is not False

@@ -36,7 +36,7 @@ class Call:
     rows: list[bytes]
     steps: list[Step]
     grown: int
-    """At most this many steps have joined the trees since they were last cut back."""
+    """Rows followed since the trees were last cut back. What is cut is worked out again."""
 
 
 class _Recent(threading.local):
@@ -130,7 +130,7 @@ class Tracker:
             else:
                 return None
             steps.append(step)
-        if length <= before and all(step is ASTRAY for step in steps):
+        if length <= before and rows != earlier.rows and all(step is ASTRAY for step in steps):
             return None  # A rejected draft is replaced by an allowed token, so these are prompts.
 
         grown = earlier.grown + len(rows)

@@ -27,6 +27,17 @@ class Reading:
         return bool(self.stamp == _stamp(tokenizer, len(self.tokens)))
 
 
+def text_tokenizer(given: Any) -> Any:
+    """Return a tokenizer as it is, or the one inside a multimodal processor."""
+    for candidate in given, getattr(given, "tokenizer", None):
+        if hasattr(candidate, "convert_ids_to_tokens"):
+            return candidate
+    raise ConstraintError(
+        f"expected a transformers tokenizer, not {type(given).__name__}; load one with "
+        "AutoTokenizer.from_pretrained, or wrap it in PreTrainedTokenizerFast"
+    )
+
+
 def read_tokenizer(tokenizer: Any) -> Reading:
     """Read a tokenizer, or refuse it with the reason."""
     try:

@@ -14,7 +14,7 @@ from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture, detokenizer_graph
 from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary._trie import Trie
 from fstconstrain.vocabulary.models import end_token_ids, logits_width
-from fstconstrain.vocabulary.reading import Reading, read_tokenizer
+from fstconstrain.vocabulary.reading import Reading, read_tokenizer, text_tokenizer
 
 _VARIANTS_PER_TOKENIZER = 4
 
@@ -92,14 +92,7 @@ class Vocabulary:
 
         The size and the EOS ids are the model's if it is given, and else the tokenizer's.
         """
-        if not hasattr(tokenizer, "convert_ids_to_tokens"):
-            # A multimodal processor wraps its tokenizer.
-            tokenizer = getattr(tokenizer, "tokenizer", tokenizer)
-        if not hasattr(tokenizer, "convert_ids_to_tokens"):
-            raise ConstraintError(
-                f"expected a transformers tokenizer, not {type(tokenizer).__name__}; load one "
-                "with AutoTokenizer.from_pretrained, or wrap it in PreTrainedTokenizerFast"
-            )
+        tokenizer = text_tokenizer(tokenizer)
         if eos_token_ids is None:
             eos_token_ids = end_token_ids(tokenizer, model)
         end_ids = _ids(eos_token_ids, "eos_token_ids")

@@ -108,6 +108,15 @@ def test_the_budget_is_on(tiny_model, tokenizer, options, length):
         assert re.fullmatch(r"[a-z]+\.", output.value)
 
 
+@pytest.mark.parametrize("do_sample", [False, True])
+def test_more_beams_than_valid_outputs(tiny_model, tokenizer, do_sample):
+    options = {"num_beams": 4, "num_return_sequences": 4, "max_new_tokens": 1}
+    values = fc.generate(
+        tiny_model, tokenizer, "x", fc.regex("[12]"), do_sample=do_sample, **options
+    )
+    assert (len(values), set(values)) == (4, {"1", "2"})
+
+
 def test_the_default_budget_fits_the_context(make_tiny_model, tokenizer):
     model = make_tiny_model(len(tokenizer), 2)
     model.config.max_position_embeddings = 8
@@ -167,3 +176,19 @@ def test_only_long_runs_show_progress(tiny_model, tokenizer, monkeypatch, capsys
 def test_refusals(tiny_model, tokenizer, prompts, constraint, options, message):
     with pytest.raises(fc.ConstraintError, match=message):
         fc.generate(tiny_model, tokenizer, prompts, constraint, **options)
+
+
+@pytest.mark.parametrize("jump_forward", [False, True])
+def test_a_special_token_is_parsed_by_its_name(tiny_model, tokenizer, jump_forward):
+    constraint = fc.after(fc.special_token("<file_sep>"), fc.json_schema(bool), max_tokens=2)
+    options = {"max_new_tokens": 12, "jump_forward": jump_forward, "details": True}
+    output = fc.generate(tiny_model, tokenizer, "x", constraint, **options)
+    assert tokenizer.convert_tokens_to_ids("<file_sep>") in output.token_ids
+    assert output.value is output.text.endswith("true")
+
+
+def test_a_compiled_constraint_keeps_its_image_tokens(tiny_model, tokenizer):
+    vocabulary = fc.Vocabulary.from_tokenizer(tokenizer, image_tokens=fc.ImageTokens(5, [6], 7))
+    compiled = fc.regex("(?P<IMAGE>)").compile(vocabulary)
+    output = fc.generate(tiny_model, tokenizer, "x", compiled, max_new_tokens=3, details=True)
+    assert output.token_ids == (5, 6, 7)

@@ -2,6 +2,7 @@ import re
 
 import pytest
 import torch
+from transformers import Gemma3ForCausalLM, Gemma3TextConfig, MambaConfig, MambaForCausalLM
 
 import fstconstrain as fc
 from fstconstrain.generation.forced_tokens import forced_tokens
@@ -21,6 +22,15 @@ def count_passes():
     yield watch
     for handle in handles:
         handle.remove()
+
+
+def unusual_model(name, vocab_size):
+    torch.manual_seed(0)
+    size = {"vocab_size": vocab_size, "hidden_size": 16, "num_hidden_layers": 1, "eos_token_id": 2}
+    if name == "mamba":
+        return MambaForCausalLM(MambaConfig(**size, initializer_range=0.3)).eval()
+    config = Gemma3TextConfig(**size, intermediate_size=32, head_dim=8, sliding_window=3)
+    return Gemma3ForCausalLM(config).eval()
 
 
 def forced_after(tokenizer, pattern, prefix=""):
@@ -69,13 +79,15 @@ def test_a_quarter_fewer_passes_than_tokens(model, tokenizer, count_passes):
     assert len(passes) <= 0.75 * len(output.token_ids)
 
 
-@pytest.mark.parametrize("name", ["tiny", "static", "t5"])
+@pytest.mark.parametrize("name", ["tiny", "static", "t5", "sliding", "mamba"])
 def test_the_logits_after_a_jump_equal_those_of_a_whole_pass(
     tiny_model, tokenizer, load_model, load_tokenizer, name
 ):
     model = tiny_model
     if name == "t5":
         model, tokenizer = load_model(name), load_tokenizer(name)
+    elif name in ("sliding", "mamba"):
+        model = unusual_model(name, len(tokenizer))
     calls = []
     fc.generate(
         model,

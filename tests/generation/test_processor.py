@@ -52,7 +52,7 @@ def allowed(processor, *rows, width=7, device="cpu"):
         pytest.param("x y>a a; xa ya>bc bc; yac xab>$ bc; xabb>bc", id="rows move and leave"),
         pytest.param("x>a; xa>bc; xab>bc; xabb>bc; x>a; xa>bc; xab>bc; xac>$", id="rewind"),
         pytest.param("x>a; xa>bc; xab>bc; xac>$; xabb>bc", id="earlier branch"),
-        pytest.param("x>a; xz>$; xza>$", id="token that was masked"),
+        pytest.param("x>a; xz>$; xz>$; xza>$", id="token that was masked"),
         pytest.param("x>a; xa>bc; x>a; xa>bc", id="same prompt again"),
         pytest.param("x>a; xa>bc; yz>a; yza>bc", id="other prompt, same length"),
         pytest.param("xy>a; xya>bc; x>a; xa>bc", id="shorter prompt"),

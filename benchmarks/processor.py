@@ -1,0 +1,180 @@
+"""Time whole processor calls against `scores.clone()`, and `generate()` against no constraint.
+
+    python benchmarks/processor.py --tokenizer google/gemma-3-270m [--device cuda]
+
+Calls are timed over one output of the paper's JSON schema, with three fresh processors on one
+constraint, first visits included. Each trial has new key names, so only what depends on the
+vocabulary or on common parts stays cached; the first line shows the cost before even that is.
+"""
+
+import argparse
+import itertools
+import json
+import statistics
+import time
+
+import torch
+from transformers import AutoModelForCausalLM, AutoTokenizer
+
+import fstconstrain as fc
+from fstconstrain.table import shared_table
+
+TEXT, NUMBER = {"type": "string"}, {"type": "integer"}
+ITEM = {"name": TEXT, "durability": NUMBER, "quality": {"enum": ["Normal", "Magic", "Unique"]}}
+SCHEMA = {
+    "type": "object",
+    "properties": {
+        "name": TEXT,
+        "class": {"type": "string", "enum": ["Warrior", "Rogue", "Sorceror"]},
+        "life": NUMBER,
+        "mana": NUMBER,
+        "equipment": {"type": "array", "items": {"type": "object", "properties": ITEM}},
+    },
+}
+INSTANCE = {
+    "name": "Aldric the Bold",
+    "class": "Warrior",
+    "life": 120,
+    "mana": 35,
+    "equipment": [
+        {"name": "Sword of the Morning", "durability": 87, "quality": "Unique"},
+        {"name": "Oak shield", "durability": 40, "quality": "Normal"},
+    ],
+}
+DATE_TIME = r"\d{4}-[01]\d-[0-3]\dT[0-2]\d:[0-5]\d:[0-5]\d([+-][0-2]\d:[0-5]\d|Z)"
+_serial = itertools.count()
+
+
+def fresh_case(tokenizer):
+    """Return a schema that has not been seen before, and the ids of a valid output."""
+    suffix = f"_{next(_serial)}"
+    schema, text = json.dumps(SCHEMA), json.dumps(INSTANCE)
+    for key in "name", "life", "equipment", "quality":
+        schema, text = (each.replace(f'"{key}"', f'"{key}{suffix}"') for each in (schema, text))
+    return fc.json_schema(schema), tokenizer.encode(text, add_special_tokens=False)
+
+
+def make_timer(arguments):
+    clock = time.process_time if arguments.cpu_time else time.perf_counter
+    wait = torch.accelerator.synchronize if arguments.device.type != "cpu" else lambda: None
+
+    def timed(function, *args):
+        wait()
+        start = clock()
+        function(*args)
+        wait()
+        return clock() - start
+
+    return timed
+
+
+def time_calls(tokenizer, arguments, batch, context, budget=None):
+    """Return the mean seconds of a processor call and of a clone, which take turns."""
+    timed = make_timer(arguments)
+    constraint, output = fresh_case(tokenizer)
+    prompts = torch.randint(1000, 20_000, (batch, context))
+    ids = torch.cat([prompts, torch.tensor(output).expand(batch, -1)], dim=1).to(arguments.device)
+    scores = torch.randn(batch, len(tokenizer), device=arguments.device)
+    calls, clones = [], []
+    for _ in range(3):
+        processor = fc.ConstraintLogitsProcessor(constraint, tokenizer, max_new_tokens=budget)
+        for length in range(context, ids.shape[1] + 1):
+            calls.append(timed(processor, ids[:, :length].contiguous(), scores))
+            clones.append(timed(scores.clone))
+        assert processor.outputs(ids)[0].complete
+    return statistics.mean(calls), statistics.mean(clones)
+
+
+def report_calls(tokenizer, arguments):
+    print("| batch | context | budget | call, µs | clone, µs | ratio |\n|---|---|---|---|---|---|")
+
+    def show(batch, context, budget, call, clone):
+        figures = f"{call * 1e6:.0f} | {clone * 1e6:.0f} | {call / clone:.2f}"
+        print(f"| {batch} | {context:,} | {budget or 'none'} | {figures} |")
+
+    show("1, first in the process", 100, None, *time_calls(tokenizer, arguments, 1, 100))
+    for batch, (context, budget) in itertools.product(
+        (1, 16), ((100, None), (8000, None), (100, 512))
+    ):
+        trials = [
+            time_calls(tokenizer, arguments, batch, context, budget)
+            for _ in range(arguments.trials)
+        ]
+        show(batch, context, budget, *map(statistics.median, zip(*trials, strict=True)))
+
+
+def report_uploads(tokenizer, arguments):
+    vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
+    compiled = fc.regex(DATE_TIME).compile(vocabulary)
+    rows = compiled.precompile()
+    processor = fc.ConstraintLogitsProcessor(compiled, tokenizer)
+    ids = tokenizer.encode("2024-05-17T09:30:00+02:00", add_special_tokens=False)
+    ids = torch.tensor([ids], device=arguments.device)
+    scores = torch.randn(1, vocabulary.size, device=arguments.device)
+    table = shared_table(vocabulary, vocabulary.size, scores.device)
+    processor(ids[:, :0], scores)
+    before = table.uploads
+    for length in range(1, ids.shape[1] + 1):
+        processor(ids[:, :length], scores)
+    print(f"\nprecompile(): {len(rows)} rows; {table.uploads - before} uploaded while generating")
+
+
+def report_generate(arguments):
+    timed = make_timer(arguments)
+    tokenizer = AutoTokenizer.from_pretrained(arguments.model)
+    model = AutoModelForCausalLM.from_pretrained(arguments.model, dtype="float32")
+    model.to(arguments.device)
+    request = f"Create a game character as JSON, like this one: {json.dumps(INSTANCE)}"
+    inputs = tokenizer.apply_chat_template(
+        [{"role": "user", "content": request}], add_generation_prompt=True, return_tensors="pt"
+    ).to(arguments.device)
+    inside = []
+
+    def generate(processors):
+        # Without an EOS id, both runs have the same number of tokens.
+        model.generate(**inputs, logits_processor=processors, max_new_tokens=48, eos_token_id=None)
+
+    def generate_constrained():
+        start = time.perf_counter()
+        processor = fc.ConstraintLogitsProcessor(fresh_case(tokenizer)[0], tokenizer, model=model)
+        inside.append(time.perf_counter() - start)
+
+        def watched(input_ids, scores):
+            start = time.perf_counter()
+            masked = processor(input_ids, scores)
+            inside[-1] += time.perf_counter() - start
+            return masked
+
+        generate([watched])
+
+    generate_constrained()
+    pairs = [(timed(generate, []), timed(generate_constrained)) for _ in range(arguments.trials)]
+    free, constrained = (statistics.median(times) / 48 for times in zip(*pairs, strict=True))
+    ours = statistics.median(inside[1:]) / 48
+    print(
+        f"generate(), per token: {free * 1e3:.2f} ms free, {constrained * 1e3:.2f} ms constrained "
+        f"({constrained / free:.3f}x), of which {ours * 1e6:.0f} µs ({ours / free:.2%}) is "
+        "compiling and masking"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--tokenizer", default="HuggingFaceTB/SmolLM2-135M-Instruct")
+    parser.add_argument("--model", default="HuggingFaceTB/SmolLM2-135M-Instruct")
+    parser.add_argument("--device", type=torch.device, default="cpu")
+    parser.add_argument("--trials", type=int, default=7, help="report the median of this many")
+    parser.add_argument("--no-generate", action="store_true", help="time only the calls")
+    parser.add_argument("--cpu-time", action="store_true", help="steadier on a busy machine")
+    arguments = parser.parse_args()
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    tokenizer = AutoTokenizer.from_pretrained(arguments.tokenizer)
+    report_calls(tokenizer, arguments)
+    report_uploads(tokenizer, arguments)
+    if not arguments.no_generate:
+        report_generate(arguments)
+
+
+if __name__ == "__main__":
+    main()
