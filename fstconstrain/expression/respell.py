@@ -79,7 +79,7 @@ def _joined(items: list[Expression]) -> Expression:
     return literal("".join(texts)) if len(texts) == len(items) else sequence(*items)
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(repr=False, unsafe_hash=True)
 class _Respelled(Rule):
     rule: Rule
     spell: Spell
@@ -88,12 +88,6 @@ class _Respelled(Rule):
         self.name = self.rule.name
         self.finite_state = self.rule.finite_state
         self.has_dead_ends = self.rule.has_dead_ends
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Respelled) and vars(self) == vars(other)
-
-    def __hash__(self) -> int:
-        return hash((self.rule, self.spell))
 
     def body(self) -> Expression:
         return respell(self.rule.body(), self.spell)

@@ -8,7 +8,7 @@ from fstconstrain.expression.nodes import Expression, Rule, Token
 from fstconstrain.expression.tokens import TextTokens
 
 
-@dataclass(eq=False)
+@dataclass(unsafe_hash=True)
 class TokenRun(Rule):
     """From `low` to `high` text tokens that together are valid UTF-8.
 
@@ -22,12 +22,6 @@ class TokenRun(Rule):
 
     name = "TEXT_TOKEN"
     finite_state = names_tokens = counts_tokens = True
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, TokenRun) and vars(self) == vars(other)
-
-    def __hash__(self) -> int:
-        return hash((self.newlines, self.low, self.high, self.pending))
 
     def body(self) -> Expression:
         options = [EMPTY] if self.low == 0 and self.pending == utf8.BETWEEN_CHARACTERS else []

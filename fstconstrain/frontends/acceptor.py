@@ -169,7 +169,7 @@ class _Automaton:
         return 1 if self.reads_bytes else len(chr(label % NUL_CHARACTER).encode())
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(repr=False, unsafe_hash=True)
 class _Subset(Rule):
     """A state of the subset construction."""
 
@@ -178,12 +178,6 @@ class _Subset(Rule):
 
     name = "acceptor"
     finite_state = True
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Subset) and vars(self) == vars(other)
-
-    def __hash__(self) -> int:
-        return hash((self.automaton, self.states))
 
     def body(self) -> Expression:
         automaton = self.automaton

@@ -64,7 +64,7 @@ class _Agenda:
         return node
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(repr=False, unsafe_hash=True)
 class _State(Rule):
     automaton: _Automaton
     agenda: _Agenda
@@ -73,12 +73,6 @@ class _State(Rule):
 
     name = "regex"
     finite_state = has_dead_ends = True
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _State) and vars(self) == vars(other)
-
-    def __hash__(self) -> int:
-        return hash((self.automaton, self.agenda, self.history, self.idle_loops))
 
     def body(self) -> Expression:
         return self.automaton.expand(self.agenda, self.history, self.idle_loops)

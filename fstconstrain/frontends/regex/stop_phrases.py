@@ -28,7 +28,7 @@ def _checked(stop: str, case: Case) -> str:
     return case.canonical(stop)
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(repr=False, unsafe_hash=True)
 class _Seen(Rule):
     """The state in which the text ends with `length` characters of `stop`, and no more."""
 
@@ -39,12 +39,6 @@ class _Seen(Rule):
 
     name = "TEXT_UNTIL"
     finite_state = True
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Seen) and vars(self) == vars(other)
-
-    def __hash__(self) -> int:
-        return hash((self.stop, self.must_stop, self.length))
 
     def body(self) -> Expression:
         fallbacks = _fallbacks(self.stop)

@@ -9,30 +9,27 @@ from fstconstrain.frontends.regex.unicode import Case
 
 
 def substring_of(text: str, case: Case) -> Expression:
-    return _State(_suffix_automaton(case.canonical(text)), case, 0)
+    return _State(_Automaton(_suffix_automaton(case.canonical(text)), case), 0)
 
 
-@dataclass(repr=False, eq=False)
-class _State(Rule):
+@dataclass(eq=False)
+class _Automaton:
     edges: list[dict[str, int]]
     case: Case
+
+
+@dataclass(repr=False, unsafe_hash=True)
+class _State(Rule):
+    automaton: _Automaton
     number: int
 
     name = "SUBSTRING_OF"
     finite_state = True
 
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, _State) and self.edges is other.edges and self.number == other.number
-        )
-
-    def __hash__(self) -> int:
-        return hash((id(self.edges), self.number))
-
     def body(self) -> Expression:
         steps = [
-            sequence(character(ord(char), self.case), _State(self.edges, self.case, target))
-            for char, target in self.edges[self.number].items()
+            sequence(character(ord(char), self.automaton.case), _State(self.automaton, target))
+            for char, target in self.automaton.edges[self.number].items()
         ]
         return choice([EMPTY, *steps])
 
