@@ -1,12 +1,11 @@
 """The constraints on JSON text."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache, partial
 from typing import Any, Literal
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
-from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.reading import Unsupported, load_json, read_schema
 from fstconstrain.frontends.schema.shapes.depth import depth_limited
 from fstconstrain.frontends.schema.spelling.layout import (
@@ -102,12 +101,6 @@ def json_value(
         recipe=recipe,
         read=load_json,
     )
-
-
-def json_expression(schema: Any, **options: Any) -> tuple[Expression, Callable[[str], Any]]:
-    """Return the expression and the reader of `json_schema`, for use inside a larger text."""
-    constraint = json_schema(schema, **options)
-    return constraint.expression, constraint.read
 
 
 def is_any_order(key_order: KeyOrder) -> bool:

@@ -56,7 +56,8 @@ def _item_shapes(arrays: Arrays) -> Iterator[Shape]:
 
 
 def _value_shapes(objects: Objects) -> Iterator[Shape]:
-    for key in members_of(objects).all_keys():
+    members = members_of(objects)
+    for key in members.keys + members.classes:
         yield from _halves(key.value, list(key.tests))
 
 

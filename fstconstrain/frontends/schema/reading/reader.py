@@ -94,7 +94,8 @@ class Reader:
         # Targets are read from a queue, so that a chain of references does not fill the stack.
         for reference, schema, self._scope, _ in self._unread:
             reference.parts = (self._read(schema, {}, ""),)
-        _refuse_loops({reference: place for reference, _, _, place in self._unread})
+        if self._unread:
+            _refuse_loops({reference: place for reference, _, _, place in self._unread})
         return shape
 
     def _read(self, schema: Any, parent: Subschema, keyword: str) -> Shape:
@@ -252,11 +253,15 @@ class Reader:
             raise Refusal(Place(schema, keyword), reason, droppable=True)
 
     def _read_reference(self, schema: Subschema) -> Shape:
+        known = self._scope.references.get(schema["$ref"]) if type(schema["$ref"]) is str else None
+        if known is not None:
+            return known
         found, scope = self._references.resolve(schema, self._scope)
         reference = self._targets.get((id(found), scope))
         if reference is None:
             reference = self._targets[id(found), scope] = Reference(())
             self._unread.append((reference, found, scope, Place(schema, "$ref")))
+        self._scope.references[schema["$ref"]] = reference
         return reference
 
     def _read_conditional(self, schema: Subschema, keywords: Set[str]) -> Shape:
@@ -350,6 +355,8 @@ def _refuse_loops(references: Mapping[Reference, Place]) -> None:
     """Refuse a reference that reaches itself without entering an array or an object."""
     finished: set[Shape] = set()
     for start in references:
+        if isinstance(start.parts[0], Plain):
+            continue
         path: dict[Shape, Iterator[Shape]] = {start: iter(start.parts)}
         while path:
             part = next(path[next(reversed(path))], None)

@@ -23,6 +23,8 @@ class Scope:
         self.draft: Draft = parent.draft if parent else LATEST
         self.shapes: dict[int, Shape] = {}
         """The subschemas read so far, by identity."""
+        self.references: dict[str, Shape] = {}
+        """The references read so far, by their text."""
         self.resolver: Resolver[Any] | None = None
         if isinstance(root, dict) and "$schema" in root:
             uri = root["$schema"]

@@ -147,7 +147,7 @@ def _product(unions: Iterable[Union], product: Union | None = None) -> Union:
             continue
         by_type = _by_type(union)
         splits = len(by_type[Objects])
-        if splits > 1 and 1 < (made := sum(isinstance(each, Objects) for each in product)):
+        if splits > 1 and (made := sum(isinstance(each, Objects) for each in product)) > 1:
             if made * splits > _MAX_SPLIT:
                 by_type[Objects] = _as_exclusions(by_type[Objects])
         meets = (_meet(left, right) for left in product for right in by_type[type(left)])

@@ -1,6 +1,6 @@
 """Splits a shape by several tests at once."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from fstconstrain.frontends.schema.shapes.model import ANYTHING, Shape, both, negate
@@ -33,6 +33,9 @@ def split(shape: Shape, tests: Iterable[tuple[int, Shape]], satisfiable: Satisfi
     return cells
 
 
-def set_bits(mask: int) -> list[int]:
+def set_bits(mask: int) -> Sequence[int]:
     """Return the positions of the ones in `mask`, lowest first."""
+    lowest = (mask & -mask).bit_length() - 1
+    if mask and mask.bit_length() - lowest == mask.bit_count():
+        return range(lowest, mask.bit_length())
     return [at for at, digit in enumerate(bin(mask)[:1:-1]) if digit == "1"]

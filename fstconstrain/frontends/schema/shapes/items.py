@@ -59,6 +59,7 @@ class Run(NamedTuple):
 class Items:
     """The ways through one set of arrays."""
 
+    @metered
     def __init__(self, arrays: Arrays, satisfiable: Satisfiable) -> None:
         self._arrays = arrays
         self._satisfiable = satisfiable
@@ -110,11 +111,19 @@ class Items:
     @metered
     def shortest_moves(self, state: Position) -> list[Item]:
         """Return few moves, among which is the first of a shortest way to write more and end."""
-        # Unique values can come in any order, so the shortest of each cell is enough.
-        kept: dict[Position, Item] = {}
-        for move in sorted(self.moves(state), key=lambda move: _newest(move.after, state)):
-            kept.setdefault(move.after._replace(seen=state.seen), move)
-        return list(kept.values()) if self._arrays.unique else self.moves(state)
+        moves = self.moves(state)
+        if self._owed(state) and state.size >= self._uniform_from:
+            # The items from here on can come in any order, so let a missing match come first.
+            pairs = enumerate(zip(self._arrays.contains, state.matches, strict=True))
+            owing = next(number for number, (each, count) in pairs if count < each.low)
+            moves = [move for move in moves if move.after.matches[owing] > state.matches[owing]]
+        if not self._arrays.unique:
+            return moves
+        shortest_of_cell: dict[tuple[Position, Shape | None], Item] = {}
+        for move in sorted(moves, key=lambda move: _newest(move.after, state)):
+            key = move.after._replace(seen=state.seen), move.value if move.remember else None
+            shortest_of_cell.setdefault(key, move)
+        return list(shortest_of_cell.values())
 
     @metered
     def surely_goes_on(self, after: Position) -> bool:

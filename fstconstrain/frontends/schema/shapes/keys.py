@@ -29,16 +29,47 @@ class Key(NamedTuple):
     """For each exclusion, the values that keep an object inside it."""
 
 
-def named_key(objects: Objects, exclusions: list[Objects], name: str) -> Key:
-    spend(1 + len(exclusions) // 4)
-    allowed = (
-        not objects.sealed
-        or name in objects.properties
-        or name in objects.required
-        or any(admits_name(rule.names, name) for rule in objects.rules)
-    )
-    value = value_of(objects, name) if allowed else NEVER
-    return Key(name, value, tuple(_surely_tested(each, name) for each in exclusions))
+def all_keys(
+    objects: Objects, exclusions: list[Objects], plenty: int, satisfiable: Satisfiable
+) -> tuple[list[Key], list[Key]]:
+    """Return the single keys, declared ones first, and the classes of more than `plenty` names."""
+    keys, known = _named_keys(objects, exclusions)
+    classes = []
+    for key in other_keys(objects, exclusions, known, plenty, satisfiable):
+        (keys if isinstance(key.names, str) else classes).append(key)
+    return keys, classes
+
+
+def plain_keys(objects: Objects, satisfiable: Satisfiable) -> tuple[list[Key], list[Key]] | None:
+    """Do what `all_keys` does, quickly, if no name needs testing and every required is declared."""
+    properties, rules = objects.properties, objects.rules
+    if len(rules) > 1 or (rules and rules[0].names is not ANYTHING):
+        return None
+    for name in objects.required:
+        if name not in properties:
+            return None
+    keys = [Key(name, value) for name, value in properties.items()]
+    value = rules[0].value if rules else NEVER if objects.sealed else ANYTHING
+    if not satisfiable(value):
+        return keys, []
+    return keys, [Key((Strings(excluded=frozenset(properties)),), value)]
+
+
+def _named_keys(objects: Objects, exclusions: list[Objects]) -> tuple[list[Key], frozenset[str]]:
+    """Return the keys that matter by name, declared ones first, and all the names mentioned."""
+    names = dict.fromkeys([*objects.properties, *objects.required])
+    needed = set(names)
+    for each in exclusions:
+        spend(1 + len(each.properties) // 16)
+        names.update(dict.fromkeys([*each.properties, *each.required]))
+        needed.update(each.required)
+    keys = []
+    for name in names:
+        value = value_of(objects, name) if _may_appear(objects, name) else NEVER
+        if value is not NEVER or name in needed:
+            spend(len(exclusions) // 8)
+            keys.append(Key(name, value, tuple(_surely_tested(each, name) for each in exclusions)))
+    return keys, frozenset(names)
 
 
 def other_keys(
@@ -63,6 +94,12 @@ def other_keys(
             for names in _without(cell.shape, known, plenty):
                 keys.append(Key(names, value, tuple(tests)))
     return keys
+
+
+def _may_appear(objects: Objects, name: str) -> bool:
+    if not objects.sealed or name in objects.properties or name in objects.required:
+        return True
+    return any(admits_name(rule.names, name) for rule in objects.rules)
 
 
 def _ruled_value(objects: Objects, matched: set[Shape]) -> Shape:

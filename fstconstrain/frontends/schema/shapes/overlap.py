@@ -19,6 +19,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     lesser,
     target,
 )
+from fstconstrain.frontends.schema.shapes.strings import patterns_are_apart
 from fstconstrain.frontends.schema.shapes.work import spend
 
 _DEPTH = 3
@@ -42,6 +43,8 @@ def are_apart(left: Alternative, right: Alternative, depth: int = _DEPTH) -> boo
             for index in range(min(low, max(len(left.prefix), len(right.prefix)) + 1))
         )
     ours, theirs = _listed(left), _listed(right)
+    if isinstance(left, Strings) and isinstance(right, Strings) and None in (ours, theirs):
+        return patterns_are_apart(left, right)
     if ours is None or theirs is None:
         return False
     spend((len(ours) + len(theirs)) // 64)

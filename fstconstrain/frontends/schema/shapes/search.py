@@ -2,7 +2,9 @@
 
 from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable
+from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers
 from fstconstrain.frontends.schema.shapes.items import Items
+from fstconstrain.frontends.schema.shapes.keys import all_keys, plain_keys
 from fstconstrain.frontends.schema.shapes.members import Members
 from fstconstrain.frontends.schema.shapes.model import (
     Alternative,
@@ -15,6 +17,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     target,
 )
 from fstconstrain.frontends.schema.shapes.numbers import sample_numbers
+from fstconstrain.frontends.schema.shapes.overlap import are_apart
 from fstconstrain.frontends.schema.shapes.strings import has_strings
 from fstconstrain.frontends.schema.shapes.work import metered, spend
 
@@ -33,16 +36,32 @@ def alternatives(shape: Shape) -> tuple[Alternative, ...]:
     return _live_alternatives(shape)
 
 
-@metered
 def members_of(objects: Objects, any_order: bool = False) -> Members:
     """Return the state machine for objects that `alternatives` gave."""
-    return Members(objects, any_order, is_satisfiable)
+    if not _is_counted(objects) and (keys := plain_keys(objects, is_satisfiable)):
+        return Members(objects, *keys, any_order, is_satisfiable)
+    return _general_members(objects, any_order)
 
 
-@metered
 def items_of(arrays: Arrays) -> Items:
     """Return the state machine for arrays that `alternatives` gave."""
     return Items(arrays, is_satisfiable)
+
+
+def _is_counted(objects: Objects) -> bool:
+    return bool(objects.min_properties or objects.exclusions) or objects.max_properties is not None
+
+
+def _near_exclusions(objects: Objects) -> list[Objects]:
+    return [each for each in objects.exclusions if not are_apart(objects, each)]
+
+
+@metered
+def _general_members(objects: Objects, any_order: bool) -> Members:
+    exclusions = _near_exclusions(objects)
+    if exclusions or objects.min_properties or objects.max_properties is not None:
+        return CountedMembers(objects, exclusions, any_order, is_satisfiable)
+    return Members(objects, *all_keys(objects, [], 0, is_satisfiable), any_order, is_satisfiable)
 
 
 @metered
@@ -54,10 +73,9 @@ def _holds_value(alternative: Alternative, satisfiable: Satisfiable) -> bool:
     if isinstance(alternative, Objects):
         if not all(satisfiable(value_of(alternative, name)) for name in alternative.required):
             return False
-        counted = alternative.min_properties or alternative.max_properties is not None
-        if not counted and not alternative.exclusions:
+        if not _is_counted(alternative):
             return True
-        members = Members(alternative, True, satisfiable)
+        members = CountedMembers(alternative, _near_exclusions(alternative), True, satisfiable)
         return members.can_finish(members.start)
     if isinstance(alternative, Arrays):
         if alternative.not_unique:

@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from itertools import filterfalse
 
 from fstconstrain.automata import FAIL, Term, accepts, is_empty, lower
 from fstconstrain.expression import build
@@ -36,10 +37,12 @@ def meet_strings(left: Strings, right: Strings) -> Strings | None:
         left, right = right, left
     if left.values is not None:
         spend((len(left.values) + len(right.values or ())) // 16)
-        if right.values is None:
-            values = tuple(value for value in left.values if admits_string(right, value))
-        else:
+        if right.values is not None:
             values = tuple(filter(set(right.values).__contains__, left.values))
+        elif right == Strings(excluded=right.excluded):
+            values = tuple(filterfalse(right.excluded.__contains__, left.values))
+        else:
+            values = tuple(value for value in left.values if admits_string(right, value))
         return Strings(values=values) if values else None
     spend((len(left.excluded) + len(right.excluded)) // 64)
     patterns = dict.fromkeys(left.patterns + right.patterns)
@@ -63,6 +66,21 @@ def other_strings(strings: Strings) -> list[Strings]:
     if strings.excluded:
         others.append(Strings(values=tuple(sorted(strings.excluded))))
     return others
+
+
+def patterns_are_apart(left: Strings, right: Strings) -> bool:
+    """Tell whether a pattern on one side rules out a pattern, or all the values, on the other."""
+    if left.values is not None:
+        left, right = right, left
+    spend(len(left.patterns) * len(right.values or right.patterns))
+    if right.values is not None:
+        values = right.values
+        return any(not any(accepts(ours.wide, each) for each in values) for ours in left.patterns)
+    return any(
+        is_empty(build.intersect(ours.wide, theirs.wide))
+        for ours in left.patterns
+        for theirs in right.patterns
+    )
 
 
 def string_language(

@@ -1,7 +1,7 @@
 """Writes shapes in a syntax of brackets and commas. `Speller` itself writes JSON."""
 
 import json
-from functools import partial
+from functools import lru_cache, partial
 from json.encoder import encode_basestring as quoted
 from typing import Any
 
@@ -24,7 +24,7 @@ from fstconstrain.frontends.schema.shapes import (
     target,
 )
 from fstconstrain.frontends.schema.shapes.model import Scalars
-from fstconstrain.frontends.schema.spelling.layout import Layout
+from fstconstrain.frontends.schema.spelling.layout import Layout, Spacing
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
 from fstconstrain.frontends.schema.spelling.strings import string_expression
@@ -39,6 +39,10 @@ class Speller:
     def __init__(self, layout: Layout, any_order: bool) -> None:
         self.layout = layout
         self.any_order = any_order
+        self._spacing = layout.spacing(0)
+
+    def spacing(self, depth: int) -> Spacing:
+        return self._spacing if self.layout.indent is None else self.layout.spacing(depth)
 
     def value(self, shape: Shape, depth: int = 0) -> Expression:
         """Match the values of a satisfiable shape, inside `depth` containers."""
@@ -83,16 +87,27 @@ class Speller:
         return choice(options)
 
 
+@lru_cache(maxsize=256)
+def _punctuation(spacing: Spacing, opening: str, closing: str) -> tuple[Expression, ...]:
+    comma = sequence(_COMMA, spacing.after_comma)
+    colon = sequence(spacing.gap, _COLON, spacing.after_colon)
+    return (
+        literal(opening),
+        literal(closing),
+        sequence(spacing.last, literal(closing)),
+        comma,
+        colon,
+    )
+
+
 class _ContainerSpeller:
     def __init__(self, speller: Speller, depth: int, opening: str, closing: str) -> None:
         self._speller = speller
         self._depth = depth + 1
-        self._spacing = spacing = speller.layout.spacing(depth)
+        self._spacing = spacing = speller.spacing(depth)
         self._gap = spacing.gap
-        self._open = literal(opening)
-        self._close_empty = literal(closing)
-        self._close = sequence(spacing.last, self._close_empty)
-        self._comma = sequence(_COMMA, spacing.after_comma)
+        marks = _punctuation(spacing, opening, closing)
+        self._open, self._close_empty, self._close, self._comma, self._colon = marks
 
     def _bracketed(self, may_be_empty: bool, entries: Expression) -> Expression:
         empty = self._close_empty if may_be_empty else NOTHING
@@ -115,7 +130,7 @@ class ObjectSpeller(_ContainerSpeller):
     ) -> None:
         super().__init__(speller, depth, opening, closing)
         self._members = members_of(objects, speller.any_order)
-        self._colon = sequence(self._gap, _COLON, self._spacing.after_colon)
+        self._built: dict[object, tuple[Member, Expression]] = {}
 
     def whole(self, shortest: bool) -> Expression:
         start = self._members.start
@@ -137,10 +152,17 @@ class ObjectSpeller(_ContainerSpeller):
 
     def _member(self, move: Member) -> Expression:
         """Match a member and the rest of the object."""
-        names = self._names(move.names)
-        if move.remember:
-            return Capture(sequence(names, self._gap, _COLON), partial(self._after_name, move))
-        return Sequence((names, self._colon, Lazy(self._from_value, move.value, move.after)))
+        names, value, after, remember = move
+        if remember:
+            key = sequence(self._names(names), self._gap, _COLON)
+            return Capture(key, partial(self._after_name, move))
+        built = self._built.get(names)
+        if built is not None and built[0] is move:
+            return built[1]
+        member = Sequence((self._names(names), self._colon, Lazy(self._from_value, value, after)))
+        if isinstance(names, str):
+            self._built[names] = move, member
+        return member
 
     def _after_name(self, move: Member, text: bytes) -> Expression:
         after = move.after.with_name(self._captured(text))
@@ -154,10 +176,11 @@ class ObjectSpeller(_ContainerSpeller):
                 loops.append(sequence(*entry))
             else:
                 onward.append(self._member(move))
-        # A repeat, where a rule could call itself, shows that the language is regular.
-        looping = repeat(sequence(self._comma, choice(loops), self._gap))
         rest = self._continued(self._members.may_end(state), choice(onward))
-        return sequence(spell(value, self._depth), self._gap, looping, rest)
+        if loops:
+            # A repeat, where a rule could call itself, shows that the language is regular.
+            rest = sequence(repeat(sequence(self._comma, choice(loops), self._gap)), rest)
+        return Sequence((spell(value, self._depth), self._gap, rest))
 
 
 class ArraySpeller(_ContainerSpeller):
@@ -182,14 +205,16 @@ class ArraySpeller(_ContainerSpeller):
         moves = self._items.shortest_moves(state) if shortest else self._items.moves(state)
         loops = [move for move in moves if move.after == state and not move.remember]
         items = choice([self._speller.value(move.value, self._depth) for move in loops])
-        onward = [self._item(move) for move in moves if move not in loops]
+        onward = [self._item(move, shortest) for move in moves if move not in loops]
         if self._items.may_end(state):
             onward.append(sequence(items, self._gap, self._close))
         return sequence(repeat(sequence(items, self._gap, self._comma)), choice(onward))
 
-    def _item(self, move: Item) -> Expression:
+    def _item(self, move: Item, shortest: bool) -> Expression:
         """Match an item and the rest of the array."""
         value = self._speller.value(move.value, self._depth)
+        if shortest and self._items.may_end(move.after):
+            return sequence(value, self._gap, self._close)
         if not move.remember:
             return sequence(value, self._gap, Lazy(self._rest, move.after))
         if not self._items.surely_goes_on(move.after):
