@@ -8,6 +8,8 @@ cdef Term one_byte(int byte):
 cdef Term text_term(bytes data):
     cdef Term term = empty
     cdef Py_ssize_t index
+    if len(data) * TERM_WORK > work_left:
+        spend(len(data) * TERM_WORK)
     for index in range(len(data) - 1, -1, -1):
         term = concat(one_byte(data[index]), term)
     return term
@@ -90,6 +92,7 @@ cdef list joined_repeats(list repeats):
     cdef list joined = []
     cdef Term term
     cdef int64_t low, high, next_low, next_high
+    spend(8 * len(repeats))
     for term in repeats:
         high = 2 * HUGE if term.high == UNBOUNDED else term.high
         ranges.setdefault(term.left, []).append((term.low, high))
@@ -155,30 +158,16 @@ cdef Term intersection(list members, int depth):
     return <Term>parts[0] if parts else anything
 
 
-cdef Term capture(Term body, object then, bytes text):
+cdef Term capture(Term body, tuple source, bytes text):
+    """`source` is the function that gives what follows, and the body before any text."""
     if body is fail:
         return fail
     charge(len(text))
-    return interned(CAPTURE, body, None, (then, text), 0, 0)
+    return interned(CAPTURE, body, None, (source, text), 0, 0)
 
 
-@dataclass(frozen=True)
-class Resumption:
-    """The rule that follows a finished capture, so that it is built only if a step reaches it."""
-
-    then: object
-    text: bytes
-
-    finite_state = has_dead_ends = names_tokens = counts_tokens = False
-
-    def body(self):
-        return self.then(self.text)
-
-    shortcut = body
-
-
-cdef Term resume(object then, bytes text):
-    return interned(RULE, None, None, Resumption(then, text), 0, 0)
+cdef Term resume(tuple source, bytes text):
+    return interned(RESUME, None, None, (source, text), 0, 0)
 
 
 cdef Term cap(Term body, int64_t tokens, bint entered):

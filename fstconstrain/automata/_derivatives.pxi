@@ -39,7 +39,7 @@ cdef Term derive(Term term, int byte, int depth):
     cdef Term member, rest
     if term.kind == CONCAT or term.kind == UNION:
         return derive_branches(term, byte, depth)
-    if term.kind == RULE:
+    if term.kind == RULE or term.kind == RESUME:
         return step(expansion_of(term), byte, depth)
     if term.kind == AND:
         return intersection([step(member, byte, depth) for member in <tuple>term.extra], depth)
@@ -55,10 +55,10 @@ cdef Term derive(Term term, int byte, int depth):
     return derive_capture(rest, term.extra[0], <bytes>term.extra[1] + bytes((byte,)))
 
 
-cdef Term derive_capture(Term rest, object then, bytes text):
+cdef Term derive_capture(Term rest, tuple source, bytes text):
     ensure_open(rest)
-    cdef Term unfinished = fail if rest is empty else capture(rest, then, text)
-    return either(unfinished, resume(then, text)) if rest.nullable else unfinished
+    cdef Term unfinished = fail if rest is empty else capture(rest, source, text)
+    return either(unfinished, resume(source, text)) if rest.nullable else unfinished
 
 
 cdef inline bint is_fork(Term term) noexcept:
@@ -84,7 +84,7 @@ cdef Term only_way(Term term, int byte):
     while True:
         if term.kind == CONCAT and not holds(&term.left.first, byte):
             term = term.right
-        elif term.kind == RULE:
+        elif term.kind == RULE or term.kind == RESUME:
             term = expansion_of(term)
             ensure_open(term)
         elif term.kind == UNION:
@@ -134,7 +134,7 @@ cdef int find_heads(Term term, Term after, int byte, dict tails, dict forks, lis
             for member in <tuple>term.extra:
                 if starts_with(member, byte):
                     pending.append(member)
-        elif term.kind == RULE and term.traits & STACKED:
+        elif is_call(term):
             pending.append(expansion_of(term))
         elif term.kind != CONCAT:
             add_tail(tails, term, after)

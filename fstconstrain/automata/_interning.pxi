@@ -169,7 +169,7 @@ cdef int describe(Term term) except -1:
         term.traits, term.estimate = term.traits | UNTRIMMED, 0
     elif term.kind == TRIM:
         term.traits &= ~UNTRIMMED
-    elif term.kind == CAPTURE:
+    elif term.kind == CAPTURE or term.kind == RESUME:
         term.traits |= STACKED | OPAQUE | CAPTURES
     elif term.kind == CAP:
         term.traits |= NAMES_TOKENS | COUNTS_TOKENS | (TICKS if term.low else 0)

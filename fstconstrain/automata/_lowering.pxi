@@ -23,7 +23,11 @@ cdef Term expansion_of(Term term):
     if body is None:
         spend(RULE_WORK)
         charge(RULE_BYTES)
-        body = lower_tree(term.extra.body())
+        if term.kind == RULE:
+            body = lower_tree(term.extra.body())
+        else:
+            (then, _), text = term.extra
+            body = lower_tree(then(text))
         remember(term)
         term.expansion = body
     return body
@@ -78,7 +82,7 @@ cdef Term lower_new(object node, dict shared, int depth):
     if kind is nodes.Trimmed:
         return trim(text_only(term), depth) if term.traits & UNTRIMMED else term
     if kind is nodes.Capture:
-        return capture(text_only(term), node.then, b"")
+        return capture(text_only(term), (node.then, term), b"")
     if kind is nodes.Capped:
         return cap(term, min(node.tokens, <object>HUGE), False)
     raise TypeError(f"{kind.__name__} is not an expression")

@@ -28,7 +28,7 @@ cdef bint settle(Term term, list pending) except -1:
     cdef Term part = term.left
     cdef bint ready = True
     cdef int index
-    if term.kind == RULE:
+    if term.kind == RULE or term.kind == RESUME:
         if pending is None:
             return False
         part = expansion_of(term)
@@ -49,13 +49,15 @@ cdef bint settle(Term term, list pending) except -1:
         term.nullable = term.right.nullable
     elif term.kind == NOT:
         set_all(&term.first, True)
-        term.nullable, term.first_is_loose = not part.nullable, True
+        term.nullable = not part.nullable
     elif part is not None:
         may_start_with(term, part)
-        term.nullable = part.nullable and term.kind != CAPTURE or term.kind == REPEAT and term.low == 0
+        term.nullable = part.nullable and term.kind != CAPTURE
+        term.nullable |= term.kind == REPEAT and term.low == 0
     else:
         term.nullable, term.token_first = term.kind == EMPTY, term.kind == TOKEN
 
+    term.first_is_loose |= term.traits & UNTRIMMED != 0
     for index in range(3):
         term.ranks[index + 1] = term.ranks[index] + count_bits(term.first.words[index])
     term.opened = True
@@ -70,7 +72,7 @@ cdef int settle_members(Term term) except -1:
             term.nullable |= member.nullable
         return 0
     set_all(&term.first, True)
-    term.nullable = term.first_is_loose = True
+    term.nullable = True
     for member in <tuple>term.extra:
         restrict(&term.first, &member.first)
         term.nullable &= member.nullable

@@ -21,6 +21,7 @@ cdef class ShortestPaths:
     cdef dict costs
     cdef dict routes
 
+    cdef int64_t ceiling(self, Term term, int depth) except -1
     cdef int64_t cost(self, Term term, tuple active=*) except -1
     cdef list unsolved_parts(self, Term root, tuple active)
     cdef int64_t relaxed(self, Term term, dict tentative) except -1

@@ -5,9 +5,9 @@ from libc.stdint cimport int64_t
 
 from fstconstrain.automata._bytesets cimport ByteSet, holds
 from fstconstrain.automata._terms cimport (
-    AND, BYTES, CAP, CAPTURE, CONCAT, NOTHING, REPEAT, RULE, TOKEN, TRIM, UNION, UNTRIMMED, Term,
-    begin, charge, concat, empty, ensure_open, fail, follow, lower_tree, one_byte, resume, spend,
-    text_term,
+    AND, BYTES, CAP, CAPTURE, CAPTURES, CONCAT, NOTHING, REPEAT, RESUME, RULE, TOKEN, TRIM, UNION,
+    UNTRIMMED, Term, begin, capture, charge, check_depth, concat, empty, ensure_open, expansion_of,
+    fail, follow, lower_tree, one_byte, resume, spend, text_term,
 )
 
 import string
@@ -42,6 +42,10 @@ cdef inline bint costs_nothing(Term term) noexcept:
     return term.opened and term.nullable or term.kind == REPEAT and term.low == 0
 
 
+cdef inline bint needs_route(Term term) noexcept:
+    return term.kind == RULE or term.kind == TRIM or term.kind == CAPTURE or term.kind == RESUME
+
+
 @cython.final
 cdef class ShortestPaths:
     """Shortest completions over `alphabet` and the token classes for which `has_tokens` holds.
@@ -56,15 +60,40 @@ cdef class ShortestPaths:
         self.routes = {}
 
     def length(self, Term term not None):
-        """Count the bytes and whole tokens of a shortest completion; None if there is none."""
+        """Bound the bytes and whole tokens of the witness, if any; exact without captures."""
         begin()
-        cdef int64_t cost = self.cost(term)
+        cdef int64_t cost = self.ceiling(term, 0)
         return None if cost == unreachable() else cost >> LENGTH_SHIFT
 
     def witness(self, Term term not None):
         """Return a shortest completion, as byte values and token classes, or None."""
         begin()
         return None if self.cost(term) == unreachable() else self.spelled(term)
+
+    cdef int64_t ceiling(self, Term term, int depth) except -1:
+        """Like `cost`, but takes each captured text at its worst, and so need not look at it."""
+        cdef int64_t cost = unreachable()
+        cdef Term member
+        if not term.traits & CAPTURES or costs_nothing(term):
+            return self.cost(term)
+        check_depth(depth)
+        if term.kind == CONCAT:
+            cost = 0
+            while term.kind == CONCAT and term.traits & CAPTURES:
+                cost, term = total(cost, self.ceiling(term.left, depth + 1)), term.right
+            return total(cost, self.ceiling(term, depth + 1))
+        if term.kind == UNION:
+            for member in <tuple>term.extra:
+                cost = min(cost, self.ceiling(member, depth + 1))
+            return cost
+        if term.kind != CAPTURE and term.kind != RESUME:
+            return self.cost(term)
+        source = term.extra[0]
+        member = source[1]
+        cost = self.cost(capture(member, source, b""))
+        if cost != unreachable():
+            cost -= self.cost(member)
+        return cost if term.kind == RESUME else total(cost, self.ceiling(term.left, depth + 1))
 
     cdef int64_t cost(self, Term term, tuple active=()) except -1:
         """Solve `term` and its parts together, by relaxing until recursive rules settle."""
@@ -102,7 +131,7 @@ cdef class ShortestPaths:
                 visited.add(term)
                 pending.append(term)
                 pending.append(None)
-                if term.kind == RULE or term.kind == TRIM or term.kind == CAPTURE:
+                if needs_route(term):
                     pending.append(self.route(term, active))
                 elif term.kind == UNION:
                     pending.extend(<tuple>term.extra)
@@ -131,7 +160,7 @@ cdef class ShortestPaths:
             for member in <tuple>term.extra:
                 cost = min(cost, self.best_known(member, tentative))
             return cost
-        if term.kind == RULE or term.kind == TRIM or term.kind == CAPTURE:
+        if needs_route(term):
             return self.best_known(self.routes[term], tentative)
         if term.kind == NOTHING:
             return cost
@@ -156,6 +185,8 @@ cdef class ShortestPaths:
             if term.kind == RULE:
                 spend(100)
                 found = lower_tree(term.extra.shortcut())
+            elif term.kind == RESUME:
+                found = expansion_of(term)
             else:
                 found = self.search(term, active)
             self.routes[term] = found
@@ -184,9 +215,9 @@ cdef class ShortestPaths:
     cdef Term through_capture(self, Term term, tuple active):
         if self.cost(term.left, active) == unreachable():
             return fail
-        then, text = term.extra
+        source, text = term.extra
         ending = bytes(self.spelled(term.left))
-        return concat(text_term(ending), resume(then, text + ending))
+        return concat(text_term(ending), resume(source, text + ending))
 
     cdef Term through_intersection(self, Term start, tuple active):
         """Search by A* from an untrimmed term, until a term whose completion is known."""

@@ -17,7 +17,8 @@ cdef enum Kind:
     AND         # all terms of the tuple `extra`
     NOT         # every byte string but those of `left`
     TRIM        # `left`, known to match something
-    CAPTURE     # `left`, then a function of its text; `extra` is (function, text so far)
+    CAPTURE     # `left`, then a function of its text; `extra` is (source, text so far)
+    RESUME      # what follows a finished capture, built like a rule; `extra` as for CAPTURE
     CAP         # `left` for `high` more tokens; `low` is 1 once the current token has entered it
 
 
@@ -80,8 +81,8 @@ cdef Term either(Term left, Term right)
 cdef Term union_of(list members)
 cdef Term repeat(Term body, int64_t low, int64_t high)
 cdef Term after_one_copy(Term term)
-cdef Term capture(Term body, object then, bytes text)
-cdef Term resume(object then, bytes text)
+cdef Term capture(Term body, tuple source, bytes text)
+cdef Term resume(tuple source, bytes text)
 cdef Term lower_tree(object expression)
 
 cdef int open_term(Term term) except -1
@@ -90,6 +91,11 @@ cdef dict frontier(Term term, int byte)
 cdef Term derive_and_store(Term term, int byte, int depth)
 cdef Term run(Term term, bytes data)
 cdef dict token_edges(Term term, int depth)
+
+
+cdef inline bint is_call(Term term) noexcept:
+    """Tell whether a term only stands for its expansion, and is no state of a finite automaton."""
+    return term.kind == RESUME or term.kind == RULE and term.traits & STACKED
 
 
 cdef inline int ensure_open(Term term) except -1:

@@ -21,7 +21,6 @@ from fstconstrain.automata._bytesets cimport (
     ByteSet, count_bits, holds, insert, is_wide, restrict, set_all, unite
 )
 
-from dataclasses import dataclass
 from heapq import heappop, heappush
 
 from fstconstrain.automata.encoding import encode_chars
@@ -121,7 +120,7 @@ cdef class Term:
     def unfolded(self):
         """Return a rule's body, or a repeat with one copy written out; None for the rest."""
         begin()
-        if self.kind == RULE:
+        if self.kind == RULE or self.kind == RESUME:
             return expansion_of(self)
         if self.kind == REPEAT:
             longer = concat(self.left, after_one_copy(self))

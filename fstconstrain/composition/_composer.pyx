@@ -15,10 +15,10 @@ from fstconstrain.automata._bytesets cimport (
 )
 from fstconstrain.automata._shortest cimport ShortestPaths, unreachable
 from fstconstrain.automata._terms cimport (
-    AND, BYTES, CAP, CAPTURE, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, RULE, STACKED,
+    AND, BYTES, CAP, CAPTURE, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED,
     TICKS, TRIM, UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, begin, capture, charge,
     check_depth, concat, current_generation, either, empty, ensure_open, expansion_of, fail,
-    follow, frontier, repeat, run, spend, token_edges, union_of,
+    follow, frontier, is_call, repeat, run, spend, token_edges, union_of,
 )
 from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row, packed_with
 from fstconstrain.vocabulary._trie cimport Node, Trie
@@ -183,15 +183,14 @@ cdef class Composer:
         cdef Term rest = split.rest
         cdef ByteSet rest_starts = split.rest_starts
         for part in split.parts:
-            if walk.finisher is None or walk.paths().cost(part.whole) != unreachable():
+            if walk.is_surely_live(part.whole):
                 self.gather_part(part, node, walk, pieces)
             else:
                 rest = either(rest, part.whole)
                 ensure_open(part.head)
                 unite(&rest_starts, &part.head.first)
-        for excluded in split.excluded:
-            if (node, excluded) not in walk.suspects:
-                walk.suspects.append((node, excluded))
+        for part in split.excluded:
+            walk.suspects.append((node, part))
         if rest is fail:
             return 0
         ensure_open(rest)
@@ -242,10 +241,12 @@ cdef class Composer:
 
     cdef int check_suspects(self, Term term, Walk walk, bint collect_allowed) except -1:
         """Check the tokens that may have got in only because the split set an exclusion aside."""
-        cdef Term excluded, real
+        cdef Part excluded
+        cdef Term real
         cdef int node
         for node, excluded in walk.suspects:
             real = term if node == ROOT else follow(term, SPACE, 0)
-            ensure_open(excluded)
-            walk.check(self.trie, node, excluded, real, collect_allowed)
+            ensure_open(excluded.head)
+            walk.exits, walk.wanted = excluded.exits, collect_allowed
+            walk.check(self.trie, node, excluded.head, real, False)
         return 0

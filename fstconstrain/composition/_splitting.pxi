@@ -23,10 +23,10 @@ cdef class Split:
     cdef list parts
     cdef Term rest
     cdef ByteSet rest_starts
-    cdef tuple excluded
+    cdef list excluded   # parts whose heads were set aside; their wholes are unused
 
     def __cinit__(self):
-        self.parts, self.rest, self.excluded = [], fail, ()
+        self.parts, self.rest, self.excluded = [], fail, []
 
 
 @cython.final
@@ -53,7 +53,7 @@ cdef class Splitter:
             return only_rest(term)
         if term.kind == CONCAT or term.kind == UNION and term.traits & (STACKED | LOOPS):
             return self.split_branches(term, depth)
-        if term.kind == RULE and term.traits & STACKED:
+        if is_call(term):
             return self.split(expansion_of(term), depth)
         if term.kind == CAP:
             return self.split(term.left, depth)
@@ -65,10 +65,8 @@ cdef class Splitter:
             return self.joined({term.left: after_one_copy(term)}, depth)
         if term.traits & STACKED or term.kind != REPEAT and not is_wide(&term.first):
             return only_rest(term)
-        cdef Part part = Part.__new__(Part)
-        part.head, part.whole, part.is_last = self.clamped(term), term, True
         cdef Split split = Split()
-        split.parts.append(part)
+        split.parts.append(new_part(self.clamped(term), term))
         return split
 
     cdef Split split_branches(self, Term term, int depth):
@@ -93,9 +91,8 @@ cdef class Splitter:
             if inner.rest is not fail:
                 rests.append(concat(inner.rest, tail))
                 unite(&split.rest_starts, &inner.rest_starts)
-            for excluded in inner.excluded:
-                if excluded not in split.excluded:
-                    split.excluded += (excluded,)
+            for part in inner.excluded:
+                add_part(split.excluded, followed_exclusion(part, tail))
         split.rest = union_of(rests)
         return split
 
@@ -138,12 +135,28 @@ cdef class Splitter:
         cdef Term member
         for member in <tuple>both.extra:
             if member.kind == NOT:
-                split.excluded += (member.left,)
+                split.excluded.append(new_part(member.left, fail))
             else:
                 inner = self.split(member, depth)
         split.parts, split.rest, split.rest_starts = inner.parts, inner.rest, inner.rest_starts
         split.excluded += inner.excluded
         return split
+
+
+cdef Part new_part(Term head, Term whole):
+    cdef Part part = Part.__new__(Part)
+    part.head, part.whole, part.is_last = head, whole, True
+    return part
+
+
+cdef Part followed_exclusion(Part part, Term tail):
+    if tail is empty or not part.is_last:
+        return part
+    cdef Part longer = new_part(part.head, fail)
+    ensure_open(tail)
+    longer.exits, longer.is_last = part.exits, tail.nullable
+    unite(&longer.exits, &tail.first)
+    return longer
 
 
 cdef Split only_rest(Term term):
@@ -172,18 +185,20 @@ cdef int add_part(list parts, Part part) except -1:
 cdef Split captured(Split inner, Term term):
     """Put each piece back under the capture `term`. What follows a capture is not known yet."""
     cdef Split split = Split()
-    cdef Part part, wrapped
-    then, text = term.extra
-    for part in inner.parts:
-        wrapped = Part.__new__(Part)
-        wrapped.head, wrapped.whole = part.head, capture(part.whole, then, text)
-        wrapped.exits = part.exits
-        if part.is_last:
-            set_all(&wrapped.exits, True)
-        split.parts.append(wrapped)
-    split.rest, split.rest_starts = capture(inner.rest, then, text), inner.rest_starts
-    split.excluded = inner.excluded
+    cdef Part part
+    source, text = term.extra
+    split.parts = [sealed(part, capture(part.whole, source, text)) for part in inner.parts]
+    split.rest, split.rest_starts = capture(inner.rest, source, text), inner.rest_starts
+    split.excluded = [sealed(part, fail) for part in inner.excluded]
     return split
+
+
+cdef Part sealed(Part part, Term whole):
+    cdef Part copy = Part.__new__(Part)
+    copy.head, copy.whole, copy.exits = part.head, whole, part.exits
+    if part.is_last:
+        set_all(&copy.exits, True)
+    return copy
 
 
 cdef bint is_simple_loop(Term term) noexcept:

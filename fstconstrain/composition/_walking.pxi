@@ -9,7 +9,9 @@ cdef class Walk:
     cdef object finisher
     cdef ShortestPaths known_paths
     cdef TokenList found
-    cdef list suspects   # (node, term): the tokens below the node that start like the term
+    cdef list suspects   # (node, part): the tokens below the node that start like its head
+    cdef ByteSet exits   # while checking suspects, the bytes that can follow the exclusion
+    cdef bint wanted     # and the verdict of those to collect
     cdef list labels     # in a survey, the labels met, each with the whole that it starts
 
     def __cinit__(self, finisher):
@@ -21,7 +23,7 @@ cdef class Walk:
         return self.known_paths
 
     cdef inline bint is_surely_live(self, Term term) except -1:
-        return self.finisher is None or self.paths().cost(term) != unreachable()
+        return self.finisher is None or self.paths().ceiling(term, 0) != unreachable()
 
     cdef inline bint is_live(self, Term term) except -1:
         return self.is_surely_live(term) or self.finisher.can_finish(term)
@@ -61,36 +63,36 @@ cdef class Walk:
             node = subset.child(ROOT, trie.edge_bytes[node])
         return 0 if node < 0 else self.collect(subset, node, term, &term.first)
 
-    cdef int check(self, Trie trie, int parent, Term excluded, Term real, bint wanted) except -1:
-        """Among tokens that start like `excluded`, collect those whose verdict is `wanted`.
+    cdef int check(self, Trie trie, int parent, Term excluded, Term real, bint can_end) except -1:
+        """Judge by `real` the tokens that end within `excluded`, or go on from its end.
 
-        `excluded` is None below a node where it has matched, since all that follows is suspect.
+        `excluded` is None below a node where it was left, since all that follows is suspect.
         """
         cdef int index, byte
         cdef const Node* node
-        cdef Term rest = None, successor
+        cdef Term rest, successor
         ensure_open(real)
         for index in range(trie.nodes[parent].first_child, trie.nodes[parent].end_child):
             byte = trie.edge_bytes[index]
-            if excluded is not None:
-                if not holds(&excluded.first, byte):
-                    continue
+            if excluded is None or can_end and holds(&self.exits, byte):
+                rest = None
+            elif holds(&excluded.first, byte):
                 rest = follow(excluded, byte, 0)
                 ensure_open(rest)
+            else:
+                continue
             node = &trie.nodes[index]
             successor = follow(real, byte, 0) if holds(&real.first, byte) else fail
             if successor is fail:
-                if not wanted:
+                if not self.wanted:
                     self.found.extend(
                         &trie.ids[node.first_token], node.end_subtree - node.first_token
                     )
                 continue
-            if node.first_token < node.end_token and self.is_live(successor) == wanted:
+            if node.first_token < node.end_token and self.is_live(successor) == self.wanted:
                 self.found.extend(&trie.ids[node.first_token], node.end_token - node.first_token)
             if node.first_child < node.end_child:
-                self.check(
-                    trie, index, None if rest is None or rest.nullable else rest, successor, wanted
-                )
+                self.check(trie, index, rest, successor, rest is not None and rest.nullable)
         return 0
 
     cdef int record(self, Trie trie, int index, Term term, dict groups) except -1:

@@ -122,10 +122,6 @@ class Planner:
         found = self._outlooks.get(term)
         if found is None:
             successors, bounded = self._composer.survey(term)
-            if term.has_capture:
-                # Bounds leave out that the captured value may be one of the shortest still unused.
-                margin = self._bytewise_length(term)
-                bounded = [(ids, most + margin) for ids, most in bounded]
             exact = self._with_classes(term, successors)
             costs = [self._bytewise_length(successor) for _, successor in exact]
             worst = max([0, *costs, *(most for _, most in bounded)])

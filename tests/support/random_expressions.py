@@ -54,7 +54,7 @@ def random_expression(rng, depth=3, *, captures=True):
         return rest, lambda text: in_body(text) and text not in banned
 
     def echo(text):
-        return "b" if len(text) % 2 else "a "
+        return "ab" if len(text) % 2 else "ba"
 
     captured = nodes.Capture(
         build.subtract(body, build.EMPTY), lambda data: build.literal(echo(data.decode()))
