@@ -13,6 +13,9 @@ from typing_extensions import TypedDict
 
 from fstconstrain.frontends.schema.errors import SchemaError
 
+# Type checkers only know the form whose arguments are literals.
+_make_typed_dict: Any = TypedDict
+
 
 class Parameters:
     """The named parameters of a callable. `*args` and `**kwargs` are never filled."""
@@ -36,7 +39,7 @@ class Parameters:
         self.positional_only = [each.name for each in named if each.kind is each.POSITIONAL_ONLY]
         namespace = _namespace(inspect.unwrap(inner))
         fields = {each.name: self._field(each, namespace) for each in named}
-        self.typed_dict: Any = TypedDict(self.name, fields)  # type: ignore[operator]
+        self.typed_dict = _make_typed_dict(self.name, fields)
 
     def _field(self, parameter: inspect.Parameter, namespace: dict[str, Any]) -> Any:
         written = Any if parameter.annotation is parameter.empty else parameter.annotation

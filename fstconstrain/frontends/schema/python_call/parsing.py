@@ -77,7 +77,8 @@ def as_json(node: ast.expr) -> Any:
         case ast.Set(elts=items):
             return {Form.SET.tag(): list(map(as_json, items))}
         case ast.Dict(keys=keys, values=values):
-            pairs = [list(map(as_json, pair)) for pair in zip(keys, values, strict=True)]
+            nodes = zip(filter(None, keys), values, strict=True)
+            pairs = [[as_json(key), as_json(value)] for key, value in nodes]
             if all(isinstance(key, str) for key, _ in pairs):
                 return dict(pairs)
             return {Form.PAIRS.tag(): [{Form.PAIR.tag(): pair} for pair in pairs]}

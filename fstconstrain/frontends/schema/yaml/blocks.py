@@ -51,6 +51,8 @@ from fstconstrain.frontends.schema.yaml.strings import (
 from fstconstrain.limits import check_limit
 
 _INDENT = 2
+# PyYAML recurses for each level, so a node that is indented further may only be a shortest one.
+_MAX_COLUMN = 300
 _FIRST_SEARCH_DEPTH = 8
 _SPACE, _COLON, _DASH = literal(" "), literal(":"), literal("-")
 
@@ -104,6 +106,8 @@ def _node(shape: Shape, site: Site) -> Expression:
 
 
 def _union(shape: Shape, site: Site, shortest: bool) -> Expression:
+    if site.column >= _MAX_COLUMN and site.levels is None:
+        return literal(_shallow(shape, site)[1])
     inline, blocks = [], []
     for each in alternatives(shape):
         if isinstance(each, Objects):
@@ -119,20 +123,23 @@ def _union(shape: Shape, site: Site, shortest: bool) -> Expression:
         else:
             inline.append(_scalars(each, site))
     if shortest and site.levels is None and choice(blocks) is not NOTHING:
-        return _shallow(shape, site)
+        return _shallow(shape, site)[0]
     if site.after is After.NOTHING:
         # PyYAML ends a document that is one plain scalar with this mark.
         return choice([sequence(choice(inline), optional(literal("\n..."))), *blocks])
     return choice([sequence(_SPACE, choice(inline)), *blocks])
 
 
-def _shallow(shape: Shape, site: Site) -> Expression:
-    """Bound a node's depth, since a recursive shape has new rules at every indentation."""
+def _shallow(shape: Shape, site: Site) -> tuple[Expression, str]:
+    """Return a node's values of few levels, and their shortest text.
+
+    A search needs that bound, since a recursive shape has new rules at every indentation.
+    """
     levels = _FIRST_SEARCH_DEPTH
-    while shortest_text(node := _node(shape, site._replace(levels=levels))) is None:
+    while (text := shortest_text(node := _node(shape, site._replace(levels=levels)))) is None:
         levels *= 2
         check_limit("max_states", levels, "the depth of the shortest document")
-    return node
+    return node, text
 
 
 def _scalars(scalars: Null | Booleans | Numbers | Strings, site: Site) -> Expression:
@@ -164,7 +171,7 @@ class _Mapping:
         return [] if self._members.may_end(state) else self._members.shortest_moves(state)
 
     def _member(self, move: Member) -> Expression:
-        options = []
+        options: list[Expression] = []
         for key, value in self._forms(move):
             if move.remember:
                 options.append(Capture(key, partial(self._after_key, value, move.after)))
@@ -237,10 +244,12 @@ class _Sequence:
             more = max(run.low - 1, 0), None if run.high is None else run.high - 1
             return sequence(item, repeat(sequence(self._next, item), *more))
         moves = self._items.shortest_moves(state) if shortest else self._items.moves(state)
-        return choice([self._item(move) for move in moves])
+        return choice([self._item(move, shortest) for move in moves])
 
-    def _item(self, move: Item) -> Expression:
+    def _item(self, move: Item, shortest: bool) -> Expression:
         value = _node(move.value, self._site)
+        if shortest and self._items.may_end(move.after):
+            return value
         if not move.remember:
             return sequence(value, Lazy(self._rest, move.after))
         if not self._items.surely_goes_on(move.after):

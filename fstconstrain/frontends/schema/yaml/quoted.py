@@ -24,7 +24,7 @@ _SPACE = charset.of(" ")
 _APOSTROPHE = charset.of("'")
 _ESCAPING = Escaping(
     charset.difference(LINE_CHARACTERS, charset.of('"\\')),
-    dict(zip('0abtnvfre"\\N_LP', '\0\a\b\t\n\v\f\r\x1b"\\\x85\xa0\u2028\u2029', strict=True)),
+    dict(zip('0abtnvfre "\\N_LP', '\0\a\b\t\n\v\f\r\x1b "\\\x85\xa0\u2028\u2029', strict=True)),
 )
 
 
@@ -41,8 +41,7 @@ class DoubleQuoting:
 @lru_cache(maxsize=4096)
 def _double_quoted(members: CharSet, margin: Margin) -> Expression:
     # A bare space at the start of a line would pass for indentation.
-    space = literal("\\ ") if charset.contains(members, ord(" ")) else NOTHING
-    first = choice([_ESCAPING(charset.difference(members, _SPACE)), space])
+    first = choice([_ESCAPING(charset.difference(members, _SPACE)), _ESCAPING.escapes(members)])
     return choice([_ESCAPING(members), sequence(literal("\\"), line_break(margin), first)])
 
 
@@ -64,7 +63,7 @@ def single_quoted_lines(decoded: Expression, margin: int) -> Expression:
     return intersect(single_quoted_text(margin), _Unfolded(lower(decoded), margin, False))
 
 
-@dataclass(repr=False, eq=False)
+@dataclass(repr=False, unsafe_hash=True)
 class _Unfolded(Rule):
     """What loads as a text of `decoded`: one line break as a space, and n + 1 as n newlines.
 
@@ -77,12 +76,6 @@ class _Unfolded(Rule):
 
     name = "single-quoted"
     finite_state = True
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Unfolded) and vars(self) == vars(other)
-
-    def __hash__(self) -> int:
-        return hash((self.decoded, self.margin, self.in_breaks))
 
     def body(self) -> Expression:
         options = [self._end()]
