@@ -12,7 +12,10 @@ from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 
 # For each kind of constraint, the options that are handed to its constructor.
-_OPTIONS = {"schema": ("key_order",), "grammar": ("syntax", "start", "deterministic")}
+_OPTIONS = {
+    "schema": ("key_order", "whitespace", "unsupported"),
+    "grammar": ("syntax", "start", "deterministic"),
+}
 
 
 def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,6 +46,12 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("constraint options").add_argument
     add("--key-order", choices=("schema", "any"), help="the order of an object's keys (schema)")
+    add("--whitespace", choices=("flexible", "spaced", "compact"), help="JSON's layout (flexible)")
+    add(
+        "--unsupported",
+        choices=("refuse", "drop"),
+        help="what to do with a schema keyword that cannot be enforced (refuse)",
+    )
     add("--syntax", choices=("gbnf", "lark", "arrow"), help="the grammar's notation (detected)")
     add("--start", metavar="RULE", help="the grammar's start rule")
     add("--deterministic", action="store_true", help="refuse a grammar that is not LR(1)")

@@ -65,7 +65,7 @@ def load_model(arguments: argparse.Namespace, device: str | None = None) -> Any:
     name = arguments.model
     device = arguments.device or device or ("cuda" if torch.cuda.is_available() else "cpu")
     if arguments.quiet or not sys.stderr.isatty():
-        transformers.logging.disable_progress_bar()
+        transformers.logging.disable_progress_bar()  # type: ignore[no-untyped-call]
     with _loading(f"the model {name} on {device}"):
         is_on_cpu = torch.empty(0, device=device).is_cpu
         dtype = "float32" if arguments.dtype == "auto" and is_on_cpu else arguments.dtype

@@ -14,6 +14,7 @@ from fstconstrain.errors import ConstraintError
 
 _COMMANDS = {"generate": generate, "check": check, "draw": draw, "gpqa": gpqa}
 _ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_TRACEBACK_VARIABLE = "FSTCONSTRAIN_TRACEBACK"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,6 +53,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _report("error", "interrupted")
         return _INTERRUPTED
+    except Exception as error:
+        # A model can fail in any way, and Python's own exit code would read as "does not match".
+        if os.environ.get(_TRACEBACK_VARIABLE):
+            sys.excepthook(type(error), error, error.__traceback__)
+        reason = f"{type(error).__name__}: {' '.join(str(error).split())}"
+        _report("error", f"{reason} (set {_TRACEBACK_VARIABLE}=1 to see where)")
+        return _ERROR
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from functools import partial
 from pathlib import Path
@@ -92,8 +92,10 @@ class Evaluation:
             disable=not (progress and workers.is_main),
         ) as bar:
             for start in range(0, len(jobs), workers.count):
-                mine = start + workers.index
-                for records in workers.gather(jobs[mine] if mine < len(jobs) else list):
+                at = start + workers.index
+                # The last round may have no job for this process.
+                job: Callable[[], list[Record]] = jobs[at] if at < len(jobs) else list
+                for records in workers.gather(job):
                     self.records += records
                 workers.gather(self._save)
                 bar.update(len(self.records) - bar.n)

@@ -46,7 +46,9 @@ class Record:
 
 def load_records(path: Path, settings: Settings) -> list[Record]:
     """Return the records of an earlier run, and refuse a file that any other run wrote."""
-    if not path.exists() or (path.is_file() and not path.stat().st_size):
+    if path.exists() and not path.is_file():
+        raise ConstraintError(f"the output {path} is not a regular file; name one")
+    if not path.exists() or not path.stat().st_size:
         return []
     advice = "choose another output file, or delete this one to start again"
     try:

@@ -94,12 +94,13 @@ def _figures(step: TraceStep) -> list[str]:
 
 
 def _shade(step: TraceStep) -> str:
-    return f"background:rgba(230,60,50,{0.55 * step.removed_probability:.2f})"
+    level = round(255 - 110 * step.removed_probability)
+    return f"background-color:#ff{level:02x}{level:02x};color:#000"
 
 
 def _shaded_token(step: TraceStep) -> str:
     text = "\n".join(map(printable, step.chosen.text.split("\n")))
-    style = f"{_shade(step)};border-right:1px solid #8886"
+    style = f"{_shade(step)};border-right:1px solid #bbb"
     title = f"{step.removed_probability:.1%} removed"
     return f'<span style="{style}" title="{title}">{escape(text)}</span>'
 

@@ -46,8 +46,12 @@ def trace(
     budget = settings.budget(len(encode_prompt(tokenizer, prompts[0], chat_template)))
     masker = ConstraintLogitsProcessor(constraint, vocabulary, model=model, max_new_tokens=budget)
     recorder = _Recorder(masker, checked_count("top", top, 1))
-    processors = [*(generate_kwargs.get("logits_processor") or []), recorder]
-    options = {**generate_kwargs, "logits_processor": processors, "details": True}
+    options = {
+        **generate_kwargs,
+        "logits_processor": [*(settings.get("logits_processor") or []), recorder],
+        "stopping_criteria": [*(settings.get("stopping_criteria") or []), recorder.note_choice],
+        "details": True,
+    }
     (output,) = generate(
         model,
         tokenizer,
@@ -57,7 +61,7 @@ def trace(
         vocabulary=vocabulary,
         **options,
     )
-    return Trace(output, recorder.finish(output.token_ids))
+    return Trace(output, tuple(recorder.steps))
 
 
 def _check_one_path(prompt_count: int, settings: Settings) -> None:
@@ -80,30 +84,23 @@ class _Recorder(LogitsProcessor):
     def __init__(self, masker: ConstraintLogitsProcessor, top: int) -> None:
         self._masker = masker
         self._top = top
-        self._steps: list[TraceStep] = []
+        self.steps: list[TraceStep] = []
         self._waiting: tuple[torch.Tensor, torch.Tensor, bool] | None = None
 
     def __call__(self, input_ids: torch.Tensor, scores: torch.FloatTensor) -> torch.FloatTensor:
-        self._record(int(input_ids[0, -1]))
         allowed = self._masker(input_ids, torch.zeros_like(scores))[0].isfinite()
         (step,) = self._masker.follow(input_ids)
         narrowed = isinstance(step.guide, Budget) and step.guide.restricts(step.state)
         self._waiting = scores[0].cpu().double().softmax(0).nan_to_num(), allowed.cpu(), narrowed
         return scores
 
-    def finish(self, token_ids: tuple[int, ...]) -> tuple[TraceStep, ...]:
-        """Record the last step, whose token no later call has shown."""
-        if len(self._steps) < len(token_ids):
-            self._record(token_ids[-1])
-        elif self._waiting is not None:
-            probabilities = self._waiting[0]
-            end_ids = self._masker.vocabulary.eos_token_ids
-            self._record(max(end_ids, key=lambda token: float(probabilities[token])))
-        return tuple(self._steps)
+    def note_choice(self, input_ids: torch.Tensor, *_: Any, **__: Any) -> torch.Tensor:
+        """Record a step. This is a stopping criterion, since only those see the last token."""
+        self._record(int(input_ids[0, -1]))
+        return input_ids.new_zeros(1, dtype=torch.bool)
 
     def _record(self, token_id: int) -> None:
-        if self._waiting is None:
-            return
+        assert self._waiting is not None, "the scores come before the choice"
         probabilities, allowed, narrowed = self._waiting
 
         def candidate(token: int) -> Candidate:
@@ -111,7 +108,7 @@ class _Recorder(LogitsProcessor):
             return Candidate(token, text, float(probabilities[token]), bool(allowed[token]))
 
         best = probabilities.topk(min(self._top, len(probabilities))).indices.tolist()
-        self._steps.append(
+        self.steps.append(
             TraceStep(
                 chosen=candidate(token_id),
                 preferred=tuple(map(candidate, best)),
@@ -123,7 +120,7 @@ class _Recorder(LogitsProcessor):
 
     def _text(self, token_id: int) -> str:
         vocabulary = self._masker.vocabulary
-        tokens = vocabulary.tokens if self._steps else vocabulary.first_tokens
+        tokens = vocabulary.tokens if self.steps else vocabulary.first_tokens
         if token_id < vocabulary.size and (data := tokens[token_id]) is not None:
             return data.decode(errors="backslashreplace")
         names = (name for name, at in vocabulary.special_tokens.items() if at == token_id)

@@ -57,7 +57,7 @@ class Explanation:
         return f"{self.message}\n  {before}{found}{after}\n  {' ' * _width(before)}^"
 
     def _repr_html_(self) -> str:
-        message = f"<div>{html.escape(self.message)}</div>"
+        message = f'<pre style="white-space:pre-wrap">{html.escape(self.message)}</pre>'
         if self.matches:
             return message
         before, found, after = map(html.escape, self._excerpt())

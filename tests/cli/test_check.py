@@ -72,6 +72,7 @@ def test_a_mismatch_says_why(run):
         (["--regex", ""], ""),
         (["--schema", '{"type": "integer"}'], "12"),
         (["--schema", '{"required": ["a", "b"]}', "--key-order", "any"], '{"b": 1, "a": 2}'),
+        (["--schema", '{"type": "array"}', "--whitespace", "compact"], "[1,2]"),
         (["--grammar", "arithmetic"], "1+2"),
         (["--grammar", 'root ::= "a"\nother ::= "b"', "--start", "other"], "b"),
     ],

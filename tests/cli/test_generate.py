@@ -75,3 +75,14 @@ def test_a_failed_run_leaves_an_earlier_output_alone(error_of, command):
 )
 def test_bad_options(error_of, command, options, part):
     assert part in error_of(*command, "--regex", "a", "--prompt", "a", *options)
+
+
+def test_a_failure_inside_the_model_takes_one_line(run, error_of, command, monkeypatch):
+    def fail(*_, **__):
+        raise RuntimeError("out of memory.\nTried to allocate")
+
+    monkeypatch.setattr("transformers.LlamaForCausalLM.generate", fail)
+    command = [*command, "--regex", "a", "--prompt", "a"]
+    assert "RuntimeError: out of memory. Tried to allocate" in error_of(*command)
+    monkeypatch.setenv("FSTCONSTRAIN_TRACEBACK", "1")
+    assert "Traceback" in run(*command).err

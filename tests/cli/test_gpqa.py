@@ -82,6 +82,7 @@ def test_what_cannot_work_is_refused_before_any_output(error_of, command):
     assert "too small" in error_of(*command, "--max-new-tokens", 3, "--output", "results.json")
     assert "context" in error_of(*command, "--max-new-tokens", 2000, "--output", "results.json")
     assert not Path("results.json").exists()
+    assert "not a regular file" in error_of(*command, "--output", ".")
     assert "cannot write" in error_of(*command, "--output", "questions.csv/results.json")
 
 

@@ -67,3 +67,10 @@ def test_model_text_is_escaped(tiny_model, tokenizer):
 def test_only_one_path_can_be_traced(tiny_model, tokenizer, prompt, options):
     with pytest.raises(fc.ConstraintError, match="trace follows one"):
         fc.trace(tiny_model, tokenizer, prompt, fc.regex("a"), **options)
+
+
+def test_an_encoder_decoder_with_a_first_token_rule(load_model, load_tokenizer):
+    prompt = "Translate to German: the house"
+    trace = fc.trace(load_model("t5"), load_tokenizer("t5"), prompt, fc.choice(["das Haus"]))
+    assert "".join(step.chosen.text for step in trace.steps) == "das Haus</s>"
+    assert all(step.chosen.allowed for step in trace.steps)
