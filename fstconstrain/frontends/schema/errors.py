@@ -31,3 +31,10 @@ class Refusal(SchemaError):
         super().__init__(f"{place.keyword} {reason}")
         self.place = place
         self.droppable = droppable
+
+
+class Malformed(Refusal):
+    """A keyword with a value that it cannot have. It may be dropped, but is better mended."""
+
+    def __init__(self, place: Place, reason: str) -> None:
+        super().__init__(place, reason, droppable=True)

@@ -9,10 +9,19 @@ from typing import Any
 
 from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.frontends.regex import RegexError, translate_search
-from fstconstrain.frontends.schema.errors import Place, Refusal
+from fstconstrain.frontends.schema.errors import Malformed, Place, Refusal
 from fstconstrain.frontends.schema.reading.formats import format_pattern
-from fstconstrain.frontends.schema.shapes.model import Bound, Number, Numbers, Pattern, Strings
+from fstconstrain.frontends.schema.shapes.model import (
+    Bound,
+    Number,
+    Numbers,
+    Pattern,
+    Shape,
+    Strings,
+    constants,
+)
 from fstconstrain.frontends.schema.shapes.numbers import as_written
+from fstconstrain.frontends.schema.shapes.work import metered, spend
 from fstconstrain.limits import check_limit
 
 Subschema = dict[str, Any]
@@ -26,7 +35,7 @@ def malformed(schema: Subschema, keyword: str, expected: str) -> Refusal:
     shown = (
         repr(found)[:40] if isinstance(found, str | float | bool | None) else type(found).__name__
     )
-    return Refusal(Place(schema, keyword), f"must be {expected}, not {shown}", droppable=True)
+    return Malformed(Place(schema, keyword), f"must be {expected}, not {shown}")
 
 
 def read_counts(
@@ -72,7 +81,12 @@ def check_text(texts: Iterable[Any], schema: Subschema, keyword: str) -> None:
         raise Refusal(Place(schema, keyword), "holds a lone surrogate; remove it") from None
 
 
-def read_constant(value: Any, schema: Subschema, keyword: str, depth: int = 0) -> Any:
+@metered
+def read_constants(values: Iterable[Any], schema: Subschema, keyword: str) -> Shape:
+    return constants([_constant(value, schema, keyword) for value in values])
+
+
+def _constant(value: Any, schema: Subschema, keyword: str, depth: int = 0) -> Any:
     """Return a listed value as plain JSON data."""
     if value is None or isinstance(value, bool):
         return value
@@ -81,10 +95,12 @@ def read_constant(value: Any, schema: Subschema, keyword: str, depth: int = 0) -
         return str.__str__(value)
     if isinstance(value, list | tuple | dict):
         check_limit("max_nesting", depth, f"the nesting of a value in {keyword}")
+        # YAML's aliases can repeat a value more often than there are bytes in the text.
+        spend(1 + len(value) // 4)
         if not isinstance(value, dict):
-            return [read_constant(item, schema, keyword, depth + 1) for item in value]
+            return [_constant(item, schema, keyword, depth + 1) for item in value]
         check_text(value, schema, keyword)
-        return {key: read_constant(item, schema, keyword, depth + 1) for key, item in value.items()}
+        return {key: _constant(item, schema, keyword, depth + 1) for key, item in value.items()}
     number = _number(value)
     if number is None or math.isinf(number):
         reason = f"holds a {type(value).__name__} that is not a finite JSON value; remove it"

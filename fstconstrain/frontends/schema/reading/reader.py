@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Set
 from typing import Any
 
-from fstconstrain.frontends.schema.errors import Place, Refusal
+from fstconstrain.frontends.schema.errors import Malformed, Place, Refusal
 from fstconstrain.frontends.schema.reading.drafts import (
     IN_PLACE_KEYWORDS,
     NUMBER_KEYWORDS,
@@ -14,7 +14,7 @@ from fstconstrain.frontends.schema.reading.keywords import (
     Subschema,
     check_text,
     malformed,
-    read_constant,
+    read_constants,
     read_counts,
     read_flag,
     read_list,
@@ -46,7 +46,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     Reference,
     Shape,
     Strings,
-    constants,
     only_constraining,
 )
 from fstconstrain.limits import exceeded, get_limits
@@ -92,7 +91,8 @@ class Reader:
     def read_document(self) -> Shape:
         shape = self._read(self._scope.root, {}, "")
         # Targets are read from a queue, so that a chain of references does not fill the stack.
-        for reference, schema, self._scope, _ in self._unread:
+        for reference, schema, scope, _ in self._unread:
+            self._scope = scope
             reference.parts = (self._read(schema, {}, ""),)
         if self._unread:
             _refuse_loops({reference: place for reference, _, _, place in self._unread})
@@ -104,7 +104,7 @@ class Reader:
             if isinstance(schema, bool):
                 return ANYTHING if schema else NEVER
             reason = f"holds a {type(schema).__name__} where a schema (object or boolean) belongs"
-            raise Refusal(Place(parent, keyword), reason, droppable=True)
+            raise Malformed(Place(parent, keyword), reason)
         outer = scope = self._scope
         if scope.draft.id_keyword in schema and scope.starts_resource(schema):
             scope = self._references.scope_of(schema, outer)
@@ -229,7 +229,7 @@ class Reader:
             yield _COMBINATIONS[keyword](self._children(schema, keyword))
         elif keyword in ("enum", "const"):
             values = read_list(schema, keyword) if keyword == "enum" else [schema[keyword]]
-            yield constants(read_constant(value, schema, keyword) for value in values)
+            yield read_constants(values, schema, keyword)
         elif keyword == "not":
             yield Not((self._child(schema, keyword),))
         elif keyword == "if":

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from fstconstrain.errors import ConstraintError
-from fstconstrain.frontends.schema.errors import Refusal, SchemaError, SchemaWarning
+from fstconstrain.frontends.schema.errors import Malformed, Refusal, SchemaError, SchemaWarning
 from fstconstrain.frontends.schema.reading.audit import audit_unique_items
 from fstconstrain.frontends.schema.reading.reader import Reader
 from fstconstrain.frontends.schema.reading.references import pointer_to
@@ -126,7 +126,7 @@ def _read(
                 audit_unique_items(shape)
             break
         except Refusal as refusal:
-            if not refusal.droppable:
+            if not refusal.droppable or (dropped is None and isinstance(refusal, Malformed)):
                 raise SchemaError(located(refusal)) from None
             if dropped is None:
                 hint = ' (or pass unsupported="drop" to go without it)'

@@ -23,13 +23,16 @@ _YAML_SCALARS = {
 def parse_text(source: str | bytes | os.PathLike[str]) -> Any:
     """Return the document. Text that opens with a bracket is JSON, and any other is YAML."""
     text = read_text(source, "schema")
-    if not text.lstrip().startswith(("{", "[")):
+    if not text.strip():
+        raise SchemaError("the schema's text is empty; for any JSON value, write {}")
+    if not text.lstrip().startswith(("{", "[", "//", "/*")):
         return _parse_yaml(text)
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
-        raise SchemaError(f"the schema is not valid JSON at {where}: {error.msg}") from None
+        cause = "JSON has no comments" if text.startswith("/", error.pos) else error.msg
+        raise SchemaError(f"the schema is not valid JSON at {where}: {cause}") from None
     except ValueError as error:
         raise SchemaError(f"the schema holds a number that cannot be read: {error}") from None
 
@@ -65,5 +68,5 @@ def _yaml_loader() -> Any:
     Loader.yaml_implicit_resolvers = {}
     for name, pattern in _YAML_SCALARS.items():
         tag, whole = f"tag:yaml.org,2002:{name}", re.compile(rf"(?:{pattern})\Z")
-        Loader.add_implicit_resolver(tag, whole, None)  # type: ignore[no-untyped-call]
+        Loader.add_implicit_resolver(tag, whole, None)
     return Loader

@@ -19,6 +19,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     Arrays,
     Booleans,
     Combination,
+    Conjunction,
     Contains,
     Not,
     Null,
@@ -70,6 +71,8 @@ def value_of(objects: Objects, name: str) -> Shape:
 
 def _expand(shape: Shape) -> Union:
     assert isinstance(shape, Combination)
+    if isinstance(shape, Conjunction) and shape.operands[0].expansion is not None:
+        return _product(map(expand, shape.operands))
     if isinstance(shape, AllOf):
         return _product(map(expand, shape.parts))
     if isinstance(shape, AnyOf):
@@ -147,9 +150,9 @@ def _product(unions: Iterable[Union], product: Union | None = None) -> Union:
             continue
         by_type = _by_type(union)
         splits = len(by_type[Objects])
-        if splits > 1 and (made := sum(isinstance(each, Objects) for each in product)) > 1:
-            if made * splits > _MAX_SPLIT:
-                by_type[Objects] = _as_exclusions(by_type[Objects])
+        made = sum(isinstance(each, Objects) for each in product) if splits > 1 else 0
+        if made > 1 and made * splits > _MAX_SPLIT:
+            by_type[Objects] = _as_exclusions(by_type[Objects])
         meets = (_meet(left, right) for left in product for right in by_type[type(left)])
         product = tuple(dict.fromkeys(met for met in meets if met is not None))
         if not product:

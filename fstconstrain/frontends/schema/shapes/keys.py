@@ -34,7 +34,7 @@ def all_keys(
 ) -> tuple[list[Key], list[Key]]:
     """Return the single keys, declared ones first, and the classes of more than `plenty` names."""
     keys, known = _named_keys(objects, exclusions)
-    classes = []
+    classes: list[Key] = []
     for key in other_keys(objects, exclusions, known, plenty, satisfiable):
         (keys if isinstance(key.names, str) else classes).append(key)
     return keys, classes

@@ -14,6 +14,7 @@ from weakref import WeakValueDictionary
 
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.errors import Place
+from fstconstrain.frontends.schema.shapes.work import spend
 
 Number = int | float
 
@@ -186,8 +187,12 @@ ANYTHING.negation, NEVER.negation = NEVER, ANYTHING
 STRING = Plain((EVERY[Strings],), True)
 
 
-class _Conjunction(AllOf):
-    """Made by `both`, from parts that are not conjunctions."""
+class Conjunction(AllOf):
+    """Made by `both`. Its parts are those of its two operands, and are not conjunctions."""
+
+    def __init__(self, parts: tuple[Shape, ...], operands: tuple[Shape, Shape]) -> None:
+        self.parts = parts
+        self.operands = operands
 
 
 # One shape for each set of parts, so that combining recursive shapes comes to an end. A
@@ -222,12 +227,14 @@ def both(left: Shape, right: Shape) -> Shape:
     parts = {
         id(part): part
         for side in (left, right)
-        for part in (side.parts if isinstance(side, _Conjunction) else (side,))
+        for part in (side.parts if isinstance(side, Conjunction) else (side,))
     }
     if any(id(part.negation) in parts for part in parts.values()):
         return NEVER
+    spend(len(parts) // 32)
     key = frozenset(parts)
-    return _conjunctions.get(key) or _conjunctions.setdefault(key, _Conjunction((*parts.values(),)))
+    known = _conjunctions.get(key)
+    return known or _conjunctions.setdefault(key, Conjunction((*parts.values(),), (left, right)))
 
 
 def constants(values: Iterable[Any]) -> Plain:

@@ -1,7 +1,7 @@
 """Quick proofs that sets share no value. They look at types, listed values and required keys."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
@@ -65,13 +65,13 @@ def find_rivals(
         for index, part in enumerate(parts)
         for alternative in part
     ]
-    by_tag: dict[Hashable, list[int]] = defaultdict(list)
+    by_tag: dict[object, list[int]] = defaultdict(list)
     for index, alternative, tags in entries:
         kind = type(alternative)
         for tag in [kind, *([(kind, None)] if tags is None else tags)]:
             by_tag[tag].append(index)
 
-    def rivals(index: int, alternative: Alternative, tags: list[Hashable] | None) -> Iterator[int]:
+    def rivals(index: int, alternative: Alternative, tags: list[object] | None) -> Iterator[int]:
         kind = type(alternative)
         seen = {index}
         for tag in [kind] if tags is None else [(kind, None), *tags]:
@@ -86,7 +86,7 @@ def find_rivals(
         yield entry[0], entry[1], rivals(*entry)
 
 
-def _listed(alternative: Alternative) -> tuple[Hashable, ...] | None:
+def _listed(alternative: Alternative) -> tuple[object, ...] | None:
     return None if isinstance(alternative, Arrays | Objects) else alternative.values
 
 
@@ -123,12 +123,12 @@ def _shapes_are_apart(left: Shape, right: Shape, depth: int) -> bool:
     return False
 
 
-def _values(shape: Shape) -> list[Hashable] | None:
+def _values(shape: Shape) -> list[object] | None:
     """Return a plain shape's values, each with its type, if it lists them all."""
     shape = target(shape)
     if not isinstance(shape, Plain):
         return None
-    values: list[Hashable] = []
+    values: list[object] = []
     for alternative in shape.expansion:
         listed = _listed(alternative)
         if listed is None:
@@ -151,7 +151,7 @@ def _commonest_tag_key(parts: Sequence[tuple[Alternative, ...]]) -> str | None:
     return Counter(name for name, _ in tags).most_common(1)[0][0] if tags else None
 
 
-def _tags(alternative: Alternative, tag_key: str | None) -> list[Hashable] | None:
+def _tags(alternative: Alternative, tag_key: str | None) -> list[object] | None:
     """Return labels such that two alternatives with no label in common are apart."""
     if isinstance(alternative, Objects) and tag_key in alternative.required:
         assert tag_key is not None

@@ -120,7 +120,7 @@ def sample_strings(strings: Strings, wanted: int) -> Iterator[str]:
     visits: Counter[Term] = Counter()
     while queue:
         term, text = queue.pop()
-        spend()
+        spend(5 + len(text) // 256)
         if term.accepting:
             yield text.decode()
         for following, labels in term.edges().items():

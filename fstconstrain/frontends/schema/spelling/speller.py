@@ -31,6 +31,8 @@ from fstconstrain.frontends.schema.spelling.strings import string_expression
 
 _COMMA = literal(",")
 _COLON = literal(":")
+_FEW_VALUES = 8
+"""A list this short is quicker to spell on the spot than through a rule."""
 
 
 class Speller:
@@ -49,7 +51,7 @@ class Speller:
         shape = target(shape)
         if shape.expansion is not None and len(shape.expansion) == 1:
             only = shape.expansion[0]
-            if isinstance(only, Numbers | Strings) and only.values is None:
+            if isinstance(only, Numbers | Strings) and len(only.values or ()) <= _FEW_VALUES:
                 return self.scalars(only)
         return Lazy(self._union, shape, 0 if self.layout.indent is None else depth)
 
