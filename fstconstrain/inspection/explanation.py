@@ -9,7 +9,14 @@ from fstconstrain.composition.matching import furthest_match
 from fstconstrain.drawing.labels import character_class, printable
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import charset
-from fstconstrain.inspection.moves import character_moves, forced_run, only_character, token_moves
+from fstconstrain.inspection.moves import (
+    TooManyMovesError,
+    character_moves,
+    forced_run,
+    only_character,
+    rough_characters,
+    token_moves,
+)
 from fstconstrain.vocabulary import Vocabulary
 
 END = "the end of the text"
@@ -85,7 +92,16 @@ def explain(start: Term, text: str, vocabulary: Vocabulary | None) -> Explanatio
 
 
 def _expected(term: Term) -> tuple[str, ...]:
-    moves = character_moves(term)
+    expected = _expected_characters(term)
+    expected += dict.fromkeys(name for name, _ in token_moves(term))
+    return (*expected, END) if term.accepting else tuple(expected)
+
+
+def _expected_characters(term: Term) -> list[str]:
+    try:
+        moves = character_moves(term)
+    except TooManyMovesError:
+        return [character_class(rough_characters(term))]
     texts = [(char, target) for members, target in moves if (char := only_character(members))]
     classes = [members for members, _ in moves if not only_character(members)]
     if len(texts) > _MAX_EXPECTED:
@@ -93,8 +109,7 @@ def _expected(term: Term) -> tuple[str, ...]:
     expected = [repr(char + forced_run(target)[0]) for char, target in texts]
     if classes:
         expected.append(character_class(charset.union(*classes)))
-    expected += dict.fromkeys(name for name, _ in token_moves(term))
-    return (*expected, END) if term.accepting else tuple(expected)
+    return expected
 
 
 def _width(text: str) -> int:

@@ -9,6 +9,7 @@ from fstconstrain.automata import Term
 from fstconstrain.drawing import Label, Picture, explore
 from fstconstrain.drawing.graph import edge_allowance
 from fstconstrain.drawing.labels import character_class, symbol
+from fstconstrain.errors import LimitError
 from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.inspection.moves import character_moves, forced_run, only_character, token_moves
@@ -58,7 +59,10 @@ def _after_string_character(term: Term, moves: list[tuple[CharSet, Term]]) -> Te
 def _with_loops(edges_of: Callable[[Term], Edges], term: Term) -> Iterator[tuple[Label, Term]]:
     """Fold a ladder of states that differ only in a count into one state with a loop."""
     for label, target in edges_of(term):
-        bound = None if target is term else _ladder_bound(edges_of, term, label)
+        try:
+            bound = None if target is term else _ladder_bound(edges_of, term, label)
+        except LimitError:
+            bound = None
         yield (Label(f"{label.text} {bound}", is_class=True), term) if bound else (label, target)
 
 

@@ -2,19 +2,49 @@
 
 from fstconstrain.automata import Term
 from fstconstrain.drawing.labels import token_class
+from fstconstrain.errors import LimitError
 from fstconstrain.export.characters import CharacterDecoder
 from fstconstrain.export.work import Work
+from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.tokens import TextTokens
 
 _MAX_RUN_BYTES = 30
+_MAX_REMEMBERED_SUCCESSORS = 64
+_MAX_WORK = 2_000_000
+
+
+class TooManyMovesError(LimitError):
+    """Nearly every character leads to a state of its own, as in a text that is remembered."""
+
+
+class _Allowance(Work):
+    """Far less work than the limits allow, since a person is waiting for an error or a picture."""
+
+    def __init__(self) -> None:
+        super().__init__("listing the next characters")
+        self._left = _MAX_WORK
+
+    def spend(self, amount: int) -> None:
+        self._left -= amount
+        if self._left < 0:
+            raise TooManyMovesError
 
 
 def character_moves(term: Term) -> list[tuple[CharSet, Term]]:
     """List the successors with the characters that lead to each, in the order of those."""
-    successors = CharacterDecoder(Work("listing the next characters")).successors(term)
+    if term.has_capture and len(term.edges()) > _MAX_REMEMBERED_SUCCESSORS:
+        raise TooManyMovesError
+    successors = CharacterDecoder(_Allowance()).successors(term)
     moves = [(members, target) for target, members in successors.items()]
     return sorted(moves, key=lambda move: move[0])
+
+
+def rough_characters(term: Term) -> CharSet:
+    """Return the ASCII characters that can come next, with all others if any of those can."""
+    first_bytes = b"".join(term.edges().values())
+    beyond_ascii = (0x80, charset.MAX_CODE_POINT)
+    return charset.from_ranges((at, at) if at < 0x80 else beyond_ascii for at in first_bytes)
 
 
 def token_moves(term: Term) -> list[tuple[str, Term]]:

@@ -94,3 +94,11 @@ def test_html_and_terminal_codes_are_escaped():
 def test_bytes_are_refused():
     with pytest.raises(fc.ConstraintError, match="str"):
         fc.regex("a").explain(b"a")
+
+
+def test_inside_a_text_that_is_remembered():
+    unique = fc.json_schema({"type": "array", "items": {"type": "string"}, "uniqueItems": True})
+    assert unique.explain('["a').expected == (r"[^\x00-\x1f]",)
+    repeated = unique.explain('["a", "a"]')
+    assert (repeated.position, repeated.expected) == (8, (r'[^\x00-\x1f"]',))
+    assert """'"' -> 2""" in str(unique.draw())
