@@ -26,10 +26,9 @@ from transformers import AutoTokenizer
 import fstconstrain as fc
 
 OUTPUT_TOKENS = 200
-WORDS = (
-    "account balance city customer delivery email invoice item label market note owner payment "
-    "price product quantity rating region status supplier title total warehouse weight"
-).split()
+NOUNS = """account balance city customer delivery email invoice item label market note owner payment
+price product quantity rating region status supplier title total warehouse weight"""
+WORDS = NOUNS.split()
 
 # llguidance is fastest where each lexeme is one terminal, so the peers also get JSON in this form.
 JSON_IN_LARK = r"""

@@ -99,7 +99,7 @@ def write_query(model, tokenizer, database, question):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("question", nargs="?", default="Which books have a price below 10?")
+    parser.add_argument("question", nargs="?", default="Which books have a price above 10?")
     parser.add_argument("--database", type=Path, help="an SQLite file, opened read-only")
     parser.add_argument("--model", default="HuggingFaceTB/SmolLM2-135M-Instruct")
     arguments = parser.parse_args()

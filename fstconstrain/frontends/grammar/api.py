@@ -35,6 +35,7 @@ _SHIPPED = {
     "python_expression": "python_expression.lark",
     "sql": "sql.lark",
 }
+_FILE_NAME = re.compile(r"(?:\w:\\)?[\w./\\-]++")
 _FIRST_RULE = re.compile(
     rf"""\s*+ (?: (?:\#|//)[^\r\n]*+ \s*+ )*+
     (?: (?P<gbnf> {GBNF_NAME} \s*+ ::= ) | (?P<arrow> {ARROW_NAME} \s*+ {ARROW} )
@@ -111,7 +112,7 @@ def _source(text: str) -> Source:
 def _detect(source: Source) -> str:
     match = _FIRST_RULE.match(source.text)
     assert match
-    if match.lastgroup in _READERS and not re.fullmatch(r"\S+\.\w+", source.text[:300]):
+    if match.lastgroup in _READERS and not _FILE_NAME.fullmatch(source.text):
         return match.lastgroup
     reason = (
         'there is no start rule; begin with root ::= "a" (GBNF), start: "a" (Lark) or S -> "a", '

@@ -1,4 +1,4 @@
-"""From rules to an expression: recursive rules go on the stack, and the small ones below are inlined.
+"""From rules to an expression: recursive rules go on the stack, and small ones are inlined.
 
 Inlining matters for speed, since only a repeat with no `Rule` under it has cached token masks.
 """

@@ -92,7 +92,7 @@ def test_python_expressions_parse():
         "SELECT DISTINCT a.x, COUNT(*) AS n FROM a LEFT JOIN b ON a.id = b.id\n"
         "WHERE a.x LIKE 'it''s%' AND b.y NOT IN (1, 2) GROUP BY a.x HAVING COUNT(*) > 1\n"
         "ORDER BY n DESC LIMIT 10 OFFSET 5;",
-        'WITH w AS (SELECT "order" FROM orders) SELECT CASE WHEN x IS NULL THEN 0 ELSE x END FROM w',
+        'WITH w AS (SELECT "order" FROM t) SELECT CASE WHEN x IS NULL THEN 0 ELSE x END FROM w',
         "SELECT CAST(x AS REAL) FROM (SELECT 1 AS x) s UNION ALL SELECT 2 WHERE EXISTS (SELECT 1)",
     ],
 )
