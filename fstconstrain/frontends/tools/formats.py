@@ -25,7 +25,9 @@ class ToolFormat:
     """Whether a reply that has no text may leave `begin` out."""
 
     def __post_init__(self) -> None:
-        if isinstance(self.call, list):
+        if not self.call or not isinstance(self.call, str | tuple | list):
+            raise ConstraintError(f"call must be a non-empty str or tuple, not {self.call!r:.80}")
+        if not isinstance(self.call, str):
             object.__setattr__(self, "call", tuple(self.call))
         for template in self.templates:
             split_call(checked_text(template, "the template of a call"))
@@ -37,10 +39,12 @@ class ToolFormat:
                 "nothing tells a call from free text; give begin, or start every template with "
                 "the same tag or word"
             )
+        if self.begin_optional and leading_text(self.begin).startswith(self.call_trigger):
+            raise ConstraintError("an optional begin must not start as a call does; change it")
 
     @property
     def templates(self) -> tuple[str, ...]:
-        return self.call if isinstance(self.call, tuple) and self.call else (self.call,)  # type: ignore[return-value]
+        return (self.call,) if isinstance(self.call, str) else self.call
 
     @property
     def trigger(self) -> str:

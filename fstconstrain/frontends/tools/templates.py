@@ -82,7 +82,7 @@ def split_plain(template: str) -> Pieces:
 
 def leading_text(template: str) -> str:
     """Return the first tag or word, unless a placeholder comes before it."""
-    pieces = _split(template.lstrip(BLANKS))
+    pieces = [piece for piece in _split(template) if piece.kind is not Kind.GAP]
     return pieces[0].text if pieces and pieces[0].kind not in _SLOTS else ""
 
 

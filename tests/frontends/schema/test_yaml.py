@@ -90,6 +90,7 @@ SCHEMAS = {
     "extra_keys": {"properties": {"a": {"type": "null"}, "é": {"type": "null"}}, "type": "object"},
     "key_names": {"type": "object", "propertyNames": {"pattern": "^[0-9]+$"}, "minProperties": 3},
     "long_keys": {"type": "object", "propertyNames": {"minLength": 130}, "minProperties": 1},
+    "counted_keys": {"type": "object", "patternProperties": {"^.{1,255}$": {"type": "null"}}},
     "unique": array({**STRING, "maxLength": 1}, uniqueItems=True, minItems=4),
     "unique_text": record(a=array(STRING, uniqueItems=True, minItems=3)),
     "unique_scarce": array({**STRING, "pattern": "^(a|a a|1)$"}, uniqueItems=True),
@@ -206,6 +207,14 @@ def test_a_string_that_would_change_its_type_needs_quotes(scalar):
     assert not fc.yaml_schema(True).matches("- 2001-01-01\n  10:00:00")
 
 
+def test_a_long_enum_keeps_its_values_strings():
+    values = [*(f"item {number}" for number in range(2000)), "no", "", "it's", "a: b"]
+    constraint = fc.yaml_schema(array({"enum": values}))
+    for style in (None, "'", '"'):
+        assert constraint.parse(yaml.safe_dump(values[-6:], default_style=style)) == values[-6:]
+    assert not any(map(constraint.matches, ["- no", "- ", "- a: b", "- item 2000"]))
+
+
 def test_a_number_that_would_load_as_a_string_is_not_a_number():
     constraint = fc.yaml_schema({"type": "number"})
     assert constraint.parse("1.0e+20") == 1e20
@@ -221,11 +230,12 @@ def test_a_declared_key_cannot_return_in_another_style():
 
 
 @pytest.mark.parametrize(("quote", "step"), [("", "   :::k"), ("'", "''"), ('"', "\\U0001F600")])
-def test_the_longest_simple_key_still_loads(quote, step):
-    constraint = fc.yaml_schema({"type": "object"})
+@pytest.mark.parametrize("names", [True, {"pattern": "^[^z]*$"}])
+def test_the_longest_simple_key_still_loads(names, quote, step):
+    constraint = fc.yaml_schema({"type": "object", "propertyNames": names})
     texts = [f"{quote}{'' if quote else '--'}{step * count}{quote}: 1" for count in range(1, 600)]
     longest = max(filter(constraint.matches, texts), key=len)
-    assert 250 < len(longest) < len(texts[-1])
+    assert 120 < len(longest) < len(texts[-1])
     assert list(yaml.safe_load(longest).values()) == [1]
 
 

@@ -4,6 +4,7 @@ import copy
 import enum
 import json
 import pickle
+import random
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
@@ -160,6 +161,42 @@ def test_another_wrapping_can_be_declared(format, reply):
         assert required.parse(text).calls
 
 
+def test_a_random_wrapping_is_refused_or_parses_what_it_allows():
+    bits = [
+        "<tool_call>",
+        "[ARGS]",
+        " ",
+        "\n",
+        "{",
+        "}",
+        "[",
+        "]",
+        ";",
+        "a",
+        '"',
+        '"k"',
+        "$",
+        "$id",
+    ]
+    rng = random.Random(0)
+    parsed = 0
+
+    def some():
+        return "".join(rng.choices(bits, k=rng.randrange(3)))
+
+    for _ in range(150):
+        call = some() + rng.choice(["$name", '"$name"']) + some() + "$arguments" + some()
+        try:
+            format = fc.ToolFormat(call, begin=some(), separator=some(), end=some())
+        except fc.ConstraintError:
+            continue
+        constraint = fc.tool_calls(TOOLS, format=format, tool_choice="required")
+        for text in random_texts(constraint, VOCABULARIES["special"], 1):
+            assert constraint.parse(text).calls, format
+            parsed += 1
+    assert parsed > 50
+
+
 class Unit(enum.Enum):
     CELSIUS = "C"
 
@@ -269,6 +306,7 @@ def test_bad_arguments_are_refused(arguments, message):
         ({"call": "$name$arguments"}, "from free text"),
         ({"call": ["<a>$name$arguments", "<b>$name$arguments"]}, "from free text"),
         ({"call": "$name$arguments", "begin": "<a>$id"}, "placeholder"),
+        ({"call": "<a>$name$arguments", "begin": "<a>", "begin_optional": True}, "as a call does"),
     ],
 )
 def test_bad_formats_are_refused(arguments, message):

@@ -30,9 +30,9 @@ def line_break(margin: Margin) -> Expression:
 
 
 @lru_cache(maxsize=64)
-def plain_text(margin: Margin) -> Expression:
+def plain_text(margin: Margin, fits_key: bool = False) -> Expression:
     """Match what YAML scans as one plain scalar, whatever type it then takes it for."""
-    run, steps = (_MAX_KEY_RUN, MAX_KEY_STEPS) if margin is None else (None, None)
+    run, steps = (_MAX_KEY_RUN, MAX_KEY_STEPS) if fits_key else (None, None)
     after_colons = sequence(repeat(literal(":"), 1, run), _visible_except(":"))
 
     def glued(not_first: str = "") -> Expression:

@@ -43,6 +43,8 @@ MAX_ESCAPED_KEY = 102
 """The characters in a double-quoted key: at ten bytes each, they stay within PyYAML's 1,024."""
 
 _SINGLE, _DOUBLE = literal("'"), literal('"')
+_MANY_VALUES = 1000
+_SHORT_AND_SIMPLE = re.compile(r"""(?:(?!['"\\])[ -~]){0,40}""")
 _LONE_SPACE = re.compile(r"(?<=[^ \n])( )(?=[^ \n])")
 _NEWLINES = re.compile(r"\n+")
 # PyYAML folds a double-quoted scalar before a space, or after an escape.
@@ -52,7 +54,7 @@ _DOUBLE_SPECIALS = re.compile(r"((?:[^ !#-\[\]-~]+.?| )+)", re.DOTALL)
 def string_styles(strings: Strings, margin: Margin, shortest: bool) -> Expression:
     """Match the strings as plain, single-quoted and double-quoted scalars."""
     if strings.values is not None:
-        return choice([style for value in strings.values for style in text_styles(value, margin)])
+        return _listed(strings.values, margin)
     single = _single_quoted(strings, margin, shortest)
     double = spell_strings(_as_key(strings, margin, MAX_ESCAPED_KEY), DoubleQuoting(margin))
     return choice(
@@ -92,15 +94,30 @@ def block_scalar(margin: int) -> Expression:
     return sequence(header, line_break(margin), chars(VISIBLE), text, repeat(later))
 
 
+def _listed(values: tuple[str, ...], margin: Margin) -> Expression:
+    styles: list[Expression] = []
+    for value in values:
+        # Bare literals are several times as quick to build, and such a value seldom needs a fold.
+        if len(values) > _MANY_VALUES and _SHORT_AND_SIMPLE.fullmatch(value):
+            quotes = ["'", '"', ""] if accepts(_plain_strings(), value) else ["'", '"']
+            styles += [literal(f"{quote}{value}{quote}") for quote in quotes]
+        else:
+            styles += text_styles(value, margin)
+    return choice(styles)
+
+
 def _plain(strings: Strings, margin: Margin) -> Expression:
     folding = Folding(margin)
-    parts = [plain_text(margin), Complement(other_types(margin))]
-    # A plain scalar is never empty. With nothing else to check, its masks are shared.
+    not_typed = Complement(other_types(margin))
+    # A plain scalar is never empty, so a minimum of one character asks for nothing.
     if strings._replace(min_length=max(strings.min_length, 1), excluded=frozenset()) != Strings(1):
-        parts.append(spell_strings(strings, folding))
-    elif strings.excluded:
-        parts.append(Complement(spell_strings(Strings(values=tuple(strings.excluded)), folding)))
-    return intersect(*parts)
+        # Here a key is bounded in characters: a count of steps would multiply with those of
+        # a pattern.
+        spelled = spell_strings(_as_key(strings, margin, MAX_KEY_STEPS), folding)
+        return intersect(plain_text(margin), not_typed, spelled)
+    # One loop, less a few words, shares its masks with every other constraint.
+    excluded = spell_strings(Strings(values=tuple(strings.excluded)), folding)
+    return intersect(plain_text(margin, fits_key=margin is None), not_typed, Complement(excluded))
 
 
 @lru_cache(maxsize=1)
