@@ -8,6 +8,7 @@ import random
 import re
 import types
 import typing
+from collections import OrderedDict
 from dataclasses import InitVar, dataclass, field, fields, is_dataclass, make_dataclass
 from datetime import date
 from typing import Annotated, Any, Generic, Literal, NamedTuple, TypedDict, TypeVar
@@ -240,6 +241,7 @@ DAY = date(2020, 1, 2)
         (Annotated[dict[int, int], Field(min_length=1)], "{1: 2}", {1: 2}, "{}"),
         (dict[Color, int], "{Color.RED: 1}", {Color.RED: 1}, "{'RED': 1}"),
         (dict, "{'a': [None], 1: True}", {"a": [None], 1: True}, "{[]: 1}"),
+        (typing.OrderedDict[int, int], "{1: 2}", OrderedDict({1: 2}), "{'a': 2}"),
         (Odd, "Odd['None']", Odd["None"], "Odd.None"),
         (Span, "Span(start=1)", Span(1), "Span(end=1)"),
         (Options, "{'color': Color.RED}", {"color": Color.RED}, "{'color': Color.RED, 'a': 1}"),
@@ -309,6 +311,7 @@ class Dashed(pydantic.BaseModel):
         (Color, "takes a dataclass"),
         ({"type": "object"}, "takes a dataclass"),
         (lambda x: x, "no usable name"),
+        (make_dataclass("Holder", [("value", Literal[b"a"])]), "holds bytes"),
         (Dashed, "'first-name' of Dashed"),
         (make_dataclass("Point", [("other", Point)]), "two classes"),
         (make_dataclass("Holder", [("value", random.Random)]), "Pydantic can describe"),

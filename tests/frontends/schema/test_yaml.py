@@ -277,6 +277,19 @@ def test_the_budget_finds_the_shortest_document_of_a_recursive_schema():
         assert not value_faults(EXPRESSION, yaml.safe_load(text))
 
 
+def test_a_document_can_be_finished_from_the_deepest_level():
+    compiled = fc.yaml_schema({"anyOf": [record(a={"$ref": "#"}), record(b=STRING)]}).compile(
+        small_vocabulary()
+    )
+    opened = "".join(f"{' ' * 2 * level}a:\n" for level in range(150))
+    state = compiled.start
+    for byte in opened.encode():
+        state = compiled.advance(state, byte + 1)
+    for token in compiled.lexicon.planner.plan(state.term):
+        state = compiled.advance(state, token)
+    assert compiled.is_accepting(state)
+
+
 def test_the_budget_reaches_deeply_required_keys():
     schema, value = {"type": "null"}, None
     for _ in range(20):

@@ -93,6 +93,8 @@ class FormGenerator(NarrowingGenerator):
         return self._members(schema["cls"], schema["members"])
 
     def literal_schema(self, schema: Any) -> JsonSchemaValue:
+        if any(type(each) is bytes for each in schema["expected"]):
+            raise SchemaError(f"the Literal {schema['expected']!r:.80} holds bytes; use str")
         members = [each for each in schema["expected"] if isinstance(each, Enum)]
         options = [self._members(type(member), [member]) for member in members]
         if others := [each for each in schema["expected"] if not isinstance(each, Enum)]:
@@ -125,6 +127,8 @@ class FormGenerator(NarrowingGenerator):
         pairs = {"type": "array", "items": {**pair, _MARK: Form.PAIR.tag()}}
         self.update_with_validations(pairs, schema, self.ValidationsMapping.array)
         return {**pairs, _MARK: Form.PAIRS.tag()}
+
+    ordered_dict_schema = counter_schema = frozendict_schema = dict_schema
 
     def _call(self, schema: Any, arguments: JsonSchemaValue) -> JsonSchemaValue:
         name = self.classes.add(schema["cls"], schema)

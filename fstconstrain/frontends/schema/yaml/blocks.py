@@ -75,6 +75,8 @@ class Site(NamedTuple):
     """Where the entry that holds the node starts."""
     levels: int | None = None
     """How many more blocks may open. Only the search for a shortest text sets a bound."""
+    past_margin: bool = False
+    """Whether this is the search for the one text that a node beyond `_MAX_COLUMN` may have."""
 
     def blocks(self, is_sequence: bool) -> list[tuple[Expression, "Site"]]:
         """List the ways to open a block, each with the site of the values in it."""
@@ -106,8 +108,8 @@ def _node(shape: Shape, site: Site) -> Expression:
 
 
 def _union(shape: Shape, site: Site, shortest: bool) -> Expression:
-    if site.column >= _MAX_COLUMN and site.levels is None:
-        return literal(_shallow(shape, site)[1])
+    if site.column >= _MAX_COLUMN and not site.past_margin:
+        return literal(_shallow(shape, site._replace(past_margin=True))[1])
     inline, blocks = [], []
     for each in alternatives(shape):
         if isinstance(each, Objects):
