@@ -55,18 +55,9 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
     add("--syntax", choices=("gbnf", "lark", "arrow"), help="the grammar's notation (detected)")
     add("--start", metavar="RULE", help="the grammar's start rule")
     add("--deterministic", action="store_true", help="refuse a grammar that is not LR(1)")
-    add(
-        "--set-limit",
-        metavar="NAME=N",
-        type=_limit,
-        action="append",
-        default=[],
-        help="change a resource limit, as in max_states=1000000",
-    )
 
 
 def constraint_from(arguments: argparse.Namespace) -> Constraint:
-    fstconstrain.set_limits(**dict(arguments.set_limit))
     options = {kind: _options(arguments, kind) for kind in _OPTIONS}
     if arguments.schema is not None:
         return fstconstrain.json_schema(_source(arguments.schema, "schema"), **options["schema"])
@@ -103,11 +94,3 @@ def _source(value: str, what: str) -> str | Path:
     is_text = any(mark in value for mark in ("{", "\n", "::=", "->", ": ", ':"'))
     is_shipped = what == "grammar" and value.isidentifier()
     return value if (is_text or is_shipped) and not os.path.isfile(value) else Path(value)
-
-
-def _limit(text: str) -> tuple[str, int]:
-    name, _, value = text.partition("=")
-    try:
-        return name, int(value)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected NAME=N, not {text!r}") from None

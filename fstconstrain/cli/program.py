@@ -3,17 +3,20 @@
 import argparse
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from fstconstrain.cli import check, draw, generate, gpqa
+from fstconstrain.cli import check, draw, generate, gpqa, values
 from fstconstrain.drawing.labels import printable
-from fstconstrain.errors import ConstraintError
+from fstconstrain.errors import ConstraintError, LimitError
+from fstconstrain.limits import set_limits
 
 _COMMANDS = {"generate": generate, "check": check, "draw": draw, "gpqa": gpqa}
 _ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_SET_LIMITS_CALL = re.compile(r"fstconstrain\.set_limits\((\w+)=\.\.\.\)")
 _TRACEBACK_VARIABLE = "FSTCONSTRAIN_TRACEBACK"
 
 
@@ -40,6 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
             arguments = _parser().parse_args(argv)
+            set_limits(**dict(arguments.set_limit))
             code: int = _COMMANDS[arguments.command].run(arguments)
             sys.stdout.flush()
             return code
@@ -47,6 +51,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes again as it exits, and would complain a second time.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
+    except LimitError as error:
+        _report("error", _SET_LIMITS_CALL.sub(r"--set-limit \1=N", str(error)))
+        return _ERROR
     except (ConstraintError, OSError) as error:
         _report("error", error)
         return _ERROR
@@ -79,6 +86,14 @@ def _parser() -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         module.add_arguments(command)
+        command.add_argument(
+            "--set-limit",
+            metavar="NAME=N",
+            type=values.limit,
+            action="append",
+            default=[],
+            help="change a resource limit, as in max_states=1000000",
+        )
     return parser
 
 

@@ -30,3 +30,10 @@ def text(value: str) -> str:
     except UnicodeEncodeError:
         return os.fsencode(value).decode()
     return value
+
+
+def limit(value: str) -> tuple[str, int]:
+    name, _, amount = value.partition("=")
+    if not amount.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected NAME=N, not {value!r}")
+    return name, int(amount)

@@ -110,7 +110,10 @@ def test_counting_tokens_needs_a_tokenizer(run, error_of, model_folder):
         (["check", "--schema", "."], "cannot read"),
         (["check", "--regex", "a", "--key-order", "any"], "--key-order needs --schema"),
         (["check", "--regex", "a", "--set-limit", "max_states"], "NAME=N"),
-        (["check", "--regex", "(((a)))", "--set-limit", "max_nesting=2"], "max_nesting=2"),
+        (
+            ["check", "--regex", "(((a)))", "--set-limit", "max_nesting=2"],
+            "--set-limit max_nesting=N",
+        ),
         (["check", "--grammar", 'root ::= root root | "a"', "--deterministic"], "conflict"),
         (["check", "--regex", "a", "--text", "\udcff"], "--text"),
     ],
