@@ -13,7 +13,7 @@ cdef int64_t MAX_DEAD_CONSTRAINTS = 256
 
 cdef list cached_terms = []
 cdef int64_t cached_bytes = 0
-cdef int64_t generation = 0
+cdef object holders = WeakValueDictionary()
 cdef int64_t live_constraints = 0, dead_constraints = 0
 cdef int64_t work_left = 0
 cdef object limits = None
@@ -57,13 +57,9 @@ cdef void charge(int64_t size) noexcept:
     cached_bytes += size
 
 
-cdef int64_t current_generation() noexcept:
-    """Count the times that the cache was emptied, so that later stages can empty theirs too."""
-    return generation
-
-
-def cache_generation():
-    return generation
+def clear_with_cache(holder):
+    """Have `holder.forget()` called whenever the cache is emptied, for as long as it lives."""
+    holders[id(holder)] = holder
 
 
 cdef int remember(Term term) except -1:
@@ -79,13 +75,17 @@ cdef inline int successor_count(Term term) noexcept:
 
 def clear_cache():
     """Forget every transition and rule body. Terms in use stay valid."""
-    global cached_terms, cached_bytes, dead_constraints, generation
+    global cached_terms, cached_bytes, dead_constraints
     cdef Term term
     cdef PyObject** successors
     cdef int index
     # Freeing can run Python code and so switch threads: detach each thing before it is freed.
     terms, cached_terms = cached_terms, []
-    cached_bytes, dead_constraints, generation = 0, 0, generation + 1
+    cached_bytes = dead_constraints = 0
+    for reference in holders.valuerefs():
+        holder = reference()
+        if holder is not None:
+            holder.forget()
     for term in terms:
         successors, term.successors, term.cached = term.successors, NULL, False
         term.expansion = None

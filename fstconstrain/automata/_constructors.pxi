@@ -67,33 +67,37 @@ cdef Term either(Term left, Term right):
 
 
 cdef Term union_of(list members):
-    cdef list flat = [], repeats = []
-    cdef Term member, option
     if len(members) == 1:
         return <Term>members[0]
+    cdef list flat = []
+    cdef Term member
+    cdef int repeats = 0
     for member in members:
         if member is anything:
             return anything
         if member.kind == UNION:
-            for option in <tuple>member.extra:
-                (<list>(repeats if option.kind == REPEAT else flat)).append(option)
+            flat.extend(<tuple>member.extra)
         elif member is not fail:
-            (<list>(repeats if member.kind == REPEAT else flat)).append(member)
-    flat.extend(joined_repeats(repeats) if len(repeats) > 1 else repeats)
-    cdef tuple options = canonical(flat)
+            flat.append(member)
+    for member in flat:
+        repeats += member.kind == REPEAT
+    cdef tuple options = canonical(joined_repeats(flat) if repeats > 1 else flat)
     if len(options) > 1:
         return interned(UNION, None, None, options, 0, 0)
     return <Term>options[0] if options else fail
 
 
-cdef list joined_repeats(list repeats):
+cdef list joined_repeats(list members):
     """Join repeats of one body whose ranges touch, or a union would gain a count at each step."""
     cdef dict ranges = {}
     cdef list joined = []
     cdef Term term
     cdef int64_t low, high, next_low, next_high
-    spend(8 * len(repeats))
-    for term in repeats:
+    for term in members:
+        if term.kind != REPEAT:
+            joined.append(term)
+            continue
+        spend(8)
         high = 2 * HUGE if term.high == UNBOUNDED else term.high
         ranges.setdefault(term.left, []).append((term.low, high))
     for term, spans in ranges.items():

@@ -42,7 +42,7 @@ cdef Term derive(Term term, int byte, int depth):
     if term.kind == RULE or term.kind == RESUME:
         return step(expansion_of(term), byte, depth)
     if term.kind == AND:
-        return intersection([step(member, byte, depth) for member in <tuple>term.extra], depth)
+        return derive_intersection(<tuple>term.extra, byte, depth)
     rest = step(term.left, byte, depth)
     if term.kind == REPEAT:
         return concat(rest, after_one_copy(term))
@@ -53,6 +53,16 @@ cdef Term derive(Term term, int byte, int depth):
     if term.kind == CAP:
         return cap(rest, term.high, True)
     return derive_capture(rest, term.extra[0], <bytes>term.extra[1] + bytes((byte,)))
+
+
+cdef Term derive_intersection(tuple members, int byte, int depth):
+    cdef Term member, one, other
+    if len(members) > 2:
+        return intersection([step(member, byte, depth) for member in members], depth)
+    one, other = step(<Term>members[0], byte, depth), step(<Term>members[1], byte, depth)
+    if one is anything or other is anything:
+        return other if one is anything else one
+    return intersection([one, other], depth)
 
 
 cdef Term derive_capture(Term rest, tuple source, bytes text):
@@ -105,49 +115,86 @@ cdef dict frontier(Term term, int byte):
     Stacks with the same top are merged, as in a graph-structured stack. A step therefore adds a
     bounded number of nodes, and an ambiguous grammar costs polynomial time.
     """
-    cdef dict tails = {}, forks = {}
-    cdef list queue = []
-    cdef Term fork
-    find_heads(term, empty, byte, tails, forks, queue)
+    cdef Frontier found = Frontier.__new__(Frontier)
+    found.byte, found.tails = byte, {}
+    found.search(term, empty)
     # A union met as a head is opened up once, after all that hold it: the newest comes first.
-    while queue:
-        fork = <Term>heappop(queue)[1]
-        find_heads(fork, joined_tails(forks.pop(fork)), byte, tails, forks, queue)
-    for head, found in tails.items():
-        tails[head] = joined_tails(found)
-    return tails
+    while found.queue:
+        term = <Term>heappop(found.queue)[1]
+        found.search(term, joined_tails(found.forks.pop(term)))
+    for head, tails in found.tails.items():
+        if type(tails) is list:
+            found.tails[head] = union_of(<list>tails)
+    return found.tails
 
 
-cdef int find_heads(Term term, Term after, int byte, dict tails, dict forks, list queue) except -1:
-    """Enter the heads of `term`, when followed by `after`, in `tails`, or in `forks` if unions."""
-    cdef list pending = [term]
-    cdef set visited = set()
-    cdef Term head, member
-    while pending:
-        term = <Term>pending.pop()
-        spend(2)
-        ensure_open(term)
-        if term is empty or not starts_with(term, byte) or term in visited:
-            continue
-        visited.add(term)
-        if term.kind == UNION:
-            for member in <tuple>term.extra:
-                if starts_with(member, byte):
-                    pending.append(member)
-        elif is_call(term):
-            pending.append(expansion_of(term))
-        elif term.kind != CONCAT:
-            add_tail(tails, term, after)
-        else:
-            head = term.left
-            if head.nullable:
-                pending.append(term.right)
-            if not starts_with(head, byte):
+cdef int64_t last_visit = 0
+cdef int MAX_SEARCH_RECURSION = 32
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(8)
+cdef class Frontier:
+    """The work of one call to `frontier`. Most are tiny, so containers are made on demand."""
+
+    cdef int byte
+    cdef dict tails
+    cdef dict forks
+    cdef list queue
+    cdef list postponed
+    cdef Term after
+    cdef int64_t visit
+
+    cdef int search(self, Term term, Term after) except -1:
+        """Find the heads of `term`, when it is followed by `after`."""
+        global last_visit
+        # Another search may overwrite the marks. That repeats work, and loses nothing.
+        self.visit = last_visit = last_visit + 1
+        self.after = after
+        self.descend(term, 0)
+        while self.postponed:
+            self.descend(<Term>self.postponed.pop(), 0)
+        return 0
+
+    cdef int descend(self, Term term, int depth) except -1:
+        cdef Term member
+        if depth > MAX_SEARCH_RECURSION:
+            self.postponed = self.postponed or []
+            self.postponed.append(term)
+            return 0
+        while term.visit != self.visit and term is not empty:
+            term.visit = self.visit
+            spend(2)
+            ensure_open(term)
+            if not starts_with(term, self.byte):
+                break
+            if is_call(term):
+                term = expansion_of(term)
                 continue
-            if is_fork(head) and head not in forks:
-                heappush(queue, (-head.serial, head))
-            add_tail(forks if is_fork(head) else tails, head, concat(term.right, after))
-    return 0
+            if term.kind == UNION:
+                for member in <tuple>term.extra:
+                    if starts_with(member, self.byte):
+                        self.descend(member, depth + 1)
+            elif term.kind != CONCAT:
+                add_tail(self.tails, term, self.after)
+            else:
+                if starts_with(term.left, self.byte):
+                    self.add_head(term.left, concat(term.right, self.after))
+                if term.left.nullable:
+                    term = term.right
+                    continue
+            break
+        return 0
+
+    cdef inline int add_head(self, Term head, Term tail) except -1:
+        if not is_fork(head):
+            return add_tail(self.tails, head, tail)
+        if self.forks is None:
+            self.forks, self.queue = {}, []
+        if head not in self.forks:
+            heappush(self.queue, (-head.serial, head))
+        return add_tail(self.forks, head, tail)
 
 
 cdef inline Term joined_tails(object found):

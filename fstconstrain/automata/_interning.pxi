@@ -5,12 +5,15 @@ cdef int64_t TERM_WORK = 4
 # Counts and lengths saturate here, far beyond any output.
 cdef int64_t HUGE = 1LL << 60
 
-cdef uint64_t bucket_count = 1 << 12
+cdef uint64_t MIN_BUCKETS = 1 << 16
+
+cdef uint64_t bucket_count = MIN_BUCKETS
 cdef PyObject** buckets = <PyObject**>PyMem_Calloc(bucket_count, sizeof(PyObject*))
 cdef uint64_t term_count = 0
 cdef int64_t last_serial = 0
 cdef list orphans = []
-cdef bint freeing_orphans = False
+cdef int free_depth = 0
+cdef int MAX_FREE_DEPTH = 100
 
 
 cdef inline uint64_t mix(uint64_t digest, uint64_t value) noexcept:
@@ -91,31 +94,33 @@ cdef void enroll(Term term) noexcept:
     charge(TERM_BYTES)
     term.serial = last_serial = last_serial + 1
     term_count += 1
-    if term_count > bucket_count:
-        grow_table()
+    if term_count > bucket_count or bucket_count > 16 * max(term_count, MIN_BUCKETS // 4):
+        resize_table()
     link_in(<PyObject*>term)
 
 
-cdef void grow_table() noexcept:
+cdef void resize_table() noexcept:
     global buckets, bucket_count
-    cdef PyObject** larger = <PyObject**>PyMem_Calloc(4 * bucket_count, sizeof(PyObject*))
-    cdef PyObject** smaller = buckets
+    cdef uint64_t index, old_count = bucket_count, new_count = MIN_BUCKETS
+    while new_count < 2 * term_count:
+        new_count *= 2
+    cdef PyObject** old = buckets
+    cdef PyObject** new = <PyObject**>PyMem_Calloc(new_count, sizeof(PyObject*))
     cdef PyObject* term
-    cdef uint64_t index
-    if larger == NULL:
+    if new == NULL:
         return
-    buckets, bucket_count = larger, 4 * bucket_count
-    for index in range(bucket_count // 4):
-        while smaller[index] != NULL:
-            term = smaller[index]
-            smaller[index] = (<Term>term).next_in_bucket
+    buckets, bucket_count = new, new_count
+    for index in range(old_count):
+        while old[index] != NULL:
+            term = old[index]
+            old[index] = (<Term>term).next_in_bucket
             link_in(term)
-    PyMem_Free(smaller)
+    PyMem_Free(old)
 
 
 cdef int retire(Term term) except -1:
-    """Take a dying term out of the table, and free its parts in a loop: stacks can be deep."""
-    global term_count, freeing_orphans
+    """Take a dying term out of the table, and free its parts, the deep ones in a loop."""
+    global term_count, free_depth
     cdef PyObject** link = &buckets[term.digest & (bucket_count - 1)]
     while link[0] != NULL and link[0] != <PyObject*>term:
         link = &(<Term>link[0]).next_in_bucket
@@ -123,15 +128,13 @@ cdef int retire(Term term) except -1:
         link[0] = term.next_in_bucket
         term_count -= 1
 
-    orphans.append(term.left)
-    orphans.append(term.right)
-    orphans.append(term.extra)
+    if free_depth >= MAX_FREE_DEPTH:
+        orphans.extend((term.left, term.right, term.extra))
+    free_depth += 1
     term.left = term.right = term.extra = None
-    if not freeing_orphans:
-        freeing_orphans = True
-        while orphans:
-            orphans.pop()
-        freeing_orphans = False
+    while free_depth == 1 and orphans:
+        orphans.pop()
+    free_depth -= 1
     return 0
 
 

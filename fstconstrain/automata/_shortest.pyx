@@ -54,7 +54,7 @@ cdef class ShortestPaths:
     """
 
     def __cinit__(self, bytes alphabet not None, has_tokens):
-        self.alphabet = bytes([byte for byte in PREFERENCE if byte in alphabet])
+        self.alphabet = PREFERENCE.translate(None, PREFERENCE.translate(None, alphabet))
         self.has_tokens = has_tokens
         self.costs = {}
         self.routes = {}

@@ -61,6 +61,7 @@ cdef class Term:
     cdef int64_t high
     cdef int64_t estimate       # about how many bytes it needs, to guide searches
     cdef int64_t serial         # greater than that of any of its parts
+    cdef int64_t visit          # the last traversal that came by
     cdef uint64_t digest
     cdef PyObject* next_in_bucket
 
@@ -71,7 +72,6 @@ cdef Term empty
 cdef int begin() except -1
 cdef int spend(int64_t work) except -1
 cdef void charge(int64_t size) noexcept
-cdef int64_t current_generation() noexcept
 cdef int check_depth(int depth) except -1
 
 cdef Term one_byte(int byte)
@@ -81,6 +81,8 @@ cdef Term either(Term left, Term right)
 cdef Term union_of(list members)
 cdef Term repeat(Term body, int64_t low, int64_t high)
 cdef Term after_one_copy(Term term)
+cdef Term intersection(list members, int depth)
+cdef Term trim(Term body, int depth)
 cdef Term capture(Term body, tuple source, bytes text)
 cdef Term resume(tuple source, bytes text)
 cdef Term lower_tree(object expression)

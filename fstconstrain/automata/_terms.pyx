@@ -22,6 +22,7 @@ from fstconstrain.automata._bytesets cimport (
 )
 
 from heapq import heappop, heappush
+from weakref import WeakValueDictionary
 
 from fstconstrain.automata.encoding import encode_chars
 from fstconstrain.errors import ConstraintError, LimitError

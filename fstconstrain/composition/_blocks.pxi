@@ -1,7 +1,7 @@
 # Blocks: the tokens made only of some kinds of character, and no longer than some length.
 #
-# A wide head provably admits a whole block. The block's bits come from one scan over a signature
-# per token, and the trie walk then skips every subtree that lies within the block.
+# A wide head provably admits a whole block. The block's bits come from one bitmask per
+# kind and per length, and the trie walk then skips every subtree that lies within the block.
 
 # Kinds of character, by their first byte. Letters stand alone, as stop phrases tell them apart.
 cdef tuple KINDS = (
@@ -24,8 +24,9 @@ cdef uint64_t IRREGULAR = 1ULL << 63   # not whole characters of the kinds above
 cdef int ANY_LENGTH = 255
 # Few tokens are longer than this, so a proof that has not closed by then stops.
 cdef int MAX_PROOF_DEPTH = 16
+# Lengths from here up are not told apart. A block may be one longer than its proof, for a space.
+cdef int LONG = MAX_PROOF_DEPTH + 2
 cdef int MAX_PROOF_STATES = 200
-cdef int MAX_BLOCKS = 128
 
 cdef uint64_t KIND_OF[256]
 # For a state of the UTF-8 decoder and a byte: the next state, or -1.
@@ -55,17 +56,17 @@ cdef struct Block:
 
 @cython.final
 cdef class Signatures:
-    """The kinds of character and the length of each token, and their maxima in each subtree."""
+    """The tokens that have each kind and each length, and the kinds and lengths in each subtree."""
 
     cdef Py_ssize_t word_count
-    cdef uint64_t[::1] kinds, subtree_kinds
-    cdef uint8_t[::1] lengths, subtree_lengths
-    cdef dict blocks
+    cdef uint32_t[:, ::1] with_kind, with_length
+    cdef uint64_t[::1] subtree_kinds
+    cdef uint8_t[::1] subtree_lengths
 
     def __cinit__(self, Trie trie, Py_ssize_t word_count):
-        self.word_count, self.blocks = word_count, {}
-        self.kinds = array("Q", [IRREGULAR]) * (32 * word_count)
-        self.lengths = bytearray(32 * word_count)
+        self.word_count = word_count
+        self.with_kind = blank_bitmasks(64, word_count)
+        self.with_length = blank_bitmasks(LONG + 1, word_count)
         self.subtree_kinds = array("Q", [0]) * trie.node_count
         self.subtree_lengths = bytearray(trie.node_count)
         self.sign(trie, ROOT, 0, 0, 0)
@@ -73,10 +74,11 @@ cdef class Signatures:
     @cython.boundscheck(False)
     cdef void sign(self, Trie trie, int index, uint64_t kinds, int length, int state) noexcept:
         cdef const Node* node = &trie.nodes[index]
-        cdef int at, byte, following, longest = min(length, ANY_LENGTH)
-        cdef uint64_t own = kinds | (IRREGULAR if state or not length else 0), below = 0, added
+        cdef int at, byte, following, longest = min(length, LONG)
+        cdef uint64_t below = 0, added
         for at in range(node.first_token, node.end_token):
-            self.kinds[trie.ids[at]], self.lengths[trie.ids[at]], below = own, longest, own
+            below = kinds | (IRREGULAR if state or not length else 0)
+            self.enter(trie.ids[at], below, longest)
         for at in range(node.first_child, node.end_child):
             byte = trie.edge_bytes[at]
             following = DECODER[state][byte]
@@ -88,6 +90,14 @@ cdef class Signatures:
         self.subtree_kinds[index], self.subtree_lengths[index] = below, longest
 
     @cython.boundscheck(False)
+    cdef inline void enter(self, int token, uint64_t kinds, int length) noexcept:
+        cdef uint32_t bit = 1U << (token & 31)
+        self.with_length[length, token >> 5] |= bit
+        while kinds:
+            self.with_kind[count_bits((kinds - 1) & ~kinds), token >> 5] |= bit
+            kinds &= kinds - 1
+
+    @cython.boundscheck(False)
     cdef inline bint settles(self, const Block* block, int index) noexcept:
         """Tell whether the block gives the verdict on every token at and below a node."""
         return not self.subtree_kinds[index] & ~block.kinds and (
@@ -96,30 +106,29 @@ cdef class Signatures:
 
     @cython.boundscheck(False)
     cdef bytes bits_of(self, const Block* block, bint after_space):
-        key = (block.kinds, block.length, after_space)
-        cdef bytes bits = self.blocks.get(key)
-        if bits is not None:
-            return bits
-        bits = PyBytes_FromStringAndSize(NULL, 4 * self.word_count)
+        cdef bytes bits = PyBytes_FromStringAndSize(NULL, 4 * self.word_count)
         cdef uint32_t* words = <uint32_t*>PyBytes_AS_STRING(bits)
-        cdef const uint64_t* kinds = &self.kinds[0]
-        cdef const uint8_t* lengths = &self.lengths[0]
-        cdef uint64_t needed = LEADING_SPACE if after_space else 0
-        cdef uint64_t tested = ~block.kinds | needed
-        cdef int shortest = 1 + after_space, longest = block.length
-        cdef Py_ssize_t index, token
-        cdef uint32_t word, bit, inside
-        for index in range(self.word_count):
-            word = 0
-            for bit in range(32):
-                token = 32 * index + bit
-                inside = kinds[token] & tested == needed
-                word |= (inside & (lengths[token] >= shortest) & (lengths[token] <= longest)) << bit
-            words[index] = word
-        if len(self.blocks) >= MAX_BLOCKS:
-            self.blocks = {}
-        self.blocks[key] = bits
+        cdef const uint32_t* others
+        cdef Py_ssize_t index, size = self.word_count
+        cdef int length, kind
+        memset(words, 0, 4 * size)
+        for length in range(1 + after_space, min(block.length, LONG) + 1):
+            others = &self.with_length[length, 0]
+            for index in range(size):
+                words[index] |= others[index]
+        for kind in range(64):
+            others = &self.with_kind[kind, 0]
+            if not (block.kinds >> kind) & 1:
+                for index in range(size):
+                    words[index] &= ~others[index]
+            elif after_space and 1ULL << kind == LEADING_SPACE:
+                for index in range(size):
+                    words[index] &= others[index]
         return bits
+
+
+cdef object blank_bitmasks(int count, Py_ssize_t word_count):
+    return memoryview(bytearray(4 * count * word_count)).cast("I", (count, word_count))
 
 
 @cython.final
@@ -130,8 +139,8 @@ cdef class BlockProof:
     cdef set states
     cdef dict known_moves
 
-    def __cinit__(self, Walk walk):
-        self.walk, self.states, self.known_moves = walk, set(), {}
+    def __cinit__(self, Walk walk, dict known_moves):
+        self.walk, self.states, self.known_moves = walk, set(), known_moves
 
     cdef Block largest(self, Term head, const ByteSet* exits) except *:
         """Each state met allows all of `kinds`, which only shrinks, so every layer stays proven."""
@@ -149,8 +158,8 @@ cdef class BlockProof:
                 break
             narrowing = 0
             for term in layer:
-                for successor, kinds in self.moves(term).successors.items():
-                    if <uint64_t>kinds & usable and not keeps_most(self.moves(successor).usable, usable):
+                for end, kinds in self.moves(term).successors.items():
+                    if <uint64_t>kinds & usable and not keeps_most(self.moves(end).usable, usable):
                         narrowing |= <uint64_t>kinds
             block.kinds = usable & ~narrowing if keeps_most(~narrowing, usable) else usable
             block.length += 1
@@ -168,29 +177,42 @@ cdef class BlockProof:
 
     cdef Moves moves(self, Term term):
         cdef Moves moves = self.known_moves.get(term)
+        if moves is None:
+            ensure_open(term)
+            is_plain_repeat = term.kind == REPEAT and not term.left.nullable
+            moves = self.repeat_moves(term) if is_plain_repeat else self.stepped_moves(term)
+            self.known_moves[term] = moves
+            charge(2 * ENTRY_BYTES)
+        return moves
+
+    cdef Moves repeat_moves(self, Term term):
+        """A repeat moves as its body does, so that all its counts share the work."""
+        cdef Moves moves = Moves(), inner = self.moves(term.left)
+        cdef Term end, rest = after_one_copy(term)
+        if self.walk.is_surely_live(rest):
+            moves.usable = inner.usable
+            moves.successors = {concat(end, rest): kinds for end, kinds in inner.successors.items()}
+        return moves
+
+    cdef Moves stepped_moves(self, Term term):
+        cdef Moves moves = Moves()
         cdef Term successor, previous = None
-        cdef int byte
-        cdef uint64_t kind = 0, blocked = 0
+        cdef int byte, state, previous_state = 0
+        cdef uint64_t blocked = 0, pending = 0
         cdef set ends = set()
-        if moves is not None:
-            return moves
-        moves = self.known_moves[term] = Moves()
-        ensure_open(term)
         for byte in range(256):
             if not holds(&term.first, byte):
                 blocked |= KIND_OF[byte]
         for byte in range(256):
-            if not KIND_OF[byte] & ALL_KINDS & ~blocked:
-                continue
-            successor = follow(term, byte, 0)
-            if successor is not previous or byte >= 0x80 and DECODER[0][byte] != DECODER[0][byte - 1]:
-                previous, ends = successor, self.character_ends(successor, DECODER[0][byte])
-            if fail in ends:
-                blocked |= KIND_OF[byte]
-                continue
-            for end in ends:
-                moves.successors[end] = <uint64_t>moves.successors.get(end, 0) | KIND_OF[byte]
-        moves.usable = ALL_KINDS & ~blocked
+            if KIND_OF[byte] & ALL_KINDS & ~blocked:
+                successor, state = follow(term, byte, 0), DECODER[0][byte]
+                if successor is not previous or state != previous_state:
+                    moves.add(ends, pending)
+                    previous, previous_state, pending = successor, state, 0
+                    ends = self.character_ends(successor, state)
+                pending |= KIND_OF[byte]
+        moves.add(ends, pending)
+        moves.usable = ALL_KINDS & ~blocked & ~<uint64_t>moves.successors.pop(fail, 0)
         return moves
 
     cdef set character_ends(self, Term term, int state):
@@ -217,6 +239,11 @@ cdef class Moves:
 
     def __cinit__(self):
         self.successors = {}
+
+    cdef int add(self, set ends, uint64_t kinds) except -1:
+        for end in ends:
+            self.successors[end] = <uint64_t>self.successors.get(end, 0) | kinds
+        return 0
 
 
 cdef inline bint keeps_most(uint64_t kept, uint64_t kinds) noexcept:

@@ -9,22 +9,26 @@ a small trie of those that may leave it. Only those are walked, so the result is
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
 
 from fstconstrain.automata._bytesets cimport (
     ByteSet, count_bits, discard, holds, is_blank, is_wide, restrict, set_all, unite
 )
 from fstconstrain.automata._shortest cimport ShortestPaths, unreachable
 from fstconstrain.automata._terms cimport (
-    AND, BYTES, CAP, CAPTURE, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED,
-    TICKS, TRIM, UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, begin, capture, charge,
-    check_depth, concat, current_generation, either, empty, ensure_open, expansion_of, fail,
-    follow, frontier, is_call, repeat, run, spend, token_edges, union_of,
+    AND, CAP, CAPTURE, CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TICKS,
+    TRIM, UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, begin, capture, charge,
+    check_depth, concat, either, empty, ensure_open, expansion_of, fail, follow, frontier,
+    intersection, is_call, repeat, run, spend, token_edges, trim, union_of,
 )
-from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row, packed_with
+from fstconstrain.composition._rows cimport (
+    Row, TokenList, TokenSet, frozen, keep_only, make_row, packed_with
+)
 from fstconstrain.vocabulary._trie cimport Node, Trie
 
 from array import array
 
+from fstconstrain.automata import clear_with_cache
 from fstconstrain.expression import utf8
 from fstconstrain.limits import get_limits
 
@@ -33,8 +37,8 @@ cdef int SPACE = 32
 cdef int64_t ENTRY_BYTES = 250
 
 include "_splitting.pxi"
-include "_walking.pxi"
 include "_blocks.pxi"
+include "_walking.pxi"
 include "_labels.pxi"
 
 
@@ -55,7 +59,7 @@ cdef class Composer:
     cdef bint spells_everything
     cdef int space_node
     cdef Labels labels
-    cdef int64_t generation
+    cdef object __weakref__
     cdef Splitter splitter
     cdef dict rows
     cdef dict walked
@@ -68,15 +72,14 @@ cdef class Composer:
         self.word_count = (len(trie.tokens) + 31) // 32
         self.spells_everything = finisher.spells_everything
         self.space_node = trie.child(ROOT, SPACE)
-        self.labels = Labels(trie, self.word_count)
-        self.generation = -1
+        self.labels = Labels(trie, self.word_count, finisher)
+        self.forget()
+        clear_with_cache(self)
 
-    cdef int start(self) except -1:
-        begin()
-        if self.generation != current_generation():
-            self.generation = current_generation()
-            self.rows, self.walked, self.splitter = {}, {}, Splitter(self.trie.depth)
-        return 0
+    def forget(self):
+        """Drop the tables that hold terms. This happens whenever the automata's cache is emptied."""
+        self.rows, self.walked, self.splitter = {}, {}, Splitter(self.trie.depth)
+        self.labels.forget()
 
     cdef object liveness_for(self, Term term):
         """Return the finisher if the successors of `term` may be dead ends, else None."""
@@ -84,7 +87,7 @@ cdef class Composer:
 
     def row(self, Term term not None):
         """Return the tokens that `term` allows, with the end tokens if it accepts."""
-        self.start()
+        begin()
         row = self.rows.get(term)
         if row is None:
             row = self.rows[term] = self.new_row(term)
@@ -94,7 +97,7 @@ cdef class Composer:
         """Return the successor along a token that is not an end token, or `FAIL`."""
         if not 0 <= token < len(self.trie.tokens):
             return fail
-        self.start()
+        begin()
         data = self.trie.tokens[token]
         cdef Term successor = fail, target
         if data is not None and (data or self.opens_text):
@@ -111,7 +114,7 @@ cdef class Composer:
 
     def successors(self, Term term not None):
         """Group the tokens that `term` allows by the successor that their bytes lead to."""
-        self.start()
+        begin()
         ensure_open(term)
         cdef Walk walk = Walk(self.liveness_for(term))
         cdef dict groups = {}
@@ -127,7 +130,7 @@ cdef class Composer:
         on the length of their successors' bytewise completions. A label may hold tokens that the
         term's row has removed.
         """
-        self.start()
+        begin()
         ensure_open(term)
         cdef Walk walk = Walk(self.finisher)
         cdef dict groups = {}
@@ -187,8 +190,7 @@ cdef class Composer:
                 self.gather_part(part, node, walk, pieces)
             else:
                 rest = either(rest, part.whole)
-                ensure_open(part.head)
-                unite(&rest_starts, &part.head.first)
+                unite(&rest_starts, &part.edges.starts)
         for part in split.excluded:
             walk.suspects.append((node, part))
         if rest is fail:
@@ -201,31 +203,45 @@ cdef class Composer:
         return walk.collect(self.trie, node, rest, &rest_starts)
 
     cdef int gather_part(self, Part part, int node, Walk walk, list pieces) except -1:
-        cdef Term head = part.head, whole = part.whole
-        cdef TokenList others
-        cdef Label label
-        ensure_open(head)
-        cdef ByteSet starts = head.first
-        ensure_open(whole)
-        if node == ROOT and holds(&starts, SPACE) and not is_wide(&starts):
-            discard(&starts, SPACE)
-            self.gather_after_space(whole, walk, pieces)
+        cdef Edges edges = part.edges
+        ensure_open(part.whole)
+        restrict(&edges.starts, &part.whole.first)
+        if node == ROOT and holds(&edges.starts, SPACE) and not is_wide(&edges.starts):
+            discard(&edges.starts, SPACE)
+            self.gather_after_space(part.whole, walk, pieces)
+        cdef Label label = self.labels.get(part.head, &edges, node, walk)
         if walk.labels is not None:
-            label = self.labels.get(head, &starts, &part.exits, node, walk)
-            walk.labels.append((label, whole))
-            return walk.collect_subset(label.leaving, self.trie, node, whole)
-        key = (head, whole, node)
-        known = self.walked.get(key)
-        if known is None:
-            label = self.labels.get(head, &starts, &part.exits, node, walk)
+            walk.labels.append((label, part.whole))
+            return self.collect_leaving(label, part.whole, &edges.starts, node, walk)
+        if part.is_endless and label.endless_kinds and node == ROOT:
+            walk.settle(self.trie, self.labels.signatures, label.endless_kinds)
+        if label.inside.count:
+            pieces.append(label.inside)
+        if label.leaving is None or not label.inside.is_packed:
+            return self.collect_leaving(label, part.whole, &edges.starts, node, walk)
+        # An exclusion changes the state at every token of a key, but leaves this walk the same.
+        key = (label, part.whole)
+        left = self.walked.get(key)
+        if left is None:
             others, walk.found = walk.found, TokenList()
-            walk.collect_subset(label.leaving, self.trie, node, whole)
-            known = (label.inside, frozen(walk.found, self.word_count))
+            self.collect_leaving(label, part.whole, &edges.starts, node, walk)
+            left = self.walked[key] = frozen(walk.found, self.word_count)
             charge(ENTRY_BYTES + 4 * min(walk.found.count, self.word_count))
-            self.walked[key], walk.found = known, others
-        for piece in <tuple>known:
-            if (<TokenSet>piece).count:
-                pieces.append(piece)
+            walk.found = others
+        pieces.append(left)
+        return 0
+
+    cdef int collect_leaving(
+        self, Label label, Term whole, const ByteSet* starts, int node, Walk walk
+    ) except -1:
+        cdef Trie subset
+        cdef int top
+        if label.leaving is None:
+            return walk.collect(self.trie, node, whole, starts)
+        for subset in label.leaving:
+            top = ROOT if node == ROOT else subset.child(ROOT, SPACE)
+            if top >= 0:
+                walk.collect(subset, top, whole, starts)
         return 0
 
     cdef int gather_after_space(self, Term term, Walk walk, list pieces) except -1:
@@ -245,8 +261,11 @@ cdef class Composer:
         cdef Term real
         cdef int node
         for node, excluded in walk.suspects:
+            # An endless loop outlasts a finite exclusion, so only others can touch its block.
+            if excluded.head.traits & (LOOPS | OPAQUE) or not self.spells_everything:
+                walk.settled_trie = None
+        for node, excluded in walk.suspects:
             real = term if node == ROOT else follow(term, SPACE, 0)
-            ensure_open(excluded.head)
-            walk.exits, walk.wanted = excluded.exits, collect_allowed
+            walk.exits, walk.wanted = excluded.edges.exits, collect_allowed
             walk.check(self.trie, node, excluded.head, real, False)
         return 0

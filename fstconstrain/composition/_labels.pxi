@@ -2,14 +2,17 @@
 
 # A head with a rule in it keeps an automaton of unknown size alive.
 cdef int64_t OPAQUE_LABEL_BYTES = 100_000
+# Past this many tokens, a trie of those that may leave costs more to build than it saves.
+cdef Py_ssize_t MAX_LEAVING = 4000
 
 
 @cython.final
 @cython.no_gc
 cdef class Label:
     cdef TokenSet inside   # the tokens that end within the head, where it can still be finished
-    cdef Trie leaving      # the other tokens that the head and what follows it might allow
-    cdef tuple states      # every state in which a token of `inside` can leave the head
+    cdef tuple leaving     # tries of the others that it and its tail might allow; None for any
+    cdef tuple states      # the states in which a token of `inside` leaves the head
+    cdef uint64_t endless_kinds  # those of which the head admits every text, however long
     cdef int64_t size
     cdef object known_finish
 
@@ -22,52 +25,95 @@ cdef class Label:
 
 @cython.final
 cdef class Labels:
-    """The labels of one trie. They are dear, so they outlive the cache of transitions."""
+    """The labels of one trie. They are dear, so most outlive the cache of transitions."""
 
     cdef Trie trie
     cdef Py_ssize_t word_count
+    cdef object finisher
     cdef Signatures signatures
     cdef dict recent
     cdef dict older
     cdef int64_t recent_bytes
+    cdef dict transient    # the labels of heads that only one constraint is likely to have
+    cdef dict known_moves
 
-    def __cinit__(self, Trie trie, Py_ssize_t word_count):
-        self.trie, self.word_count, self.recent, self.older = trie, word_count, {}, {}
+    def __cinit__(self, Trie trie, Py_ssize_t word_count, finisher):
+        self.trie, self.word_count, self.finisher = trie, word_count, finisher
         self.signatures = Signatures(trie, word_count)
+        self.recent, self.older = {}, {}
 
-    cdef Label get(
-        self, Term head, const ByteSet* starts, const ByteSet* exits, int node, Walk walk
-    ):
-        key = (head, PyBytes_FromStringAndSize(<char*>exits, sizeof(ByteSet)), node)
+    cdef void forget(self):
+        self.transient, self.known_moves = {}, {}
+
+    cdef Label get(self, Term head, const Edges* edges, int node, Walk walk):
+        key = (head, PyBytes_FromStringAndSize(<char*>edges, sizeof(Edges)), node)
         cdef Label label = self.recent.get(key)
         if label is None:
-            label = self.older.get(key)
-            if label is None:
-                label = self.build(head, starts, exits, node, walk)
-            if 2 * self.recent_bytes > get_limits().max_cache_bytes:
-                self.older, self.recent, self.recent_bytes = self.recent, {}, 0
-            self.recent[key] = label
-            self.recent_bytes += label.size
+            label = self.transient.get(key)
+        if label is not None:
+            return label
+        cdef Term counter = counter_of(head)
+        if counter is not None or head.traits & STACKED:
+            label = self.transient[key] = self.build(head, edges, node, walk, counter)
+            charge(label.size)
+            return label
+        label = self.older.get(key) or self.build(head, edges, node, walk, None)
+        if 2 * self.recent_bytes > get_limits().max_cache_bytes:
+            self.older, self.recent, self.recent_bytes = self.recent, {}, 0
+        self.recent[key] = label
+        self.recent_bytes += label.size + (OPAQUE_LABEL_BYTES if head.traits & OPAQUE else 0)
         return label
 
-    cdef Label build(
-        self, Term head, const ByteSet* starts, const ByteSet* exits, int node, Walk walk
-    ):
+    cdef Label build(self, Term head, const Edges* edges, int node, Walk walk, Term counter):
         cdef Labelling labelling = Labelling(self.trie, self.signatures, walk)
-        cdef Label label = Label()
-        labelling.exits = exits[0]
-        cdef bytes block_bits = labelling.take_block(head, node) if is_wide(starts) else None
-        labelling.visit(node, head, starts, False, False)
-        if block_bits is None:
+        cdef Label label = Label(), uncounted
+        cdef bytes taken = None
+        cdef int64_t spare
+        labelling.exits, label.leaving = edges.exits, ()
+        if counter is not None:
+            # Without its counter the head is the same at every step, and so is that label. A
+            # token inside it is inside this one too, if it leaves enough of the count to finish.
+            uncounted = self.get(without_counter(head, counter), edges, node, walk)
+            spare = counter.high - uncounted.longest_finish(self.finisher.paths)
+            if spare >= self.trie.depth:
+                return uncounted
+            if spare > 0:
+                taken, label.leaving = labelling.take_short(uncounted, spare), uncounted.leaving
+        if taken is None and is_wide(&edges.starts):
+            taken = labelling.take_block(head, node, self.known_moves)
+        labelling.visit(node, head, &edges.starts, False, False)
+
+        if taken is None:
             label.inside = frozen(labelling.inside, self.word_count)
         else:
-            label.inside = packed_with(block_bits, labelling.inside)
-        label.leaving = self.trie.subset(labelling.leaving.ids, labelling.leaving.count)
+            label.inside = packed_with(taken, labelling.inside)
         label.states = tuple(labelling.states)
-        label.size = len(label.inside.data) + 26 * label.leaving.node_count
-        label.size += ENTRY_BYTES * (4 + len(label.states))
-        label.size += OPAQUE_LABEL_BYTES if head.traits & OPAQUE else 0
+        label.endless_kinds = labelling.block.kinds if labelling.block.length == ANY_LENGTH else 0
+        label.size = len(label.inside.data) + ENTRY_BYTES * (4 + len(label.states))
+        if label.leaving is None or labelling.leaving.count > MAX_LEAVING:
+            label.leaving = None
+        elif labelling.leaving.count:
+            label.leaving += (self.trie.subset(labelling.leaving.ids, labelling.leaving.count),)
+            label.size += 26 * label.leaving[-1].node_count
         return label
+
+
+cdef Term counter_of(Term head):
+    """Return the repeat that puts an upper bound on an intersection's length, or None."""
+    cdef Term member
+    if head.kind == TRIM and head.left.kind == AND:
+        for member in <tuple>head.left.extra:
+            if member.kind == REPEAT and member.low == 0 and member.high != UNBOUNDED:
+                return member
+    return None
+
+
+cdef Term without_counter(Term head, Term counter):
+    cdef Term endless = repeat(counter.left, 0, UNBOUNDED)
+    members = [endless if member is counter else member for member in <tuple>head.left.extra]
+    cdef Term looser = trim(intersection(members, 0), 0)
+    ensure_open(looser)
+    return looser
 
 
 @cython.final
@@ -88,9 +134,9 @@ cdef class Labelling:
         self.trie, self.signatures, self.walk = trie, signatures, walk
         self.inside, self.leaving, self.states = TokenList(), TokenList(), set()
 
-    cdef bytes take_block(self, Term head, int node):
+    cdef bytes take_block(self, Term head, int node, dict known_moves):
         """Find a block that the walk can skip, and return its bits, or None."""
-        cdef BlockProof proof = BlockProof(self.walk)
+        cdef BlockProof proof = BlockProof(self.walk, known_moves)
         cdef Block block = proof.largest(head, &self.exits)
         if block.length == 0:
             return None
@@ -100,6 +146,15 @@ cdef class Labelling:
             block.length += 1
         self.block, self.states = block, proof.states
         return self.signatures.bits_of(&block, node != ROOT)
+
+    cdef bytes take_short(self, Label other, int length):
+        """Leave the tokens of up to `length` characters to another label, and return its bits there."""
+        # Lengths are in characters, which are no fewer than the copies of a repeat over them.
+        self.block = Block(~(<uint64_t>0), min(length, LONG - 1), False)
+        self.states = set(other.states)
+        cdef bytes bits = self.signatures.bits_of(&self.block, False)
+        keep_only(bits, other.inside)
+        return bits
 
     cdef int visit(
         self, int parent, Term head, const ByteSet* starts, bint can_end, bint has_left

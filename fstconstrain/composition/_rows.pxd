@@ -37,4 +37,5 @@ cdef class Row:
 
 cdef TokenSet frozen(TokenList tokens, Py_ssize_t word_count)
 cdef TokenSet packed_with(bytes bits, TokenList tokens)
+cdef int keep_only(bytes bits, TokenSet kept) except -1
 cdef Row make_row(tuple pieces, TokenSet removed, Py_ssize_t word_count)

@@ -122,6 +122,18 @@ cdef TokenSet packed_with(bytes bits, TokenList tokens):
     return packed
 
 
+cdef int keep_only(bytes bits, TokenSet kept) except -1:
+    """Clear the other tokens in `bits`, which nothing else may have seen yet."""
+    cdef bytes others = blank_words(len(bits) // 4)
+    cdef uint32_t* words = <uint32_t*>PyBytes_AS_STRING(bits)
+    cdef uint32_t* wanted = <uint32_t*>PyBytes_AS_STRING(others)
+    cdef Py_ssize_t index
+    kept.add_to(wanted)
+    for index in range(len(bits) // 4):
+        words[index] &= wanted[index]
+    return 0
+
+
 cdef bytes blank_words(Py_ssize_t word_count):
     cdef bytes data = PyBytes_FromStringAndSize(NULL, 4 * word_count)
     memset(PyBytes_AS_STRING(data), 0, 4 * word_count)

@@ -1,7 +1,12 @@
-# Splitting a term by what it starts with: loops, which get terminal labels, and the rest.
+# Splitting a term by what it starts with: wide heads, which get terminal labels, and the rest.
 
 # How far past a wide first character to look for the loop that it leads into.
 cdef int MAX_EXTENSIONS = 6
+
+
+cdef struct Edges:
+    ByteSet starts   # the bytes that go into a head
+    ByteSet exits    # the bytes that can follow it
 
 
 @cython.final
@@ -10,23 +15,44 @@ cdef class Part:
     """The outputs of a term that start inside `head`."""
 
     cdef Term head
-    cdef Term whole      # the head and all that follows it
-    cdef ByteSet exits   # the bytes that can follow the head
-    cdef bint is_last    # whether the head can end the whole, so that more exits may come
+    cdef Term whole       # the head and all that follows it
+    cdef Edges edges
+    cdef bint is_last     # whether the head can end the whole, so that more exits may come
+    cdef bint is_endless  # whether the head is a loop without a bound, and not just clamped to one
+
+    cdef Part with_whole(self, Term whole):
+        cdef Part copy = Part.__new__(Part)
+        copy.head, copy.whole, copy.edges = self.head, whole, self.edges
+        copy.is_last, copy.is_endless = self.is_last, self.is_endless
+        return copy
+
+    cdef int exit_to(self, Term tail) except -1:
+        if self.is_last:
+            ensure_open(tail)
+            unite(&self.edges.exits, &tail.first)
+            self.is_last = tail.nullable
+        return 0
+
+
+cdef Part new_part(Term head, Term whole):
+    cdef Part part = Part.__new__(Part)
+    ensure_open(head)
+    part.head, part.whole, part.edges.starts, part.is_last = head, whole, head.first, True
+    return part
 
 
 @cython.final
 @cython.no_gc
 cdef class Split:
-    """A term's non-empty outputs, and perhaps more that start like a term of `excluded`."""
+    """A term's non-empty outputs, and perhaps more that start like a head of `excluded`."""
 
-    cdef list parts
+    cdef tuple parts
     cdef Term rest
     cdef ByteSet rest_starts
-    cdef list excluded   # parts whose heads were set aside; their wholes are unused
+    cdef tuple excluded   # parts whose heads were set aside; their wholes are unused
 
     def __cinit__(self):
-        self.parts, self.rest, self.excluded = [], fail, []
+        self.parts, self.rest, self.excluded = (), fail, ()
 
 
 @cython.final
@@ -40,7 +66,7 @@ cdef class Splitter:
     cdef Split split(self, Term term, int depth):
         known = self.splits.get(term)
         if known is None:
-            check_depth(2 * depth)
+            check_depth(depth)
             ensure_open(term)
             known = self.splits[term] = self.new_split(term, depth + 1)
             charge(ENTRY_BYTES)
@@ -54,7 +80,7 @@ cdef class Splitter:
         if term.kind == CONCAT or term.kind == UNION and term.traits & (STACKED | LOOPS):
             return self.split_branches(term, depth)
         if is_call(term):
-            return self.split(expansion_of(term), depth)
+            return with_wide_rest_labelled(self.split(expansion_of(term), depth))
         if term.kind == CAP:
             return self.split(term.left, depth)
         if term.kind == CAPTURE:
@@ -66,10 +92,14 @@ cdef class Splitter:
         if term.traits & STACKED or term.kind != REPEAT and not is_wide(&term.first):
             return only_rest(term)
         cdef Split split = Split()
-        split.parts.append(new_part(self.clamped(term), term))
+        cdef Part part = new_part(self.clamped(term), term)
+        part.is_endless = term.kind == REPEAT and term.high == UNBOUNDED
+        split.parts = (part,)
         return split
 
     cdef Split split_branches(self, Term term, int depth):
+        if term.kind == CONCAT and not term.left.nullable and is_narrow(term.left):
+            return only_rest(term)
         cdef Split split = self.joined(frontier(term, -1), depth)
         # With nothing taken out, the term itself is better to walk: advancing reuses its steps.
         return split if split.parts or split.excluded else only_rest(term)
@@ -81,32 +111,30 @@ cdef class Splitter:
         cdef Part part
         cdef list rests = []
         for head, tail in branches.items():
-            if head.kind == BYTES and not head.traits & WIDE:
+            if is_narrow(head):
                 rests.append(concat(head, tail))
                 unite(&split.rest_starts, &head.first)
                 continue
             inner = self.split(head, depth)
             for part in inner.parts:
-                add_part(split.parts, self.followed(part, tail))
+                split.parts = with_part(split.parts, self.followed(part, tail))
+            for part in inner.excluded:
+                part = part.with_whole(fail)
+                part.exit_to(tail)
+                split.excluded = with_part(split.excluded, part)
             if inner.rest is not fail:
                 rests.append(concat(inner.rest, tail))
                 unite(&split.rest_starts, &inner.rest_starts)
-            for part in inner.excluded:
-                add_part(split.excluded, followed_exclusion(part, tail))
         split.rest = union_of(rests)
         return split
 
     cdef Part followed(self, Part part, Term tail):
         if tail is empty:
             return part
-        cdef Part longer = Part.__new__(Part)
-        longer.head, longer.whole, longer.exits = part.head, concat(part.whole, tail), part.exits
-        if part.is_last:
-            if part.whole is part.head and not part.head.traits & LOOPS:
-                tail = self.extend_head(longer, tail)
-            ensure_open(tail)
-            unite(&longer.exits, &tail.first)
-            longer.is_last = tail.nullable
+        cdef Part longer = part.with_whole(concat(part.whole, tail))
+        if part.is_last and part.whole is part.head and not part.head.traits & (LOOPS | STACKED):
+            tail = self.extend_head(longer, tail)
+        longer.exit_to(tail)
         return longer
 
     cdef Term extend_head(self, Part part, Term tail):
@@ -122,6 +150,7 @@ cdef class Splitter:
             part.head, tail = concat(part.head, self.clamped(item)), after
             if item.traits & LOOPS:
                 break
+        ensure_open(part.head)
         return tail
 
     cdef Term clamped(self, Term term):
@@ -135,7 +164,7 @@ cdef class Splitter:
         cdef Term member
         for member in <tuple>both.extra:
             if member.kind == NOT:
-                split.excluded.append(new_part(member.left, fail))
+                split.excluded += (new_part(member.left, fail),)
             else:
                 inner = self.split(member, depth)
         split.parts, split.rest, split.rest_starts = inner.parts, inner.rest, inner.rest_starts
@@ -143,20 +172,8 @@ cdef class Splitter:
         return split
 
 
-cdef Part new_part(Term head, Term whole):
-    cdef Part part = Part.__new__(Part)
-    part.head, part.whole, part.is_last = head, whole, True
-    return part
-
-
-cdef Part followed_exclusion(Part part, Term tail):
-    if tail is empty or not part.is_last:
-        return part
-    cdef Part longer = new_part(part.head, fail)
-    ensure_open(tail)
-    longer.exits, longer.is_last = part.exits, tail.nullable
-    unite(&longer.exits, &tail.first)
-    return longer
+cdef inline bint is_narrow(Term term) noexcept:
+    return not term.traits & (STACKED | LOOPS | WIDE)
 
 
 cdef Split only_rest(Term term):
@@ -165,21 +182,32 @@ cdef Split only_rest(Term term):
     return split
 
 
-cdef int add_part(list parts, Part part) except -1:
+cdef Split with_wide_rest_labelled(Split inner):
+    """A rule with many ways to start, such as keywords, is worth a label for all its callers."""
+    if not is_wide(&inner.rest_starts) or inner.rest.traits & (CAPTURES | NAMES_TOKENS):
+        return inner
+    cdef Split split = Split()
+    cdef Part part = new_part(inner.rest, inner.rest)
+    restrict(&part.edges.starts, &inner.rest_starts)
+    split.parts, split.excluded = with_part(inner.parts, part), inner.excluded
+    return split
+
+
+cdef tuple with_part(tuple parts, Part part):
+    """Add a part, merging it with one of the same head."""
     cdef Part other, merged
     cdef Py_ssize_t index
     spend(len(parts))
     for index in range(len(parts)):
         other = <Part>parts[index]
         if other.head is part.head:
-            merged = Part.__new__(Part)
-            merged.head, merged.whole = part.head, either(part.whole, other.whole)
-            merged.exits, merged.is_last = part.exits, part.is_last or other.is_last
-            unite(&merged.exits, &other.exits)
-            parts[index] = merged
-            return 0
-    parts.append(part)
-    return 0
+            merged = part.with_whole(either(part.whole, other.whole))
+            unite(&merged.edges.starts, &other.edges.starts)
+            unite(&merged.edges.exits, &other.edges.exits)
+            merged.is_last |= other.is_last
+            merged.is_endless &= other.is_endless
+            return (*parts[:index], merged, *parts[index + 1 :])
+    return parts + (part,)
 
 
 cdef Split captured(Split inner, Term term):
@@ -187,18 +215,18 @@ cdef Split captured(Split inner, Term term):
     cdef Split split = Split()
     cdef Part part
     source, text = term.extra
-    split.parts = [sealed(part, capture(part.whole, source, text)) for part in inner.parts]
+    split.parts = tuple([sealed(part, capture(part.whole, source, text)) for part in inner.parts])
     split.rest, split.rest_starts = capture(inner.rest, source, text), inner.rest_starts
-    split.excluded = [sealed(part, fail) for part in inner.excluded]
+    split.excluded = tuple([sealed(part, fail) for part in inner.excluded])
     return split
 
 
 cdef Part sealed(Part part, Term whole):
-    cdef Part copy = Part.__new__(Part)
-    copy.head, copy.whole, copy.exits = part.head, whole, part.exits
+    part = part.with_whole(whole)
     if part.is_last:
-        set_all(&copy.exits, True)
-    return copy
+        set_all(&part.edges.exits, True)
+        part.is_last = False
+    return part
 
 
 cdef bint is_simple_loop(Term term) noexcept:

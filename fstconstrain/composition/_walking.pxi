@@ -12,6 +12,9 @@ cdef class Walk:
     cdef list suspects   # (node, part): the tokens below the node that start like its head
     cdef ByteSet exits   # while checking suspects, the bytes that can follow the exclusion
     cdef bint wanted     # and the verdict of those to collect
+    cdef Trie settled_trie  # if set, the tokens of `settled_kinds` in it are known to be allowed
+    cdef uint64_t settled_kinds
+    cdef const uint64_t* subtree_kinds
     cdef list labels     # in a survey, the labels met, each with the whole that it starts
 
     def __cinit__(self, finisher):
@@ -21,6 +24,13 @@ cdef class Walk:
         if self.known_paths is None:
             self.known_paths = <ShortestPaths?>self.finisher.paths
         return self.known_paths
+
+    cdef void settle(self, Trie trie, Signatures signatures, uint64_t kinds) noexcept:
+        self.settled_trie, self.settled_kinds = trie, kinds
+        self.subtree_kinds = &signatures.subtree_kinds[0]
+
+    cdef inline bint is_settled(self, Trie trie, int index) noexcept:
+        return trie is self.settled_trie and not self.subtree_kinds[index] & ~self.settled_kinds
 
     cdef inline bint is_surely_live(self, Term term) except -1:
         return self.finisher is None or self.paths().ceiling(term, 0) != unreachable()
@@ -43,7 +53,7 @@ cdef class Walk:
         cdef bint first_decides = self.finisher is None and not term.first_is_loose
         for index in range(trie.nodes[parent].first_child, trie.nodes[parent].end_child):
             byte = trie.edge_bytes[index]
-            if not holds(starts, byte):
+            if not holds(starts, byte) or self.is_settled(trie, index):
                 continue
             node = &trie.nodes[index]
             if first_decides and node.first_child == node.end_child:
@@ -57,12 +67,6 @@ cdef class Walk:
                     self.collect(trie, index, successor, &successor.first)
         return 0
 
-    cdef int collect_subset(self, Trie subset, Trie trie, int node, Term term) except -1:
-        """Collect from a subset of the tokens below `node`, which is the root or its child."""
-        if node != ROOT:
-            node = subset.child(ROOT, trie.edge_bytes[node])
-        return 0 if node < 0 else self.collect(subset, node, term, &term.first)
-
     cdef int check(self, Trie trie, int parent, Term excluded, Term real, bint can_end) except -1:
         """Judge by `real` the tokens that end within `excluded`, or go on from its end.
 
@@ -74,6 +78,8 @@ cdef class Walk:
         ensure_open(real)
         for index in range(trie.nodes[parent].first_child, trie.nodes[parent].end_child):
             byte = trie.edge_bytes[index]
+            if self.is_settled(trie, index):
+                continue
             if excluded is None or can_end and holds(&self.exits, byte):
                 rest = None
             elif holds(&excluded.first, byte):

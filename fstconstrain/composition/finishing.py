@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from fstconstrain.automata import ALL_BYTES, DONE, ShortestPaths, Term, cache_generation, lower
+from fstconstrain.automata import ALL_BYTES, DONE, ShortestPaths, Term, clear_with_cache, lower
 from fstconstrain.composition.spelling_search import Pieces, SpellingSearch, Symbols
 from fstconstrain.composition.token_classes import TokenClasses
 from fstconstrain.expression.nodes import Bytes, Token
@@ -21,14 +21,8 @@ class Finisher:
         trie = vocabulary.trie
         self._single_bytes = bytes(byte for byte in ALL_BYTES if trie.prefixes(bytes([byte])))
         self.spells_everything = _BYTES_OF_TEXT.issubset(self._single_bytes)
-        self._generation = -1
-        self._renew()
-
-    @property
-    def paths(self) -> ShortestPaths:
-        """Completions that take one token a byte, so that their lengths bound their tokens."""
-        self._renew()
-        return self._paths
+        self.forget()
+        clear_with_cache(self)
 
     def can_finish(self, term: Term) -> bool:
         return self.paths.length(term) is not None or self._search(term) is not None
@@ -40,7 +34,6 @@ class Finisher:
 
     def fewest_bytes(self, term: Term) -> Symbols | None:
         """Return a completion of the fewest bytes, which the vocabulary may fail to spell."""
-        self._renew()
         found = self._ideal_paths.witness(term)
         return None if found is None else tuple(found)
 
@@ -71,14 +64,10 @@ class Finisher:
         usable = (data for token, data in tokens if data and token not in self._end_ids)
         return Pieces(usable, self._single_bytes)
 
-    def _renew(self) -> None:
-        """These tables hold terms, so they are dropped whenever the automata's cache is."""
-        generation = cache_generation()
-        if self._generation != generation:
-            has_tokens = self._classes.has_tokens
-            self._paths = ShortestPaths(self._single_bytes, has_tokens)
-            self._ideal_paths = (
-                self._paths if self.spells_everything else ShortestPaths(ALL_BYTES, has_tokens)
-            )
-            self._searched: dict[Term, Symbols | None] = {}
-            self._generation = generation
+    def forget(self) -> None:
+        """Drop the tables that hold terms."""
+        has_tokens = self._classes.has_tokens
+        # These completions take one token a byte, so that their lengths bound their tokens.
+        self.paths = ShortestPaths(self._single_bytes, has_tokens)
+        self._ideal_paths = ShortestPaths(ALL_BYTES, has_tokens)
+        self._searched: dict[Term, Symbols | None] = {}

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from fstconstrain.automata import Term, cache_generation
+from fstconstrain.automata import Term, clear_with_cache
 from fstconstrain.composition._composer import Composer
 from fstconstrain.composition._rows import TokenSet, without
 from fstconstrain.composition.finishing import Finisher
@@ -44,12 +44,11 @@ class Planner:
         self._classes = classes
         self._finisher = finisher
         self._later = later
-        self._generation = -1
-        self._renew()
+        self.forget()
+        clear_with_cache(self)
 
     def plan(self, term: Term) -> Plan | None:
         """Return a short plan, which is never longer than the bytewise completion."""
-        self._renew()
         plans = self._plans
         if term not in plans:
             candidates = {self._finisher.completion(term)}
@@ -118,7 +117,6 @@ class Planner:
         return plan is not None and len(plan) <= spare
 
     def _outlook(self, term: Term) -> _Outlook:
-        self._renew()
         found = self._outlooks.get(term)
         if found is None:
             successors, bounded = self._composer.survey(term)
@@ -181,14 +179,11 @@ class Planner:
         rests = [(token, later._spell(symbols[end:])) for end, token in firsts]
         return shortest(*((token, *rest) for token, rest in rests if rest is not None))
 
-    def _renew(self) -> None:
-        """These tables hold terms, so they are dropped whenever the automata's cache is."""
-        generation = cache_generation()
-        if self._generation != generation:
-            self._plans: dict[Term, Plan | None] = {}
-            self._outlooks: dict[Term, _Outlook] = {}
-            self._all_groups: dict[Term, list[tuple[TokenSet, Term]]] = {}
-            self._generation = generation
+    def forget(self) -> None:
+        """Drop the tables that hold terms."""
+        self._plans: dict[Term, Plan | None] = {}
+        self._outlooks: dict[Term, _Outlook] = {}
+        self._all_groups: dict[Term, list[tuple[TokenSet, Term]]] = {}
 
 
 _NO_TOKENS: Plan = ()

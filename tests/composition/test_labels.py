@@ -63,6 +63,8 @@ def test_a_mask_holds_just_the_tokens_that_advance(seed):
         (r" *[a-z]+( [a-z]+)*", "  two words"),
         (r"(?s).*stop", "no\nway stop"),
         (r"(?!if\b|in\b)[a-z]+;", "inner;"),
+        (r'(?=.*\d)[^"]{0,24}"', 'a longer text with 1 end"'),
+        (r"\d+.\d+.\d+", "1.20.3"),
     ],
 )
 def test_masks_on_a_real_vocabulary(pattern, text, load_tokenizer):

@@ -8,7 +8,7 @@ from fstconstrain.expression import build, charset, nodes
 
 ALPHABET = "ab é"
 # Large sets get terminal labels. Tests spell only ALPHABET, so the other members just add width.
-_PADDING = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+_PADDING = "cdefghijklmnopqrstuvwxyz"
 
 
 def constraint_of(expression):
@@ -44,6 +44,10 @@ def random_expression(rng, depth=3, *, captures=True):
         return (body if is_empty else nodes.Deferred(lambda: body)), in_body
     if kind == 9:
         (left, in_left), (right, in_right) = part(captures=False), part(captures=False)
+        if rng.random() < 0.4:
+            most = rng.randint(1, 7)
+            bound = build.repeat(build.ANY_CHAR, 0, most)
+            return build.intersect(left, bound), lambda text: in_left(text) and len(text) <= most
         if rng.random() < 0.5:
             return build.intersect(left, right), lambda text: in_left(text) and in_right(text)
         return build.subtract(left, right), lambda text: in_left(text) and not in_right(text)
