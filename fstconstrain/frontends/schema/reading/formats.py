@@ -25,8 +25,8 @@ _CLOCK = f"T(?:{_COUNT}H(?:{_COUNT}M(?:{_COUNT}S)?)?|{_COUNT}M(?:{_COUNT}S)?|{_C
 _CALENDAR = f"(?:{_COUNT}Y(?:{_COUNT}M(?:{_COUNT}D)?)?|{_COUNT}M(?:{_COUNT}D)?|{_COUNT}D)"
 
 # RFC 3986, and RFC 3987 for the letters that an IRI adds.
-_OCTET = r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
-IPV4 = rf"{_OCTET}(?:\.{_OCTET}){{3}}"
+OCTET = r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
+IPV4 = rf"{OCTET}(?:\.{OCTET}){{3}}"
 _GROUP = f"{_HEX}{{1,4}}"
 _LAST_TWO = f"(?:{_GROUP}:{_GROUP}|{IPV4})"
 _AFTER_GAP = [*(f"(?:{_GROUP}:){{{count}}}{_LAST_TWO}" for count in range(4, -1, -1)), _GROUP, ""]

@@ -14,16 +14,23 @@ from pydantic_core import core_schema
 
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.schema.errors import SchemaError
-from fstconstrain.frontends.schema.reading.formats import DATE, IPV4, IPV6, LOCAL_TIME
+from fstconstrain.frontends.schema.reading.formats import DATE, IPV4, IPV6, LOCAL_TIME, OCTET
 
 _HOST = r"(?:[a-z][a-z0-9]{0,19}(?:-[a-z0-9]{1,20}){0,2}\.){0,4}[a-z]{2,20}"
 _PORT = r"(?::(?:[1-9]\d{0,3}|[1-5]\d{4}))?"
 _URL_REST = r"(?:/(?:[\w.~!$&'()*+,;=:@/?-]|%[0-9A-Fa-f]{2})*)?(?:#[\w.~/-]*)?"
 _CLOCK = r"T(?=\d)(?:\d{1,4}H)?(?:\d{1,4}M)?(?:\d{1,5}(?:\.\d{1,6})?S)?"
 _PREFIX_4, _PREFIX_6 = r"(?:/(?:[12]?\d|3[0-2]))?", r"(?:/(?:[1-9]?\d|1[01]\d|12[0-8]))?"
+# A network has no host bits set, which is plain to see where its prefix ends at a separator.
+_NETWORK_4 = rf"(?:{OCTET}\.(?:0\.0\.0/8|{OCTET}\.(?:0\.0/16|{OCTET}\.0/24))|{IPV4}/32)"
+_NETWORK_6 = "(?:{})".format(
+    "|".join(f"(?:[0-9a-f]{{1,4}}:){{{groups}}}:/{16 * groups}" for groups in range(1, 7))
+)
+_UUID = "^H{8}-H{4}-VH{3}-[89abAB]H{3}-H{12}$".replace("H", "[0-9a-fA-F]")
+_REAL = r"(?:0|[1-9]\d{0,14})(?:\.\d{1,15})?"
 _KEY_PATTERNS = {
     "int": r"^(?:0|-?[1-9]\d{0,17})$",
-    "float": r"^-?(?:0|[1-9]\d{0,14})(?:\.\d{1,15})?$",
+    "float": f"^-?{_REAL}$",
     "bool": "^(?:true|false)$",
 }
 # The formats that Pydantic has made up, which a schema would take for annotations.
@@ -32,6 +39,10 @@ _FORMAT_PATTERNS = {
     "ipv4interface": f"^{IPV4}{_PREFIX_4}$",
     "ipv6interface": f"^{IPV6}{_PREFIX_6}$",
     "ipvanyinterface": f"^(?:{IPV4}{_PREFIX_4}|{IPV6}{_PREFIX_6})$",
+    "ipv4network": f"^{_NETWORK_4}$",
+    "ipv6network": f"^{_NETWORK_6}$",
+    "ipvanynetwork": f"^(?:{_NETWORK_4}|{_NETWORK_6})$",
+    **{f"uuid{version}": _UUID.replace("V", str(version)) for version in range(1, 9)},
     "base64": "^(?:[A-Za-z0-9+/]{4})*$",
     "fraction": r"^-?\d{1,15}(?:/[1-9]\d{0,14})?$",
 }
@@ -110,6 +121,8 @@ class NarrowingGenerator(GenerateJsonSchema):
         described = super().dict_schema(schema)
         keys: Any = schema.get("keys_schema", {})
         if keys.get("type") in _KEY_PATTERNS:
+            if keys.keys() & {"gt", "ge", "lt", "le", "multiple_of"}:
+                raise SchemaError("bounds on a dict's numeric keys cannot be enforced; drop them")
             described["propertyNames"] = {"pattern": _KEY_PATTERNS[keys["type"]]}
         elif keys.get("type") == "enum" and keys.get("sub_type") == "int":
             described["propertyNames"] = {"enum": [str(each.value) for each in keys["members"]]}
@@ -129,6 +142,9 @@ class NarrowingGenerator(GenerateJsonSchema):
             precision.update(exclusiveMinimum=-limit, exclusiveMaximum=limit)
         return {"allOf": [number, precision]}
 
+    def complex_schema(self, schema: Any) -> JsonSchemaValue:
+        return {"type": "string", "pattern": f"^-?{_REAL}(?:j|[+-]{_REAL}j)?$"}
+
     def datetime_schema(self, schema: core_schema.DatetimeSchema) -> JsonSchemaValue:
         if schema.get("tz_constraint") == "naive":
             return {"type": "string", "pattern": f"^{DATE}T{LOCAL_TIME}$"}
@@ -142,8 +158,7 @@ class NarrowingGenerator(GenerateJsonSchema):
 
     def uuid_schema(self, schema: core_schema.UuidSchema) -> JsonSchemaValue:
         version = schema.get("version")
-        pattern = {"pattern": f"^.{{14}}{version}.{{4}}[89abAB]"} if version else {}
-        return {"type": "string", "format": "uuid", **pattern}
+        return {"type": "string", "format": f"uuid{version or ''}"}
 
     def url_schema(self, schema: core_schema.UrlSchema) -> JsonSchemaValue:
         schemes = "|".join(

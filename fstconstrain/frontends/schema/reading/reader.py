@@ -188,6 +188,9 @@ class Reader:
         if "required" in keywords:
             objects.required = _names(read_list(schema, "required"), schema, "required")
         if "additionalProperties" in keywords:
+            if "patternProperties" in schema and "patternProperties" not in keywords:
+                reason = "depends on patternProperties, which was dropped"
+                raise Refusal(Place(schema, "additionalProperties"), reason, droppable=True)
             value = self._child(schema, "additionalProperties")
             patterned = self._patterned(schema) if "patternProperties" in keywords else {}
             if value is not ANYTHING or not self._extra_keys:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, set_bits, split
+from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, set_bits, split_by_many
 from fstconstrain.frontends.schema.shapes.keys import Key, all_keys
 from fstconstrain.frontends.schema.shapes.members import Member, Members, Progress
 from fstconstrain.frontends.schema.shapes.model import (
@@ -95,7 +95,7 @@ class CountedMembers(Members):
         names = key.names
         if state.taken and not isinstance(names, str):
             names = tuple(each._replace(excluded=each.excluded | state.taken) for each in names)
-        cells = split(key.value, ((at, key.tests[at]) for at in pending), self._satisfiable)
+        cells = split_by_many(key.value, ((at, key.tests[at]) for at in pending), self._satisfiable)
         if not cells and self._satisfiable(key.value):
             # Validators disagree on every one of these values, so none counts as a way out.
             cells = [Cell(key.value, sum(1 << at for at in pending))]

@@ -98,7 +98,7 @@ class Items:
         if not self._arrays.unique:
             return [Item(value, after) for value, after in steps]
         moves = []
-        unseen = negate(constants(map(json.loads, sorted(state.seen))))
+        unseen = negate(constants(json.loads(f"[{','.join(sorted(state.seen))}]")))
         for value, after in steps:
             few = few_values(value)
             if few is not None:

@@ -1,5 +1,6 @@
 """Sorts the keys of a set of objects into those known by name and classes of all the others."""
 
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -141,5 +142,6 @@ def _without(names: Shape, known: frozenset[str], plenty: int) -> list[str | tup
     return [*single, *([tuple(classes)] if classes else [])]
 
 
-def _sample(strings: Strings, wanted: int) -> list[str]:
-    return list(islice(sample_strings(strings, wanted), wanted))
+@lru_cache(maxsize=256)
+def _sample(strings: Strings, wanted: int) -> tuple[str, ...]:
+    return tuple(islice(sample_strings(strings, wanted), wanted))

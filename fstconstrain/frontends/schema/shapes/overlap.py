@@ -33,13 +33,13 @@ def are_apart(left: Alternative, right: Alternative, depth: int = _DEPTH) -> boo
     if isinstance(left, Objects) and isinstance(right, Objects):
         spend((len(left.required) + len(right.required)) // 4)
         return any(
-            _shapes_are_apart(_declared(left, name), _declared(right, name), depth)
+            shapes_are_apart(_declared(left, name), _declared(right, name), depth)
             for name in left.required + right.required
         )
     if isinstance(left, Arrays) and isinstance(right, Arrays):
         low, high = max(left.min_items, right.min_items), lesser(left.max_items, right.max_items)
         return (high is not None and low > high) or any(
-            _shapes_are_apart(left.item(index), right.item(index), depth)
+            shapes_are_apart(left.item(index), right.item(index), depth)
             for index in range(min(low, max(len(left.prefix), len(right.prefix)) + 1))
         )
     ours, theirs = _listed(left), _listed(right)
@@ -97,8 +97,8 @@ def _declared(objects: Objects, name: str) -> Shape:
     return next((rule.value for rule in objects.rules if rule.names is ANYTHING), ANYTHING)
 
 
-def _shapes_are_apart(left: Shape, right: Shape, depth: int) -> bool:
-    """Shapes are not expanded here, since one of them may be in mid-expansion."""
+def shapes_are_apart(left: Shape, right: Shape, depth: int = _DEPTH) -> bool:
+    """Like `are_apart`. Nothing is expanded here, since a shape may be in mid-expansion."""
     left, right = target(left), target(right)
     if left.negation is right or left.expansion == () or right.expansion == ():
         return True
@@ -114,21 +114,21 @@ def _shapes_are_apart(left: Shape, right: Shape, depth: int) -> bool:
         )
     for one, other in ((left, right), (right, left)):
         if isinstance(one, AllOf):
-            return any(_shapes_are_apart(part, other, depth) for part in one.parts)
+            return any(shapes_are_apart(part, other, depth) for part in reversed(one.parts))
         if isinstance(one, AnyOf | OneOf):
-            return all(_shapes_are_apart(part, other, depth - 1) for part in one.parts)
+            return all(shapes_are_apart(part, other, depth - 1) for part in one.parts)
         if isinstance(one, Not) and isinstance(other, Plain):
-            values, excluded = _values(other), _values(one.parts[0])
+            values, excluded = listed_values(other), listed_values(one.parts[0])
             return values is not None and excluded is not None and set(values) <= set(excluded)
     return False
 
 
-def _values(shape: Shape) -> list[object] | None:
+def listed_values(shape: Shape) -> list[tuple[type, object]] | None:
     """Return a plain shape's values, each with its type, if it lists them all."""
     shape = target(shape)
     if not isinstance(shape, Plain):
         return None
-    values: list[object] = []
+    values: list[tuple[type, object]] = []
     for alternative in shape.expansion:
         listed = _listed(alternative)
         if listed is None:
@@ -146,7 +146,7 @@ def _commonest_tag_key(parts: Sequence[tuple[Alternative, ...]]) -> str | None:
         for objects in part
         if isinstance(objects, Objects)
         for name in objects.required
-        for value in _values(_declared(objects, name)) or ()
+        for value in listed_values(_declared(objects, name)) or ()
     }
     return Counter(name for name, _ in tags).most_common(1)[0][0] if tags else None
 
@@ -155,7 +155,7 @@ def _tags(alternative: Alternative, tag_key: str | None) -> list[object] | None:
     """Return labels such that two alternatives with no label in common are apart."""
     if isinstance(alternative, Objects) and tag_key in alternative.required:
         assert tag_key is not None
-        values = _values(_declared(alternative, tag_key))
+        values = listed_values(_declared(alternative, tag_key))
         return None if values is None else [(Objects, value) for value in values]
     if isinstance(alternative, Numbers | Strings) and alternative.values is not None:
         return [(type(alternative), value) for value in alternative.values]

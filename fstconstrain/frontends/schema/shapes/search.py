@@ -14,6 +14,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     Plain,
     Shape,
     Strings,
+    lesser,
     target,
 )
 from fstconstrain.frontends.schema.shapes.numbers import sample_numbers
@@ -80,8 +81,10 @@ def _holds_value(alternative: Alternative, satisfiable: Satisfiable) -> bool:
     if isinstance(alternative, Arrays):
         if alternative.not_unique:
             return False
-        if not alternative.min_items and not alternative.contains:
-            return True
+        if not alternative.contains and not alternative.unique:
+            low, prefix = alternative.min_items, alternative.prefix
+            needed = [*prefix, alternative.rest][:low]
+            return lesser(low, alternative.max_items) == low and all(map(satisfiable, needed))
         items = Items(alternative, satisfiable)
         return items.can_finish(items.start)
     if isinstance(alternative, Numbers):

@@ -54,13 +54,11 @@ def _same_length(least: str, greatest: str, whole: int) -> Expression:
         head = literal(written(prefix + "0")[:-1])
         options.append(sequence(head, digit(first, last), tail(len(prefix) + 1, digit())))
     # A numeral that stops early reads as if zeros followed, so it never passes `greatest`.
-    stops = (
-        greatest[:length]
-        for length in range(whole + 1, len(greatest.rstrip("9")) + 1)
-        if greatest[:length].ljust(width, "0") >= least
-    )
     zeros = len(greatest.rstrip("0"))
-    options += [literal(written(stop)) for stop in stops if len(stop) < zeros]
+    binding = max(len(greatest.rstrip("9")), _first_difference(least, greatest) + 1)
+    for length in range(whole + 1, min(zeros, binding)):
+        if greatest[:length].ljust(width, "0") >= least:
+            options.append(literal(written(greatest[:length])))
     if greatest[-1] == "0":
         options.append(sequence(literal(written(greatest[:zeros])), tail(zeros, digit(0, 0))))
     return choice(options)
@@ -71,8 +69,7 @@ def _branches(least: str, greatest: str) -> Iterator[tuple[str, int, int]]:
 
     Together they cover the whole range, except for `greatest` itself if that ends in a zero.
     """
-    width = len(least)
-    shared = next((at for at in range(width) if least[at] != greatest[at]), width - 1)
+    shared = _first_difference(least, greatest)
     # Past these indexes, the bounds hold only zeros and only nines, which bind nothing.
     low_end = max(len(least.rstrip("0")) - 1, shared)
     high_end = max(len(greatest.rstrip("9")) - 1, shared)
@@ -82,6 +79,12 @@ def _branches(least: str, greatest: str) -> Iterator[tuple[str, int, int]]:
         yield least[:at], int(least[at]) + (at < low_end), 9
     for at in range(shared + 1, min(high_end + 1, len(greatest.rstrip("0")))):
         yield greatest[:at], 0, int(greatest[at]) - (at < high_end)
+
+
+def _first_difference(least: str, greatest: str) -> int:
+    """Return the first index at which the digits differ, or else the last."""
+    last = len(least) - 1
+    return next((at for at in range(last) if least[at] != greatest[at]), last)
 
 
 def exponents(low: int, high: int, *, signed: bool) -> Expression:

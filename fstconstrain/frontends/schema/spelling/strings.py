@@ -44,7 +44,7 @@ def string_expression(strings: Strings) -> Expression:
     if strings.values is not None:
         return choice([literal(quoted(value)) for value in strings.values])
     if strings.excluded:
-        excluded = choice([literal(quoted(value)[1:]) for value in strings.excluded])
+        excluded = choice([_closed(value) for value in strings.excluded])
         return sequence(_QUOTE, subtract(_canonical(Strings(*strings[:4])), excluded))
     return _unlisted(strings)
 
@@ -60,6 +60,11 @@ def _unlisted(strings: Strings) -> Expression:
 def _canonical(strings: Strings) -> Expression:
     """Match what follows the opening quote."""
     return sequence(string_language(strings, lambda part: respell(part, _spell)), _QUOTE)
+
+
+@lru_cache(maxsize=1024)
+def _closed(value: str) -> Expression:
+    return literal(quoted(value)[1:])
 
 
 @lru_cache(maxsize=1024)

@@ -1,0 +1,242 @@
+"""Refusals, untidy files, large and hostile schemas."""
+
+import contextlib
+import copy
+import json
+import pickle
+import random
+import re
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from support.schema_checks import random_texts
+
+import fstconstrain as fc
+from fstconstrain.frontends.schema.reading.drafts import LATEST
+
+INTEGER = {"type": "integer"}
+BYTES = fc.Vocabulary([None, *(bytes([byte]) for byte in range(256))], 0)
+
+
+def first_mask(schema, **options):
+    compiled = fc.json_schema(schema, **options).compile(BYTES)
+    return bytes(token - 1 for token in compiled.allowed_tokens(compiled.start))
+
+
+def nested(depth, wrap, core):
+    for _ in range(depth):
+        core = wrap(core)
+    return core
+
+
+def chain(length, link, last=INTEGER):
+    links = {str(at): link(at, {"$ref": f"#/$defs/{at + 1}"}) for at in range(length)}
+    return {"$ref": "#/$defs/0", "$defs": {**links, str(length): last}}
+
+
+@pytest.mark.parametrize(
+    ("subschema", "keyword"),
+    [
+        ({"pattern": "(a)\\1"}, "pattern"),
+        ({"patternProperties": {"(": {}}}, "patternProperties"),
+        ({"$ref": "https://example.com/other"}, "$ref"),
+        ({"$ref": "#/nowhere"}, "$ref"),
+        ({"$dynamicRef": "#a"}, "$dynamicRef"),
+        ({"not": {"uniqueItems": True}}, "not/uniqueItems"),
+        (
+            {"anyOf": [{"properties": {"a": {}}}], "unevaluatedProperties": False},
+            "unevaluatedProperties",
+        ),
+        ({"type": "text"}, "type"),
+        ({"minimum": "1"}, "minimum"),
+        ({"maxLength": -1}, "maxLength"),
+        ({"multipleOf": 0}, "multipleOf"),
+        ({"required": True}, "required"),
+        ({"items": 5}, "items"),
+    ],
+)
+def test_a_refusal_names_the_keyword_and_its_pointer(subschema, keyword):
+    schema = {"properties": {"a/b": subschema, "n": INTEGER}}
+    pointer = re.escape(f"#/properties/a~1b/{keyword}: ")
+    with pytest.raises(fc.SchemaError, match=pointer):
+        fc.json_schema(schema)
+    with pytest.warns(fc.SchemaWarning, match=pointer) as caught:
+        constraint = fc.json_schema(schema, unsupported="drop")
+    assert [warning.filename for warning in caught] == [__file__]
+    assert constraint.matches('{"n": 1}')
+    assert not constraint.matches('{"n": "x"}')
+
+
+def test_dropping_a_pattern_does_not_turn_its_keys_away():
+    schema = {"patternProperties": {"(a)\\1": INTEGER}, "additionalProperties": False}
+    with pytest.warns(fc.SchemaWarning, match="(?s)patternProperties.*additionalProperties"):
+        assert fc.json_schema(schema, unsupported="drop").matches('{"aa": 1}')
+
+
+@pytest.mark.parametrize(
+    ("schema", "message"),
+    [
+        (False, "unsatisfiable"),
+        ({"enum": []}, "unsatisfiable"),
+        ({**INTEGER, "exclusiveMinimum": 1, "exclusiveMaximum": 2}, "unsatisfiable"),
+        ({"type": "string", "pattern": "^a{3}$", "maxLength": 2}, "unsatisfiable"),
+        (
+            {"type": "array", "items": {"type": "boolean"}, "minItems": 3, "uniqueItems": True},
+            "unsatisfiable",
+        ),
+        ({"type": "object", "required": ["a"], "properties": {"a": False}}, "required key 'a'"),
+        ({"type": "object", "required": ["a"], "properties": {"a": {"$ref": "#"}}}, "without end"),
+        ({"$ref": "#"}, "leads back to itself"),
+        ({"items": chain(0, None) | {"anyOf": [{"$ref": "#/items"}], "$ref": "#"}}, "leads back"),
+        ({"$schema": "http://json-schema.org/draft-03/schema#"}, "draft from 4"),
+        ({"const": float("nan")}, "finite"),
+        ({"enum": ["\ud800"]}, "surrogate"),
+        ({"properties": {1: {}}}, "not a string"),
+        ([], "object or a boolean"),
+        ("", "empty"),
+        ("schema.json", "pathlib.Path"),
+        ('{\n"type": "string",\n}', "line 3"),
+        ("// note\n{}", "no comments"),
+        ("type: object\nproperties:\n\t a: 1", "line 3"),
+    ],
+)
+def test_errors(schema, message):
+    with pytest.raises(fc.SchemaError, match=message):
+        fc.json_schema(schema)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"key_order": "sorted"},
+        {"whitespace": "none"},
+        {"whitespace": []},
+        {"indent": -1},
+        {"indent": 2, "whitespace": "compact"},
+        {"max_whitespace": 1.5},
+        {"extra_keys": "no"},
+        {"unsupported": "ignore"},
+        {"resources": [{}]},
+    ],
+)
+def test_bad_options(options):
+    with pytest.raises(fc.ConstraintError, match=next(iter(options))):
+        fc.json_schema({}, **options)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"properties": {\n"on": {"enum": ["no", "2024-01-01", "é", 1e3]}}}\n',
+        "properties:\n  on:\n    enum: [no, 2024-01-01, é, 1e3]\n",
+    ],
+)
+def test_files_as_people_save_them(text, encoding, tmp_path):
+    path = tmp_path / "schema"
+    path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    constraint = fc.json_schema(path)
+    for value in ['"no"', '"2024-01-01"', '"é"', "1000"]:
+        assert constraint.matches(f'{{"on": {value}}}')
+    assert not constraint.matches('{"on": false}')
+
+
+def test_later_changes_to_the_schema_change_nothing():
+    schema = {"properties": {"a": {"enum": ["x"]}, "b": {"$ref": "urn:b"}}, "required": ["a"]}
+    resources = {"urn:b": {"const": [1]}}
+    constraint = fc.json_schema(schema, resources=resources)
+    schema["properties"]["a"]["enum"].append("y")
+    schema["required"].clear()
+    resources["urn:b"]["const"].append(2)
+    for each in (constraint, pickle.loads(pickle.dumps(constraint)), copy.deepcopy(constraint)):
+        assert each.matches('{"a": "x", "b": [1]}')
+        assert not each.matches('{"a": "y"}')
+        assert not each.matches("{}")
+
+
+@pytest.mark.parametrize("key_order", ["schema", "any"])
+def test_many_optional_properties(key_order):
+    schema = {"properties": {f"key{at}": INTEGER for at in range(2000)}}
+    constraint = fc.json_schema(schema, key_order=key_order)
+    assert constraint.matches('{"key7": 1, "key1999": 2, "key2000": "extra"}')
+    assert constraint.matches('{"key1999": 1, "key7": 2}') == (key_order == "any")
+    assert not constraint.matches('{"key7": 1, "key7": 2}')
+
+
+def test_large_but_ordinary_schemas():
+    assert first_mask({"enum": [f"value {at}" for at in range(50_000)]}) == b'"'
+    strings = {f"s{at}": {"type": "string", "maxLength": 65_535} for at in range(1000)}
+    assert first_mask({"type": "object", "properties": strings, "required": [*strings]}) == b"{"
+    tagged = [{"properties": {"tag": {"const": at}}, "required": ["tag"]} for at in range(1000)]
+    assert first_mask({"type": "object", "oneOf": tagged}) == b"{"
+    assert first_mask(chain(3000, lambda _, link: {"type": "array", "items": link})) == b"["
+    assert first_mask(nested(40, lambda part: {"allOf": [part, part]}, {"type": "null"})) == b"n"
+
+
+HOSTILE = {
+    "open brackets": "[" * 50_000,
+    "nested subschemas": nested(150, lambda part: {"items": part}, {}),
+    "nested beyond the stack": nested(5000, lambda part: {"items": part}, {}),
+    "doubling value": {"const": nested(60, lambda part: [part, part], 1)},
+    "doubling merges": "a0: &a0 {x: 1}\n"
+    + "".join(f"a{at + 1}: &a{at + 1} {{<<: [*a{at}, *a{at}]}}\n" for at in range(60)),
+    "doubling combinators": chain(
+        60, lambda at, link: {"oneOf": [link, {"allOf": [link, {"multipleOf": at + 2}]}]}
+    ),
+    "required chain": chain(
+        3000, lambda _, link: {"type": "object", "properties": {"a": link}, "required": ["a"]}
+    ),
+}
+
+
+@pytest.mark.parametrize("schema", HOSTILE.values(), ids=HOSTILE)
+def test_hostile_schemas_meet_a_limit(schema):
+    previous = fc.set_limits(max_states=20_000)
+    try:
+        with pytest.raises(fc.LimitError, match="set_limits"):
+            first_mask(schema)
+    finally:
+        fc.set_limits(max_states=previous.max_states)
+
+
+WORDS = st.sampled_from(
+    [*sorted(LATEST.keywords), "$defs", "$id", "id", "$anchor", "$schema", "a", "b"]
+)
+LEAVES = st.one_of(
+    st.none(),
+    st.booleans(),
+    st.integers(-1, 4),
+    st.integers(),
+    st.floats(),
+    st.text(max_size=4),
+    st.sampled_from(["object", "array", "string", "integer", "date", "a", "^a+$", "urn:a"]),
+    st.sampled_from(["#", "#a", "#/a", "#/$defs/a", "#/allOf/0", "#/enum/x", "//[", LATEST.uri]),
+    st.just("http://json-schema.org/draft-04/schema#"),
+)
+DOCUMENTS = st.recursive(
+    LEAVES,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(WORDS, inner, max_size=4),
+    max_leaves=12,
+)
+
+
+def assert_works_or_is_refused(source):
+    with contextlib.suppress(fc.ConstraintError):
+        constraint = fc.json_schema(source, unsupported="drop")
+        for text in random_texts(constraint, random.Random(0), 1, steps=12):
+            json.loads(text)
+
+
+@pytest.mark.filterwarnings("ignore::fstconstrain.SchemaWarning")
+@settings(max_examples=300, derandomize=True, deadline=None, suppress_health_check=HealthCheck)
+@given(st.dictionaries(WORDS, DOCUMENTS, max_size=5))
+def test_fuzzed_documents(document):
+    assert_works_or_is_refused(document)
+
+
+@pytest.mark.filterwarnings("ignore::fstconstrain.SchemaWarning")
+@settings(max_examples=200, derandomize=True, deadline=None, suppress_health_check=HealthCheck)
+@given(st.lists(WORDS | st.sampled_from([*'{}[]",:-?&*!|#\0 \n', ": ", "\n  ", "!!int ", "1"])))
+def test_fuzzed_text(pieces):
+    assert_works_or_is_refused("".join(pieces))

@@ -1,0 +1,234 @@
+"""Each keyword, on cases chosen for their traps and on random schemas."""
+
+import json
+import random
+from pathlib import Path
+
+import pytest
+from schema_oracle import Walker, is_accepted, output_faults, value_faults
+from support.random_schemas import random_schema, random_value
+from support.schema_checks import assert_sound, dumps
+
+import fstconstrain as fc
+
+REPORTED = json.loads(Path(__file__).with_name("reported_cases.json").read_bytes())["cases"]
+DRAFT_4 = "http://json-schema.org/draft-04/schema#"
+DRAFT_7 = "http://json-schema.org/draft-07/schema#"
+DRAFT_2019 = "https://json-schema.org/draft/2019-09/schema"
+INTEGER, STRING = {"type": "integer"}, {"type": "string"}
+BESIDE_REF = {"definitions": {"n": INTEGER}, "$ref": "#/definitions/n", "maximum": 5}
+
+# Each case is a schema, valid values and invalid values.
+CASES = {
+    "true": (True, [None, {"a": [1]}], []),
+    "nullable": ({**STRING, "nullable": True}, [None, "a"], [1]),
+    "nullable leaves enum alone": ({**STRING, "nullable": True, "enum": ["a"]}, ["a"], [None]),
+    "true is not one": ({"enum": [1, [False]]}, [1, [False]], [True, [0]]),
+    "constant object": ({"const": {"a": 1, "b": [2]}}, [{"b": [2], "a": 1}], [{"a": 1}]),
+    "length in characters": ({"minLength": 2, "maxLength": 2}, ["😀\n", 5], ["😀", "abc"]),
+    "pattern on the decoded string": ({"pattern": '^"\\n$'}, ['"\n'], ['"n', '"\n\n']),
+    "unknown format": ({**STRING, "format": "int32"}, ["anything"], [1]),
+    "draft 4 bounds": (
+        {"$schema": DRAFT_4, "minimum": 1, "exclusiveMinimum": True, "const": 7},
+        [1.5, 2],
+        [1],
+    ),
+    "draft 7 ignores siblings of $ref": ({"$schema": DRAFT_7, **BESIDE_REF}, [9], ["a"]),
+    "2019-09 applies them": ({"$schema": DRAFT_2019, **BESIDE_REF}, [5], [9, "a"]),
+    "tuple": (
+        {"$schema": DRAFT_7, "items": [INTEGER], "additionalItems": STRING},
+        [[], [1, "a"]],
+        [["a"], [1, 2]],
+    ),
+    "anchor": ({"$defs": {"a": {"$anchor": "n", **INTEGER}}, "$ref": "#n"}, [1], ["a"]),
+    "nested base": (
+        {
+            "$id": "https://example.com/root",
+            "$defs": {"n": STRING},
+            "items": {"$id": "inner", "$defs": {"n": INTEGER}, "$ref": "#/$defs/n"},
+        },
+        [[1]],
+        [["a"]],
+    ),
+    "escaped pointer": ({"$defs": {"a/b~ ": INTEGER}, "$ref": "#/$defs/a~1b~0%20"}, [1], ["a"]),
+    "contains": (
+        {"contains": INTEGER, "minContains": 2, "maxContains": 3, "maxItems": 4},
+        [[1, "a", 2], [1, 2, 3, "a"]],
+        [[1], [1, 2, 3, 4]],
+    ),
+    "unique": (
+        {"uniqueItems": True},
+        [[1, True, "1", [1], {"a": 1}, {"a": 1, "b": 2}]],
+        [[1, 1.0], [{"a": 1, "b": 2}, {"b": 2, "a": 1}], [[[]], 0, [[]]]],
+    ),
+    "unique values that can run out": (
+        {
+            "prefixItems": [{"enum": ["a", "b"]}, {"const": "a"}],
+            "items": {**STRING, "pattern": "^[a-c]$"},
+            "minItems": 3,
+            "uniqueItems": True,
+        },
+        [["b", "a", "c"]],
+        [["a", "a", "c"], ["b", "a", "c", "a"]],
+    ),
+    "names that can run out": (
+        {"propertyNames": {"pattern": "^[ab]$"}, "minProperties": 2},
+        [{"b": 1, "a": 1}],
+        [{"a": 1}],
+    ),
+    "patterns apply to declared keys too": (
+        {"properties": {"ab": INTEGER}, "patternProperties": {"^a": {"minimum": 3}}},
+        [{"ab": 3, "ac": "x"}],
+        [{"ab": 2}, {"ac": 2}],
+    ),
+    "dependencies": (
+        {"dependencies": {"a": ["b"], "c": {"maxProperties": 1}}},
+        [{"b": 1}, {"a": 1, "b": 1}, {"c": 1}],
+        [{"a": 1}, {"c": 1, "b": 1}],
+    ),
+    "oneOf over open objects": (
+        {"oneOf": [{"required": ["a"]}, {"properties": {"b": INTEGER}, "required": ["b"]}]},
+        [{"a": 1}, {"b": 1}, {"a": 1, "b": "x"}],
+        [{"a": 1, "b": 1}, {}, 5],
+    ),
+    "oneOf over formats": (
+        {**STRING, "oneOf": [{"format": "email"}, {"format": "uri"}]},
+        ["a@b.c", "http://b.c"],
+        ["mailto:a@b.c", "a"],
+    ),
+    "not additionalProperties": (
+        {"not": {"properties": {"a": {}}, "additionalProperties": INTEGER}},
+        [{"a": 1, "b": 1, "c": "x"}],
+        [{"a": "x", "b": 1}, 5],
+    ),
+    "many conditionals": (
+        {
+            "allOf": [
+                {"if": {"required": [f"a{n}"]}, "then": {"properties": {"v": {"minimum": n}}}}
+                for n in range(20)
+            ]
+        },
+        [{"a3": 0, "a9": 0, "v": 9}, {"v": -1}],
+        [{"a3": 0, "a9": 0, "v": 8}],
+    ),
+    "unevaluatedProperties": (
+        {"allOf": [{"properties": {"a": INTEGER}}], "unevaluatedProperties": STRING},
+        [{"a": 1, "b": "x"}],
+        [{"a": 1, "b": 1}],
+    ),
+    "unevaluatedItems": (
+        {"allOf": [{"prefixItems": [INTEGER]}], "unevaluatedItems": False},
+        [[1]],
+        [[1, 1]],
+    ),
+    "unsatisfiable optional parts": (
+        {"properties": {"a": {"type": "object", "required": ["a"], "$ref": "#"}, "b": False}},
+        [{}],
+        [{"a": {}}, {"b": 1}],
+    ),
+}
+
+
+@pytest.mark.parametrize(("schema", "valid", "invalid"), CASES.values(), ids=CASES)
+def test_case(schema, valid, invalid):
+    constraint = fc.json_schema(schema, key_order="any")
+    for value in valid:
+        assert not value_faults(schema, value)
+        assert constraint.parse(dumps(value)) == value
+    for value in invalid:
+        assert value_faults(schema, value)
+        assert not constraint.matches(dumps(value)), value
+    assert_sound(constraint, schema, random.Random(0), 6)
+
+
+@pytest.mark.parametrize("case", REPORTED, ids=[case["id"] for case in REPORTED])
+def test_reported_case_through_real_masks(case, tokenizer, vocabulary, walker):
+    compiled = fc.json_schema(case["spec"], **case.get("options", {})).compile(vocabulary)
+    for text in case["accept"] + case["reject"]:
+        tokens = tokenizer.encode(text, add_special_tokens=False)
+        assert is_accepted(compiled, tokens) == (text in case["accept"]), text
+    for seed in range(2):
+        assert not output_faults(case["spec"], walker.walk(compiled, seed, 25))
+
+
+@pytest.fixture(scope="module")
+def walker(vocabulary):
+    return Walker(vocabulary)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_schemas_agree_with_jsonschema(seed):
+    rng = random.Random(seed)
+    for _ in range(40):
+        schema = random_schema(rng, depth=2)
+        verdicts = {
+            dumps(value): not value_faults(schema, value)
+            for value in (random_value(rng) for _ in range(30))
+        }
+        try:
+            constraint = fc.json_schema(schema, key_order="any")
+        except fc.SchemaError as error:
+            assert "uniqueItems" in str(error) or not any(verdicts.values())  # noqa: PT017
+            continue
+        for text, valid in verdicts.items():
+            assert constraint.matches(text) == valid, (schema, text)
+        assert_sound(constraint, schema, rng, 2)
+        assert_sound(fc.json_schema(schema), schema, rng, 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "valid", "invalid"),
+    [
+        ("date", ["2024-02-29", "2000-02-29"], ["2023-02-29", "1900-02-29", "2024-04-31"]),
+        ("time", ["23:59:59.5+05:30"], ["24:00:00Z", "12:00:00"]),
+        ("date-time", ["2024-01-31T00:00:00Z"], ["2024-01-31", "2024-01-31T00:00:00"]),
+        ("duration", ["P1Y2M3DT4H5M6S", "P2W"], ["P", "PT", "P1S"]),
+        ("email", ["a.b+c@d-e.org"], ["a..b@c", "a@", "a"]),
+        ("idn-email", ["zoë@example.org"], ["zoë"]),
+        ("hostname", ["a-1.example.org"], ["-a", "a" * 64, "a_b", ".".join(["a" * 63] * 4)]),
+        ("idn-hostname", ["example.org"], ["a..b"]),
+        ("ipv4", ["255.0.10.1"], ["256.0.0.1", "01.0.0.1", "1.1.1"]),
+        ("ipv6", ["::", "1::2:3.4.5.6", "1:2:3:4:5:6:7:8"], ["1::2::3", "1:2:3:4:5:6:7"]),
+        ("uri", ["https://u@[::1]:80/a%20b?c#d", "urn:a:b"], ["/a", "http://a b", "a:%2"]),
+        ("uri-reference", ["../a?b", "", "//host"], ["a b", "\\"]),
+        ("iri", ["http://例え.jp/é"], ["é"]),
+        ("iri-reference", ["é/a"], ["a b"]),
+        ("uri-template", ["/a/{b}{?c,d*}"], ["{a", "{}"]),
+        ("uuid", ["123e4567-E89B-12d3-a456-426614174000"], ["123e4567e89b12d3a456426614174000"]),
+        ("json-pointer", ["", "/a~0/~1"], ["a", "/~2"]),
+        ("relative-json-pointer", ["0#", "2/a"], ["01", "/a"]),
+        ("regex", ["^(a|[b-]+)\\d{2,4}$", "[A-Za-z0-9_]*"], ["(", "a**", "[z-a]"]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_format(name, valid, invalid):
+    schema = {**STRING, "format": name}
+    constraint = fc.json_schema(schema)
+    assert [text for text in valid + invalid if constraint.matches(dumps(text))] == valid
+    assert_sound(constraint, schema, random.Random(0), 12)
+
+
+def test_older_spellings_are_read_without_a_draft():
+    schema = {
+        "definitions": {"n": {"id": "#n", "maximum": 3, "exclusiveMaximum": True}},
+        "items": [{"$ref": "#n"}],
+        "additionalItems": False,
+    }
+    constraint = fc.json_schema(schema)
+    assert [text for text in ["[2]", "[3]", "[2, 2]"] if constraint.matches(text)] == ["[2]"]
+
+
+def test_a_remote_reference_is_passed_in():
+    resources = {
+        "https://example.com/a": {"items": {"$ref": "b#/definitions/n"}},
+        "https://example.com/b": json.dumps({"$schema": DRAFT_7, **BESIDE_REF}),
+    }
+    constraint = fc.json_schema({"$ref": "https://example.com/a"}, resources=resources)
+    assert constraint.matches("[9]")
+    assert not constraint.matches('["a"]')
+
+
+def test_recursion_goes_to_any_depth():
+    constraint = fc.json_schema({"type": "array", "items": {"$ref": "#"}})
+    assert constraint.matches("[" * 5000 + "]" * 5000)
+    assert not constraint.matches("[" * 5000 + "]" * 4999)
