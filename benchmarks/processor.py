@@ -55,7 +55,7 @@ def fresh_case(tokenizer):
 
 
 def make_timer(arguments):
-    clock = time.process_time if arguments.cpu_time else time.perf_counter
+    clock = arguments.clock
     wait = torch.accelerator.synchronize if arguments.device.type != "cpu" else lambda: None
 
     def timed(function, *args):
@@ -120,7 +120,7 @@ def report_uploads(tokenizer, arguments):
 
 
 def report_generate(arguments):
-    timed = make_timer(arguments)
+    timed, clock = make_timer(arguments), arguments.clock
     tokenizer = AutoTokenizer.from_pretrained(arguments.model)
     model = AutoModelForCausalLM.from_pretrained(arguments.model, dtype="float32")
     model.to(arguments.device)
@@ -135,14 +135,14 @@ def report_generate(arguments):
         model.generate(**inputs, logits_processor=processors, max_new_tokens=48, eos_token_id=None)
 
     def generate_constrained():
-        start = time.perf_counter()
+        start = clock()
         processor = fc.ConstraintLogitsProcessor(fresh_case(tokenizer)[0], tokenizer, model=model)
-        inside.append(time.perf_counter() - start)
+        inside.append(clock() - start)
 
         def watched(input_ids, scores):
-            start = time.perf_counter()
+            start = clock()
             masked = processor(input_ids, scores)
-            inside[-1] += time.perf_counter() - start
+            inside[-1] += clock() - start
             return masked
 
         generate([watched])
@@ -167,6 +167,7 @@ def main():
     parser.add_argument("--no-generate", action="store_true", help="time only the calls")
     parser.add_argument("--cpu-time", action="store_true", help="steadier on a busy machine")
     arguments = parser.parse_args()
+    arguments.clock = time.process_time if arguments.cpu_time else time.perf_counter
     torch.set_num_threads(1)
     torch.manual_seed(0)
     tokenizer = AutoTokenizer.from_pretrained(arguments.tokenizer)
