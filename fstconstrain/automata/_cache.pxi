@@ -15,9 +15,21 @@ cdef list cached_terms = []
 cdef int64_t cached_bytes = 0
 cdef object holders = WeakValueDictionary()
 cdef int64_t live_constraints = 0, dead_constraints = 0
-cdef int64_t work_left = 0
 cdef object limits = None
 cdef int64_t step_work, cache_size
+
+cdef extern from *:
+    """
+    #ifdef _MSC_VER
+    #define PER_THREAD __declspec(thread)
+    #else
+    #define PER_THREAD _Thread_local
+    #endif
+    static PER_THREAD int64_t work_left;
+    static PER_THREAD int open_callbacks;
+    """
+    int64_t work_left
+    int open_callbacks
 
 
 cdef int begin() except -1:
@@ -26,7 +38,9 @@ cdef int begin() except -1:
     latest = get_limits()
     if latest is not limits:
         limits, step_work, cache_size = latest, latest.max_step_work, latest.max_cache_bytes
-    work_left = step_work
+    # What a rule does to build its body is part of the step that asked for it.
+    if not open_callbacks:
+        work_left = step_work
     if cached_bytes > cache_size:
         clear_cache()
     return 0
@@ -41,6 +55,15 @@ cdef int spend(int64_t work) except -1:
     if before >> 16 != work_left >> 16:
         PyErr_CheckSignals()
     return 0
+
+
+cdef object call_back(object function, tuple arguments):
+    global open_callbacks
+    open_callbacks += 1
+    try:
+        return function(*arguments)
+    finally:
+        open_callbacks -= 1
 
 
 cdef int check_depth(int depth) except -1:
@@ -82,10 +105,6 @@ def clear_cache():
     # Freeing can run Python code and so switch threads: detach each thing before it is freed.
     terms, cached_terms = cached_terms, []
     cached_bytes = dead_constraints = 0
-    for reference in holders.valuerefs():
-        holder = reference()
-        if holder is not None:
-            holder.forget()
     for term in terms:
         successors, term.successors, term.cached = term.successors, NULL, False
         term.expansion = None
@@ -93,6 +112,10 @@ def clear_cache():
             for index in range(successor_count(term)):
                 Py_XDECREF(successors[index])
             PyMem_Free(successors)
+    for reference in holders.valuerefs():
+        holder = reference()
+        if holder is not None:
+            holder.forget()
 
 
 @cython.final

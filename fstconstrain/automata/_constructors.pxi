@@ -167,6 +167,7 @@ cdef Term capture(Term body, tuple source, bytes text):
     if body is fail:
         return fail
     charge(len(text))
+    spend(len(text) >> 4)
     return interned(CAPTURE, body, None, (source, text), 0, 0)
 
 

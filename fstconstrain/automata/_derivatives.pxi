@@ -14,12 +14,14 @@ cdef Term run(Term term, bytes data):
 
 
 cdef Term derive_and_store(Term term, int byte, int depth):
+    if not holds(&term.first, byte):
+        return fail
     if term.kind == BYTES:
         return empty
     if term.kind == CONCAT and term.left.kind == BYTES:
         return term.right
     check_depth(depth)
-    spend(1)
+    cdef int work = 1
     cdef Term successor = derive(term, byte, depth + 1)
     # Deriving can run Python code, so the table is looked at only afterwards.
     if term.successors == NULL:
@@ -28,10 +30,12 @@ cdef Term derive_and_store(Term term, int byte, int depth):
         if term.successors == NULL:
             raise MemoryError()
         charge(successor_count(term) * sizeof(PyObject*))
+        work += successor_count(term) >> 4
     cdef PyObject** slot = &term.successors[rank_of(term, byte)]
     if slot[0] == NULL:
         Py_INCREF(successor)
         slot[0] = <PyObject*>successor
+    spend(work)
     return successor
 
 
@@ -79,7 +83,7 @@ cdef Term derive_branches(Term term, int byte, int depth):
     cdef Term head, tail
     cdef Term narrowed = only_way(term, byte)
     if narrowed is not term:
-        return follow(narrowed, byte, depth)
+        return step(narrowed, byte, depth)
     if term.kind == CONCAT and not is_fork(term.left):
         if not (term.left.nullable and holds(&term.right.first, byte)):
             return concat(follow(term.left, byte, depth), term.right)
@@ -104,7 +108,7 @@ cdef Term only_way(Term term, int byte):
                     if found is not None:
                         return term
                     found = member
-            term = found
+            term = fail if found is None else found
         else:
             return term
 
@@ -249,3 +253,17 @@ cdef Term tick(Term term, object finish, int depth):
     if term.kind == CONCAT:
         return concat(member, tick(term.right, finish, depth + 1))
     return cap(member, term.high - 1, False) if term.high > 1 else <Term?>finish(member)
+
+
+cdef Term erase_texts(Term term, int depth):
+    cdef Term member
+    if not term.traits & CAPTURES:
+        return term
+    check_depth(depth)
+    if term.kind == UNION:
+        return union_of([erase_texts(member, depth + 1) for member in <tuple>term.extra])
+    if term.kind == CONCAT:
+        return concat(erase_texts(term.left, depth + 1), erase_texts(term.right, depth + 1))
+    if term.kind == CAPTURE:
+        return capture(erase_texts(term.left, depth + 1), term.extra[0], b"")
+    return resume(term.extra[0], b"") if term.kind == RESUME else term

@@ -11,23 +11,23 @@ cdef object Rule = nodes.Rule
 def lower(expression):
     """Return the start state of an expression's automaton, or `FAIL` if it matches nothing."""
     begin()
-    return lower_tree(expression)
-
-
-cdef Term lower_tree(object expression):
     return lower_node(expression, {}, 0)
+
+
+cdef Term lower_result(object function, tuple arguments):
+    spend(RULE_WORK)
+    return lower_node(call_back(function, arguments), {}, 0)
 
 
 cdef Term expansion_of(Term term):
     cdef Term body = term.expansion
     if body is None:
-        spend(RULE_WORK)
         charge(RULE_BYTES)
         if term.kind == RULE:
-            body = lower_tree(term.extra.body())
+            body = lower_result(term.extra.body, ())
         else:
             (then, _), text = term.extra
-            body = lower_tree(then(text))
+            body = lower_result(then, (text,))
         remember(term)
         term.expansion = body
     return body

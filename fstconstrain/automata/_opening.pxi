@@ -32,6 +32,8 @@ cdef bint settle(Term term, list pending) except -1:
         if pending is None:
             return False
         part = expansion_of(term)
+        if term.opened:  # by another thread, meanwhile
+            return True
     if part is not None and not is_ready(part, pending):
         return False
 

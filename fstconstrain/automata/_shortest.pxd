@@ -23,6 +23,7 @@ cdef class ShortestPaths:
 
     cdef int64_t ceiling(self, Term term, int depth) except -1
     cdef int64_t cost(self, Term term, tuple active=*) except -1
+    cdef inline bint is_solved(self, Term term) except -1
     cdef list unsolved_parts(self, Term root, tuple active)
     cdef int64_t relaxed(self, Term term, dict tentative) except -1
     cdef int64_t best_known(self, Term term, dict tentative) except -1

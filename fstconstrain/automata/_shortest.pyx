@@ -7,7 +7,7 @@ from fstconstrain.automata._bytesets cimport ByteSet, holds
 from fstconstrain.automata._terms cimport (
     AND, BYTES, CAP, CAPTURE, CAPTURES, CONCAT, NOTHING, REPEAT, RESUME, RULE, TOKEN, TRIM, UNION,
     UNTRIMMED, Term, begin, capture, charge, check_depth, concat, empty, ensure_open, expansion_of,
-    fail, follow, lower_tree, one_byte, resume, spend, text_term,
+    fail, follow, lower_result, one_byte, resume, spend, text_term,
 )
 
 import string
@@ -16,9 +16,9 @@ from heapq import heappop, heappush
 from fstconstrain.limits import check_limit
 
 # Among texts of one length, the plainest wins. The order is fixed so that results repeat.
-cdef bytes PREFERENCE = bytes(
-    dict.fromkeys([*f"a0{string.ascii_letters}{string.digits} ".encode(), *range(33, 256), *range(32)])
-)
+cdef bytes PLAINEST = f"a0{string.ascii_letters}{string.digits}".encode()
+cdef bytes PREFERENCE = bytes(dict.fromkeys([*PLAINEST, *range(32, 256), *range(32)]))
+cdef bytes RANKS = bytes([PREFERENCE.index(byte) for byte in range(256)])
 cdef int64_t UNIT = 1LL << LENGTH_SHIFT
 cdef int64_t LONGEST = unreachable() - 1
 cdef int64_t ENTRY_BYTES = 100
@@ -29,7 +29,7 @@ class Reentered(Exception):
 
 
 cdef inline int64_t byte_cost(int byte) except -1:
-    return UNIT + PREFERENCE.index(byte)
+    return UNIT + <unsigned char>RANKS[byte]
 
 
 cdef inline int64_t total(int64_t first, int64_t second) noexcept:
@@ -102,10 +102,16 @@ cdef class ShortestPaths:
         known = self.costs.get(term)
         if known is not None:
             return known
+        cdef int64_t cost
+        if term.kind == CONCAT:
+            # Most new terms only join two that are known.
+            if self.is_solved(term.left) and self.is_solved(term.right):
+                cost = self.costs[term] = self.relaxed(term, None)
+                charge(ENTRY_BYTES)
+                return cost
         cdef list parts = self.unsolved_parts(term, active)
         cdef dict tentative = {}
         cdef bint improved = True
-        cdef int64_t cost
         cdef Term part
         while improved:
             improved = False
@@ -118,6 +124,9 @@ cdef class ShortestPaths:
         self.costs.update(tentative)
         return self.best_known(term, tentative)
 
+    cdef inline bint is_solved(self, Term term) except -1:
+        return costs_nothing(term) or term in self.costs
+
     cdef list unsolved_parts(self, Term root, tuple active):
         """List the terms that the cost of `root` rests on, each after its own parts."""
         cdef list ordered = [], pending = [root]
@@ -127,7 +136,7 @@ cdef class ShortestPaths:
             term = <Term>pending.pop()
             if term is None:
                 ordered.append(pending.pop())
-            elif not (costs_nothing(term) or term in visited or term in self.costs):
+            elif not (term in visited or self.is_solved(term)):
                 visited.add(term)
                 pending.append(term)
                 pending.append(None)
@@ -144,7 +153,7 @@ cdef class ShortestPaths:
     cdef int64_t best_known(self, Term term, dict tentative) except -1:
         if costs_nothing(term):
             return 0
-        known = tentative.get(term)
+        known = None if tentative is None else tentative.get(term)
         return self.costs.get(term, unreachable()) if known is None else known
 
     cdef int64_t relaxed(self, Term term, dict tentative) except -1:
@@ -183,8 +192,7 @@ cdef class ShortestPaths:
         found = self.routes.get(term)
         if found is None:
             if term.kind == RULE:
-                spend(100)
-                found = lower_tree(term.extra.shortcut())
+                found = lower_result(term.extra.shortcut, ())
             elif term.kind == RESUME:
                 found = expansion_of(term)
             else:
@@ -262,12 +270,11 @@ cdef class ShortestPaths:
     cdef list spelled(self, Term term):
         """Write out the completion of a solved, reachable term."""
         cdef list symbols = [], pending = [term]
-        cdef dict nothing_tentative = {}
         cdef Term member
         cdef int64_t cost
         while pending:
             term = <Term>pending.pop()
-            cost = self.best_known(term, nothing_tentative)
+            cost = self.best_known(term, None)
             spend(1)
             if cost == 0:
                 continue
@@ -285,7 +292,7 @@ cdef class ShortestPaths:
                 pending.append(term.left)
             elif term.kind == UNION:
                 for member in <tuple>term.extra:
-                    if self.best_known(member, nothing_tentative) == cost:
+                    if self.best_known(member, None) == cost:
                         pending.append(member)
                         break
             else:

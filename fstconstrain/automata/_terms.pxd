@@ -85,7 +85,7 @@ cdef Term intersection(list members, int depth)
 cdef Term trim(Term body, int depth)
 cdef Term capture(Term body, tuple source, bytes text)
 cdef Term resume(tuple source, bytes text)
-cdef Term lower_tree(object expression)
+cdef Term lower_result(object function, tuple arguments)
 
 cdef int open_term(Term term) except -1
 cdef Term expansion_of(Term term)

@@ -132,6 +132,10 @@ cdef class Term:
         """Count one token against the caps that it entered; `finish` narrows a spent cap."""
         return tick(self, finish, 0)
 
+    def without_texts(self):
+        """Return the term with nothing captured yet, to tell states apart by all else."""
+        return erase_texts(self, 0)
+
     def __add__(self, Term other not None):
         return concat(self, other)
 

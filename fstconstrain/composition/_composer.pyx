@@ -14,7 +14,7 @@ from libc.string cimport memset
 from fstconstrain.automata._bytesets cimport (
     ByteSet, count_bits, discard, holds, is_blank, is_wide, restrict, set_all, unite
 )
-from fstconstrain.automata._shortest cimport ShortestPaths, unreachable
+from fstconstrain.automata._shortest cimport LENGTH_SHIFT, ShortestPaths, unreachable
 from fstconstrain.automata._terms cimport (
     AND, CAP, CAPTURE, CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TICKS,
     TRIM, UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, begin, capture, charge,
@@ -155,6 +155,28 @@ cdef class Composer:
         ]
         return {end: frozen(tokens, self.word_count) for end, tokens in groups.items()}, bounds
 
+    def longest_finish(self, Term term not None):
+        """Bound the length of the bytewise completion after any token that follows by its bytes.
+
+        Return None if some successor has no such completion.
+        """
+        begin()
+        ensure_open(term)
+        cdef Walk walk = Walk(self.finisher)
+        cdef Label label
+        cdef Term whole
+        walk.labels, walk.is_measuring = [], True
+        if self.opens_text:
+            walk.accept(self.trie, ROOT, term)
+        self.gather(term, ROOT, walk, [])
+        self.check_suspects(term, walk, True)
+        if walk.worst_cost == unreachable():
+            return None
+        longest = walk.worst_cost >> LENGTH_SHIFT
+        for label, whole in walk.labels:
+            longest = max(longest, label.longest_finish(walk.paths()) + walk.paths().length(whole))
+        return longest
+
     cdef Row new_row(self, Term term):
         cdef Walk walk = Walk(self.liveness_for(term))
         cdef list pieces = []
@@ -181,7 +203,9 @@ cdef class Composer:
 
     cdef int gather(self, Term term, int node, Walk walk, list pieces) except -1:
         """Collect the tokens below `node` whose further bytes `term` can follow."""
-        cdef Split split = self.splitter.split(term, 0)
+        # A rule's body may empty the cache, which replaces the splitter: keep this one alive.
+        cdef Splitter splitter = self.splitter
+        cdef Split split = splitter.split(term, 0)
         cdef Part part
         cdef Term rest = split.rest
         cdef ByteSet rest_starts = split.rest_starts

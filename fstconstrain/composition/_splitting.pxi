@@ -75,9 +75,10 @@ cdef class Splitter:
     cdef Split new_split(self, Term term, int depth):
         if is_blank(&term.first):
             return Split()
-        if not term.traits & (STACKED | LOOPS) and not is_wide(&term.first):
+        cdef bint is_atom = not (term.traits & (STACKED | LOOPS) or term.nullable)
+        if is_atom and not is_wide(&term.first):
             return only_rest(term)
-        if term.kind == CONCAT or term.kind == UNION and term.traits & (STACKED | LOOPS):
+        if term.kind == CONCAT or term.kind == UNION and not is_atom:
             return self.split_branches(term, depth)
         if is_call(term):
             return with_wide_rest_labelled(self.split(expansion_of(term), depth))
@@ -98,11 +99,11 @@ cdef class Splitter:
         return split
 
     cdef Split split_branches(self, Term term, int depth):
-        if term.kind == CONCAT and not term.left.nullable and is_narrow(term.left):
+        if term.kind == CONCAT and is_narrow(term.left):
             return only_rest(term)
         cdef Split split = self.joined(frontier(term, -1), depth)
         # With nothing taken out, the term itself is better to walk: advancing reuses its steps.
-        return split if split.parts or split.excluded else only_rest(term)
+        return split if split.parts or split.excluded or term.nullable else only_rest(term)
 
     cdef Split joined(self, dict branches, int depth):
         """Split each head, put its tail after the pieces, and merge those that start alike."""
@@ -173,7 +174,8 @@ cdef class Splitter:
 
 
 cdef inline bint is_narrow(Term term) noexcept:
-    return not term.traits & (STACKED | LOOPS | WIDE)
+    """A nullable head does not count: walking it would take in all of its tail as well."""
+    return not (term.traits & (STACKED | LOOPS | WIDE) or term.nullable)
 
 
 cdef Split only_rest(Term term):

@@ -15,6 +15,9 @@ cdef class Walk:
     cdef Trie settled_trie  # if set, the tokens of `settled_kinds` in it are known to be allowed
     cdef uint64_t settled_kinds
     cdef const uint64_t* subtree_kinds
+    cdef bint is_measuring  # whether to note the cost of each successor, and collect nothing
+    cdef int64_t worst_cost
+    cdef Term last_measured
     cdef list labels     # in a survey, the labels met, each with the whole that it starts
 
     def __cinit__(self, finisher):
@@ -36,6 +39,11 @@ cdef class Walk:
         return self.finisher is None or self.paths().ceiling(term, 0) != unreachable()
 
     cdef inline bint is_live(self, Term term) except -1:
+        if self.is_measuring:
+            if term is not self.last_measured:
+                self.last_measured = term
+                self.worst_cost = max(self.worst_cost, self.paths().ceiling(term, 0))
+            return False
         return self.is_surely_live(term) or self.finisher.can_finish(term)
 
     cdef inline int accept(self, Trie trie, int index, Term term) except -1:

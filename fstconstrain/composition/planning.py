@@ -27,7 +27,6 @@ class _Outlook(NamedTuple):
 
     exact: list[tuple[TokenSet, Term]]
     bounded: list[tuple[TokenSet, int]]
-    worst: int
 
 
 class Planner:
@@ -80,7 +79,13 @@ class Planner:
 
     def worst_case(self, term: Term) -> int:
         """Bound the tokens that it takes to finish after any token that `term` allows."""
-        return self._outlook(term).worst
+        worst = self._worst_cases.get(term)
+        if worst is None:
+            by_bytes = self._composer.longest_finish(term)
+            by_class = [self._bytewise_length(end) for _, end in self._with_classes(term, {})]
+            worst = max([NEVER if by_bytes is None else by_bytes, *by_class])
+            self._worst_cases[term] = worst
+        return worst
 
     def affordable(self, term: Term, spare: int) -> list[TokenSet]:
         """Return tokens after which `spare` more are enough. Some may be removed from the row."""
@@ -120,10 +125,7 @@ class Planner:
         found = self._outlooks.get(term)
         if found is None:
             successors, bounded = self._composer.survey(term)
-            exact = self._with_classes(term, successors)
-            costs = [self._bytewise_length(successor) for _, successor in exact]
-            worst = max([0, *costs, *(most for _, most in bounded)])
-            found = self._outlooks[term] = _Outlook(exact, bounded, worst)
+            found = self._outlooks[term] = _Outlook(self._with_classes(term, successors), bounded)
         return found
 
     def _groups(self, term: Term) -> list[tuple[TokenSet, Term]]:
@@ -182,6 +184,7 @@ class Planner:
     def forget(self) -> None:
         """Drop the tables that hold terms."""
         self._plans: dict[Term, Plan | None] = {}
+        self._worst_cases: dict[Term, int] = {}
         self._outlooks: dict[Term, _Outlook] = {}
         self._all_groups: dict[Term, list[tuple[TokenSet, Term]]] = {}
 
