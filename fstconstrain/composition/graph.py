@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
 from typing import TYPE_CHECKING
 
 from fstconstrain.automata import Term
 from fstconstrain.composition._rows import row_of
+from fstconstrain.composition.token_classes import TokenClasses
 from fstconstrain.drawing import Label, Picture, explore
 from fstconstrain.drawing.labels import character_class, symbol, token_class
+from fstconstrain.errors import LimitError
 from fstconstrain.expression import charset
 from fstconstrain.expression.tokens import TextTokens
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _MAX_LISTED = 3
 _SMALL_VOCABULARY = 100
+_MAX_REMEMBERED_SUCCESSORS = 64
 _CONTINUATION_BYTES = range(0x80, 0xC0)
 
 
@@ -28,6 +30,11 @@ def token_picture(compiled: CompiledConstraint, max_states: int) -> Picture:
     graph = explore(compiled.start, edges.leaving, compiled.is_accepting, max_states)
     note = "Tokens that end inside a character are left out." if edges.has_omissions else ""
     return Picture(graph, repr(compiled), note)
+
+
+def remembers_text(term: Term) -> bool:
+    """Tell whether this is inside a captured text, where each character has its own successor."""
+    return term.has_capture and len(term.edges()) > _MAX_REMEMBERED_SUCCESSORS
 
 
 class _TokenEdges:
@@ -45,27 +52,41 @@ class _TokenEdges:
                 yield from ((label, target) for label in self._labels(state, groups[target]))
 
     def _groups(self, state: State) -> dict[State, list[int]]:
-        compiled, lexicon = self._compiled, self._compiled.lexicon
-        advance = partial(compiled.advance, state)
-        assert state.composer is not None
-        if not state.term.names_tokens:
-            sets = state.composer.successors(state.term).values()
-            rows = sorted(row_of([tokens], None, lexicon.word_count).tokens() for tokens in sets)
-            return {advance(tokens[0]): tokens for tokens in rows}
+        """Group the allowed tokens by successor, advancing by one token for each alike set."""
         groups = defaultdict(list)
-        for token in compiled.allowed_tokens(state):
-            if token not in lexicon.end_ids:
-                groups[advance(token)].append(token)
+        for tokens in sorted(map(sorted, self._alike(state))):
+            groups[self._compiled.advance(state, tokens[0])] += tokens
         return groups
+
+    def _alike(self, state: State) -> list[set[int]]:
+        """Split the allowed tokens by where their bytes lead, and by the classes that hold them."""
+        compiled, lexicon = self._compiled, self._compiled.lexicon
+        assert state.composer is not None
+        if self._is_large and remembers_text(state.term):
+            raise LimitError("every token leads to a state of its own")
+        by_bytes = state.composer.successors(state.term).values()
+        cells = [set(row_of([tokens], None, lexicon.word_count).tokens()) for tokens in by_bytes]
+        if state.term.names_tokens:
+            allowed = set(compiled.allowed_tokens(state)) - lexicon.end_ids
+            cells = [*(cell & allowed for cell in cells), allowed.difference(*cells)]
+            for members in state.term.token_edges():
+                inside = set(self._classes(state).ids(members))
+                cells = [part for cell in cells for part in (cell & inside, cell - inside) if part]
+        return [cell for cell in cells if cell]
+
+    def _classes(self, state: State) -> TokenClasses:
+        lexicon = self._compiled.lexicon
+        return lexicon.classes if state.composer is lexicon.composer else lexicon.first_classes
 
     def _labels(self, state: State, tokens: list[int]) -> list[Label]:
         vocabulary, lexicon = self._compiled.vocabulary, self._compiled.lexicon
         is_first = state.composer is not lexicon.composer
-        classes = lexicon.first_classes if is_first else lexicon.classes
         spelling = vocabulary.first_tokens if is_first else vocabulary.tokens
         labels = []
         for members in state.term.token_edges():
-            inside = classes.members(members)
+            if isinstance(members, TextTokens) and len(tokens) == 1:
+                continue  # One token says more than the name of its class.
+            inside = self._classes(state).members(members)
             others = [token for token in tokens if token not in inside]
             if size := len(tokens) - len(others):
                 count = f" ({size:,} tokens)" if isinstance(members, TextTokens) else ""

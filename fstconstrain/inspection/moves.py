@@ -1,6 +1,7 @@
 """What can come next in a state, in characters and named tokens rather than bytes."""
 
 from fstconstrain.automata import Term
+from fstconstrain.composition.graph import remembers_text
 from fstconstrain.drawing.labels import token_class
 from fstconstrain.errors import LimitError
 from fstconstrain.export.characters import CharacterDecoder
@@ -10,7 +11,6 @@ from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.tokens import TextTokens
 
 _MAX_RUN_BYTES = 30
-_MAX_REMEMBERED_SUCCESSORS = 64
 _MAX_WORK = 2_000_000
 
 
@@ -33,7 +33,7 @@ class _Allowance(Work):
 
 def character_moves(term: Term) -> list[tuple[CharSet, Term]]:
     """List the successors with the characters that lead to each, in the order of those."""
-    if term.has_capture and len(term.edges()) > _MAX_REMEMBERED_SUCCESSORS:
+    if remembers_text(term):
         raise TooManyMovesError
     successors = CharacterDecoder(_Allowance()).successors(term)
     moves = [(members, target) for target, members in successors.items()]

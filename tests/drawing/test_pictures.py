@@ -69,6 +69,23 @@ def test_counters_fold_into_loops():
     assert (1, r"[^\n] (counted)", 1) in edges(fc.regex(".{1,100000}"))
 
 
+def test_a_token_that_matches_two_edges_gets_its_own_state():
+    vocabulary = fc.Vocabulary([b"a", b"b", b"c", b"d"], ())
+    graph = fc.regex("(?P<TEXT_TOKEN>)c|ad").compile(vocabulary).draw().graph
+    assert [(source, label.text, to) for source, label, to in graph.edges] == [
+        (0, "TEXT_TOKEN (3 tokens)", 1),
+        (0, "a", 2),
+        (1, "c", 3),
+        (2, "c", 3),
+        (2, "d", 3),
+    ]
+
+
+def test_a_remembered_text_is_cut_short_on_a_real_vocabulary(vocabulary):
+    schema = {"type": "array", "items": {"type": "string"}, "uniqueItems": True}
+    assert fc.json_schema(schema).compile(vocabulary).draw().graph.cut
+
+
 def test_a_real_vocabulary_gets_labels_for_its_classes(vocabulary):
     assert labels(fc.regex(r"\d").compile(vocabulary)) == {"[0-9] (10 tokens)"}
     (wide,) = labels(fc.regex(".*").compile(vocabulary))
