@@ -53,7 +53,7 @@ class _TokenEdges:
 
     def _groups(self, state: State) -> dict[State, list[int]]:
         """Group the allowed tokens by successor, advancing by one token for each alike set."""
-        groups = defaultdict(list)
+        groups: dict[State, list[int]] = defaultdict(list)
         for tokens in sorted(map(sorted, self._alike(state))):
             groups[self._compiled.advance(state, tokens[0])] += tokens
         return groups
