@@ -92,7 +92,8 @@ class Capture(Expression):
     """`body`, followed by whatever `then` returns for the bytes that `body` matched.
 
     `body` never matches the empty text. `then` is pure, and never returns an empty language.
-    What it returns is longest to finish when `body` matched its shortest text.
+    What it returns is hardest to finish when `body` matched its shortest text: it is then no
+    shorter, and needs no fewer kinds of byte.
     """
 
     body: Expression

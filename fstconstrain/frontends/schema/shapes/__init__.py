@@ -21,6 +21,8 @@ from fstconstrain.frontends.schema.shapes.model import (
 )
 from fstconstrain.frontends.schema.shapes.search import (
     alternatives,
+    extra_value,
+    is_plain,
     is_satisfiable,
     items_of,
     members_of,
@@ -46,6 +48,8 @@ __all__ = [
     "Shape",
     "Strings",
     "alternatives",
+    "extra_value",
+    "is_plain",
     "is_satisfiable",
     "items_of",
     "members_of",

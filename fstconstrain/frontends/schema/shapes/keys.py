@@ -41,19 +41,26 @@ def all_keys(
     return keys, classes
 
 
-def plain_keys(objects: Objects, satisfiable: Satisfiable) -> tuple[list[Key], list[Key]] | None:
-    """Do what `all_keys` does, quickly, if no name needs testing and every required is declared."""
-    properties, rules = objects.properties, objects.rules
+def has_plain_keys(objects: Objects) -> bool:
+    """Tell whether no name needs testing, and every required one is declared."""
+    rules = objects.rules
     if len(rules) > 1 or (rules and rules[0].names is not ANYTHING):
-        return None
-    for name in objects.required:
-        if name not in properties:
-            return None
-    keys = [Key(name, value) for name, value in properties.items()]
-    value = rules[0].value if rules else NEVER if objects.sealed else ANYTHING
+        return False
+    return all(map(objects.properties.__contains__, objects.required))
+
+
+def undeclared_value(objects: Objects) -> Shape:
+    """Return what an undeclared key may hold, in objects with plain keys."""
+    return objects.rules[0].value if objects.rules else NEVER if objects.sealed else ANYTHING
+
+
+def plain_keys(objects: Objects, satisfiable: Satisfiable) -> tuple[list[Key], list[Key]]:
+    """Do what `all_keys` does, quickly, for objects with plain keys."""
+    keys = [Key(name, value) for name, value in objects.properties.items()]
+    value = undeclared_value(objects)
     if not satisfiable(value):
         return keys, []
-    return keys, [Key((Strings(excluded=frozenset(properties)),), value)]
+    return keys, [Key((Strings(excluded=frozenset(objects.properties)),), value)]
 
 
 def _named_keys(objects: Objects, exclusions: list[Objects]) -> tuple[list[Key], frozenset[str]]:

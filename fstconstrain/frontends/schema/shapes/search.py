@@ -4,7 +4,12 @@ from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers
 from fstconstrain.frontends.schema.shapes.items import Items
-from fstconstrain.frontends.schema.shapes.keys import all_keys, plain_keys
+from fstconstrain.frontends.schema.shapes.keys import (
+    all_keys,
+    has_plain_keys,
+    plain_keys,
+    undeclared_value,
+)
 from fstconstrain.frontends.schema.shapes.members import Members
 from fstconstrain.frontends.schema.shapes.model import (
     Alternative,
@@ -39,9 +44,20 @@ def alternatives(shape: Shape) -> tuple[Alternative, ...]:
 
 def members_of(objects: Objects, any_order: bool = False) -> Members:
     """Return the state machine for objects that `alternatives` gave."""
-    if not _is_counted(objects) and (keys := plain_keys(objects, is_satisfiable)):
-        return Members(objects, *keys, any_order, is_satisfiable)
+    if is_plain(objects):
+        return Members(objects, *plain_keys(objects, is_satisfiable), any_order, is_satisfiable)
     return _general_members(objects, any_order)
+
+
+def is_plain(objects: Objects) -> bool:
+    """Tell whether only declared keys, required keys and one shape for all others matter."""
+    return not _is_counted(objects) and has_plain_keys(objects)
+
+
+def extra_value(objects: Objects) -> Shape | None:
+    """Return what an undeclared key of plain objects may hold, or None if there can be none."""
+    value = undeclared_value(objects)
+    return value if is_satisfiable(value) else None
 
 
 def items_of(arrays: Arrays) -> Items:

@@ -63,6 +63,31 @@ class Layout:
         )
 
 
+class Punctuation(NamedTuple):
+    """The marks of one container, with the whitespace that belongs to each."""
+
+    open: Expression
+    first: Expression
+    gap: Expression
+    colon: Expression
+    comma: Expression
+    close: Expression
+    close_empty: Expression
+
+
+@lru_cache(maxsize=256)
+def punctuation(spacing: Spacing, opening: str, closing: str) -> Punctuation:
+    return Punctuation(
+        open=literal(opening),
+        first=spacing.first,
+        gap=spacing.gap,
+        colon=sequence(spacing.gap, literal(":"), spacing.after_colon),
+        comma=sequence(literal(","), spacing.after_comma),
+        close=sequence(spacing.last, literal(closing)),
+        close_empty=literal(closing),
+    )
+
+
 def check_count(name: str, value: object, most: int) -> None:
     """Refuse an option that is not a whole number from 0 to `most`."""
     if type(value) is not int or not 0 <= value <= most:

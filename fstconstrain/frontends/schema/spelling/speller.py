@@ -1,7 +1,7 @@
 """Writes shapes in a syntax of brackets and commas. `Speller` itself writes JSON."""
 
 import json
-from functools import lru_cache, partial
+from functools import partial
 from json.encoder import encode_basestring as quoted
 from typing import Any
 
@@ -19,15 +19,19 @@ from fstconstrain.frontends.schema.shapes import (
     Shape,
     Strings,
     alternatives,
+    extra_value,
+    is_plain,
     items_of,
     members_of,
     target,
 )
 from fstconstrain.frontends.schema.shapes.model import Scalars
-from fstconstrain.frontends.schema.spelling.layout import Layout, Spacing
+from fstconstrain.frontends.schema.spelling.layout import Layout, Spacing, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
+from fstconstrain.frontends.schema.spelling.plain_objects import PlainObjects
 from fstconstrain.frontends.schema.spelling.strings import string_expression
+from fstconstrain.limits import bounded_recursion
 
 _COMMA = literal(",")
 _COLON = literal(":")
@@ -51,7 +55,7 @@ class Speller:
         shape = target(shape)
         if shape.expansion is not None and len(shape.expansion) == 1:
             only = shape.expansion[0]
-            if isinstance(only, Numbers | Strings) and len(only.values or ()) <= _FEW_VALUES:
+            if not isinstance(only, (Arrays, Objects)) and len(only.values or ()) <= _FEW_VALUES:
                 return self.scalars(only)
         return Lazy(self._union, shape, 0 if self.layout.indent is None else depth)
 
@@ -72,6 +76,11 @@ class Speller:
         return json.loads(text)
 
     def objects(self, objects: Objects, depth: int, shortest: bool) -> Expression:
+        in_order = not self.any_order or not objects.properties
+        if in_order and is_plain(objects):
+            marks = punctuation(self.spacing(depth), "{", "}")
+            spell = partial(self.value, depth=depth + 1)
+            return PlainObjects(objects, extra_value(objects), marks, spell).whole(shortest)
         return ObjectSpeller(self, objects, depth).whole(shortest)
 
     def arrays(self, arrays: Arrays, depth: int, shortest: bool) -> Expression:
@@ -89,27 +98,15 @@ class Speller:
         return choice(options)
 
 
-@lru_cache(maxsize=256)
-def _punctuation(spacing: Spacing, opening: str, closing: str) -> tuple[Expression, ...]:
-    comma = sequence(_COMMA, spacing.after_comma)
-    colon = sequence(spacing.gap, _COLON, spacing.after_colon)
-    return (
-        literal(opening),
-        literal(closing),
-        sequence(spacing.last, literal(closing)),
-        comma,
-        colon,
-    )
-
-
 class _ContainerSpeller:
     def __init__(self, speller: Speller, depth: int, opening: str, closing: str) -> None:
         self._speller = speller
         self._depth = depth + 1
         self._spacing = spacing = speller.spacing(depth)
         self._gap = spacing.gap
-        marks = _punctuation(spacing, opening, closing)
-        self._open, self._close_empty, self._close, self._comma, self._colon = marks
+        marks = punctuation(spacing, opening, closing)
+        self._open, self._close_empty, self._close = marks.open, marks.close_empty, marks.close
+        self._comma, self._colon = marks.comma, marks.colon
 
     def _bracketed(self, may_be_empty: bool, entries: Expression) -> Expression:
         empty = self._close_empty if may_be_empty else NOTHING
@@ -121,6 +118,7 @@ class _ContainerSpeller:
         more = sequence(self._comma, entries)
         return choice((self._close, more)) if may_end else more
 
+    @bounded_recursion()
     def _captured(self, text: bytes) -> Any:
         """Read a captured key or value, without the colon or comma after it."""
         return self._speller.read(text.decode().rstrip(",:").rstrip(" \t\n\r"))

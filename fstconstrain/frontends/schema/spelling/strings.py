@@ -1,5 +1,6 @@
 """Writes sets of strings as JSON does."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from json.encoder import encode_basestring as quoted
 
@@ -44,7 +45,7 @@ def string_expression(strings: Strings) -> Expression:
     if strings.values is not None:
         return choice([literal(quoted(value)) for value in strings.values])
     if strings.excluded:
-        excluded = choice([_closed(value) for value in strings.excluded])
+        excluded = choice([closed_string(value) for value in strings.excluded])
         return sequence(_QUOTE, subtract(_canonical(Strings(*strings[:4])), excluded))
     return _unlisted(strings)
 
@@ -63,8 +64,14 @@ def _canonical(strings: Strings) -> Expression:
 
 
 @lru_cache(maxsize=1024)
-def _closed(value: str) -> Expression:
+def closed_string(value: str) -> Expression:
+    """Match a string after its opening quote."""
     return literal(quoted(value)[1:])
+
+
+def closed_string_except(values: Iterable[str]) -> Expression:
+    """Match any other string after its opening quote."""
+    return subtract(_canonical(Strings()), choice(map(closed_string, values)))
 
 
 @lru_cache(maxsize=1024)

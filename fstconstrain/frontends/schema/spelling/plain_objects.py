@@ -1,0 +1,86 @@
+"""JSON objects in schema order, with no counts and no tests on names.
+
+Most objects are like this. Their state is just the index of the last key, so they are spelled
+without the general state machine, whose cost per key would outweigh that of the masks.
+"""
+
+from collections.abc import Callable
+
+from fstconstrain.expression.build import NOTHING, choice, literal, repeat, sequence
+from fstconstrain.expression.nodes import Expression, Rule, Sequence
+from fstconstrain.frontends.schema.shapes import Objects, Shape, is_satisfiable
+from fstconstrain.frontends.schema.spelling.layout import Punctuation
+from fstconstrain.frontends.schema.spelling.strings import closed_string, closed_string_except
+
+_QUOTE = literal('"')
+
+
+class PlainObjects:
+    """`extra` is the shape of the values of undeclared keys, or None if there may be none."""
+
+    __slots__ = ("_extra", "_extra_name", "_keys", "_marks", "_members", "_next_due", "_spell")
+
+    def __init__(
+        self,
+        objects: Objects,
+        extra: Shape | None,
+        marks: Punctuation,
+        spell: Callable[[Shape], Expression],
+    ) -> None:
+        self._marks, self._spell, self._extra = marks, spell, extra
+        self._keys = keys = [
+            (name, value)
+            for name, value in objects.properties.items()
+            if value.satisfiable or is_satisfiable(value)
+        ]
+        # For each index, that of the first required key from there on. Extra keys come last.
+        self._next_due = due = [len(keys)] * (len(keys) + 1)
+        if objects.required:
+            required = set(objects.required)
+            for index in reversed(range(len(keys))):
+                due[index] = index if keys[index][0] in required else due[index + 1]
+        names = [closed_string(name) for name, _ in keys]
+        if extra is not None:
+            names.append(closed_string_except(objects.properties))
+            self._extra_name = names[-1]
+        self._members = [Sequence((name, _AfterName(self, at))) for at, name in enumerate(names)]
+
+    def whole(self, shortest: bool) -> Expression:
+        marks = self._marks
+        entries = sequence(marks.first, self._entries(0, shortest))
+        if self._next_due[0] == len(self._keys):
+            entries = choice((marks.close_empty, entries))
+        return sequence(marks.open, marks.gap, entries)
+
+    def after_name(self, index: int, shortest: bool) -> Expression:
+        """Match the rest of the object after the name of a key."""
+        marks = self._marks
+        if index < len(self._keys):
+            rest = sequence(marks.comma, self._entries(index + 1, shortest))
+            if self._next_due[index + 1] == len(self._keys):
+                rest = choice((marks.close, rest))
+            return Sequence((marks.colon, self._spell(self._keys[index][1]), marks.gap, rest))
+        assert self._extra is not None
+        value = Sequence((marks.colon, self._spell(self._extra), marks.gap))
+        more = repeat(Sequence((marks.comma, _QUOTE, self._extra_name, value)))
+        return Sequence((value, more, marks.close))
+
+    def _entries(self, index: int, shortest: bool) -> Expression:
+        """Match the members from a key at `index` or later, which skips no required one."""
+        due = self._next_due[index]
+        if not shortest:
+            return sequence(_QUOTE, choice(self._members[index : due + 1]))
+        return sequence(_QUOTE, self._members[due]) if due < len(self._keys) else NOTHING
+
+
+class _AfterName(Rule):
+    __slots__ = ("_index", "_owner")
+
+    def __init__(self, owner: PlainObjects, index: int) -> None:
+        self._owner, self._index = owner, index
+
+    def body(self) -> Expression:
+        return self._owner.after_name(self._index, False)
+
+    def shortcut(self) -> Expression:
+        return self._owner.after_name(self._index, True)
