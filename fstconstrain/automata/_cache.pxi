@@ -1,7 +1,8 @@
 # What bounds time and memory.
 #
-# Terms point only to older terms, except through `successors` and `expansion`. Forgetting those
-# two breaks every cycle, so reference counts free what no caller holds. It changes no language.
+# Terms point only to older terms, except through `successors`, `expansion`, and the nodes that a
+# rule holds. Forgetting those breaks every cycle, so reference counts free what no caller holds.
+# It changes no language.
 
 # Derivatives recurse on the nesting of terms; this keeps them well inside a thread's C stack.
 cdef int MAX_DEPTH = 6000
@@ -11,7 +12,7 @@ cdef int64_t STALE_CACHE_BYTES = 4 << 20
 cdef int64_t DEAD_CONSTRAINT_BYTES = 64 << 10
 cdef int64_t MAX_DEAD_CONSTRAINTS = 256
 
-cdef list cached_terms = []
+cdef list cached_terms = [], cached_nodes = []
 cdef int64_t cached_bytes = 0
 cdef object holders = WeakValueDictionary()
 cdef int64_t live_constraints = 0, dead_constraints = 0
@@ -98,13 +99,16 @@ cdef inline int successor_count(Term term) noexcept:
 
 def clear_cache():
     """Forget every transition and rule body. Terms in use stay valid."""
-    global cached_terms, cached_bytes, dead_constraints
+    global cached_terms, cached_nodes, cached_bytes, dead_constraints
     cdef Term term
     cdef PyObject** successors
     cdef int index
     # Freeing can run Python code and so switch threads: detach each thing before it is freed.
     terms, cached_terms = cached_terms, []
     cached_bytes = dead_constraints = 0
+    lowered_nodes, cached_nodes = cached_nodes, []
+    for node in lowered_nodes:
+        node.lowered = None
     for term in terms:
         successors, term.successors, term.cached = term.successors, NULL, False
         term.expansion = None

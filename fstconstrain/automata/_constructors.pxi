@@ -57,7 +57,7 @@ cdef tuple canonical(list members):
             members[kept] = members[index]
             kept += 1
     del members[kept:]
-    return tuple(members)
+    return uncollected(tuple(members))
 
 
 cdef Term either(Term left, Term right):

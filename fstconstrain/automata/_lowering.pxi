@@ -11,12 +11,12 @@ cdef object Rule = nodes.Rule
 def lower(expression):
     """Return the start state of an expression's automaton, or `FAIL` if it matches nothing."""
     begin()
-    return lower_node(expression, {}, 0)
+    return lower_node(expression, 0)
 
 
 cdef Term lower_result(object function, tuple arguments):
     spend(RULE_WORK)
-    return lower_node(call_back(function, arguments), {}, 0)
+    return lower_node(call_back(function, arguments), 0)
 
 
 cdef Term expansion_of(Term term):
@@ -33,25 +33,22 @@ cdef Term expansion_of(Term term):
     return body
 
 
-cdef Term lower_node(object node, dict shared, int depth):
-    if isinstance(node, Rule):
+cdef Term lower_node(object node, int depth):
+    if PyObject_TypeCheck(node, <PyTypeObject*>Rule):
         return interned(RULE, None, None, node, 0, 0)
     known = node.lowered
-    if known is None:
-        known = shared.get(node)
     if known is not None:
         return <Term?>known
     check_depth(depth)
-    cdef Term term = lower_new(node, shared, depth + 1)
-    # The collector cannot see into terms, so a node may not keep one that could lead back to it.
+    cdef Term term = lower_new(node, depth + 1)
+    # The collector cannot see into terms, so one that could lead back to the node is only cached.
     if term.traits & OPAQUE:
-        shared[node] = term
-    else:
-        node.lowered = term
+        cached_nodes.append(node)
+    node.lowered = term
     return term
 
 
-cdef Term lower_new(object node, dict shared, int depth):
+cdef Term lower_new(object node, int depth):
     cdef Term term
     kind = type(node)
     if kind is Literal:
@@ -59,21 +56,21 @@ cdef Term lower_new(object node, dict shared, int depth):
     if kind is Sequence:
         term = empty
         for item in reversed(<tuple?>node.items):
-            term = concat(lower_node(item, shared, depth), term)
+            term = concat(lower_node(item, depth), term)
         return term
     if kind is Choice:
-        return union_of([lower_node(option, shared, depth) for option in node.options])
+        return union_of([lower_node(option, depth) for option in node.options])
     if kind is Chars:
-        return lower_node(encode_chars(node.members), shared, depth)
+        return lower_node(encode_chars(node.members), depth)
     if kind is Bytes:
         return byte_set(node.members)
     if kind is nodes.Token:
         return interned(TOKEN, None, None, node.members, 0, 0)
     if kind is nodes.Intersection:
-        parts = [text_only(lower_node(part, shared, depth)) for part in node.parts]
+        parts = [text_only(lower_node(part, depth)) for part in node.parts]
         return intersection(parts, depth)
 
-    term = lower_node(node.body, shared, depth)
+    term = lower_node(node.body, depth)
     if kind is Repeat:
         high = UNBOUNDED if node.high is None or node.high > HUGE else node.high
         return repeat(term, min(node.low, <object>HUGE), high)

@@ -95,6 +95,17 @@ cdef Term run(Term term, bytes data)
 cdef dict token_edges(Term term, int depth)
 
 
+cdef extern from "Python.h":
+    void PyObject_GC_UnTrack(void* container)
+
+
+cdef inline tuple uncollected(tuple items):
+    """Spare the collector a tuple that holds nothing it can see into. We make very many."""
+    if items:
+        PyObject_GC_UnTrack(<void*>items)
+    return items
+
+
 cdef inline bint is_call(Term term) noexcept:
     """Tell whether a term only stands for its expansion, and is no state of a finite automaton."""
     return term.kind == RESUME or term.kind == RULE and term.traits & STACKED

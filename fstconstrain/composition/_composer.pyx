@@ -19,7 +19,7 @@ from fstconstrain.automata._terms cimport (
     AND, CAP, CAPTURE, CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TICKS,
     TRIM, UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, begin, capture, charge,
     check_depth, concat, either, empty, ensure_open, expansion_of, fail, follow, frontier,
-    intersection, is_call, repeat, run, spend, token_edges, trim, union_of,
+    intersection, is_call, repeat, run, spend, token_edges, trim, uncollected, union_of,
 )
 from fstconstrain.composition._rows cimport (
     Row, TokenList, TokenSet, frozen, keep_only, make_row, packed_with
@@ -199,7 +199,7 @@ cdef class Composer:
         if term.nullable:
             pieces.append(self.end_tokens)
         charge(4 * min(walk.found.count, self.word_count))
-        return make_row(tuple(pieces), removed, self.word_count)
+        return make_row(uncollected(tuple(pieces)), removed, self.word_count)
 
     cdef int gather(self, Term term, int node, Walk walk, list pieces) except -1:
         """Collect the tokens below `node` whose further bytes `term` can follow."""
@@ -244,7 +244,7 @@ cdef class Composer:
         if label.leaving is None or not label.inside.is_packed:
             return self.collect_leaving(label, part.whole, &edges.starts, node, walk)
         # An exclusion changes the state at every token of a key, but leaves this walk the same.
-        key = (label, part.whole)
+        key = uncollected((label, part.whole))
         left = self.walked.get(key)
         if left is None:
             others, walk.found = walk.found, TokenList()

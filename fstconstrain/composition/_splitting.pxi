@@ -209,7 +209,7 @@ cdef tuple with_part(tuple parts, Part part):
             merged.is_last |= other.is_last
             merged.is_endless &= other.is_endless
             return (*parts[:index], merged, *parts[index + 1 :])
-    return parts + (part,)
+    return uncollected(parts + (part,))
 
 
 cdef Split captured(Split inner, Term term):

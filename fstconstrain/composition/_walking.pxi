@@ -3,6 +3,7 @@
 
 @cython.final
 @cython.no_gc
+@cython.freelist(4)
 cdef class Walk:
     """The state of one row's walks. Without a `finisher`, every term but `fail` is live."""
 

@@ -103,8 +103,10 @@ class SpellingSearch:
         return None
 
     def _add(self, call: _Call, term: Term, unfinished: bytes, path: _Path) -> None:
-        if (call, term, unfinished) not in self._seen:
-            self._seen.add((call, term, unfinished))
+        # Captured texts are endless, and make no difference to whether there is a way.
+        item = call, term.without_texts(), unfinished
+        if item not in self._seen:
+            self._seen.add(item)
             check_limit("max_states", len(self._seen), "the search for a spellable output")
             heappush(self._queue, (path.length, next(self._order), call, term, unfinished, path))
 
