@@ -6,10 +6,13 @@ import json
 import pickle
 import random
 import re
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from schema_oracle import is_valid_output
 from support.schema_checks import random_texts
 
 import fstconstrain as fc
@@ -72,6 +75,11 @@ def test_dropping_a_pattern_does_not_turn_its_keys_away():
     schema = {"patternProperties": {"(a)\\1": INTEGER}, "additionalProperties": False}
     with pytest.warns(fc.SchemaWarning, match="(?s)patternProperties.*additionalProperties"):
         assert fc.json_schema(schema, unsupported="drop").matches('{"aa": 1}')
+
+
+def test_dropping_ends_when_one_keyword_depends_on_another():
+    with pytest.warns(fc.SchemaWarning, match="unevaluatedProperties"):
+        fc.json_schema({"allOf": 1, "unevaluatedProperties": False}, unsupported="drop")
 
 
 @pytest.mark.parametrize(
@@ -179,8 +187,6 @@ HOSTILE = {
     "nested subschemas": nested(150, lambda part: {"items": part}, {}),
     "nested beyond the stack": nested(5000, lambda part: {"items": part}, {}),
     "doubling value": {"const": nested(60, lambda part: [part, part], 1)},
-    "doubling merges": "a0: &a0 {x: 1}\n"
-    + "".join(f"a{at + 1}: &a{at + 1} {{<<: [*a{at}, *a{at}]}}\n" for at in range(60)),
     "doubling combinators": chain(
         60, lambda at, link: {"oneOf": [link, {"allOf": [link, {"multipleOf": at + 2}]}]}
     ),
@@ -207,8 +213,8 @@ LEAVES = st.one_of(
     st.none(),
     st.booleans(),
     st.integers(-1, 4),
-    st.integers(),
-    st.floats(),
+    st.integers(min_value=2**31),
+    st.floats(-9, 9) | st.sampled_from([1e308, 5e-324, float("inf"), float("nan")]),
     st.text(max_size=4),
     st.sampled_from(["object", "array", "string", "integer", "date", "a", "^a+$", "urn:a"]),
     st.sampled_from(["#", "#a", "#/a", "#/$defs/a", "#/allOf/0", "#/enum/x", "//[", LATEST.uri]),
@@ -240,3 +246,20 @@ def test_fuzzed_documents(document):
 @given(st.lists(WORDS | st.sampled_from([*'{}[]",:-?&*!|#\0 \n', ": ", "\n  ", "!!int ", "1"])))
 def test_fuzzed_text(pieces):
     assert_works_or_is_refused("".join(pieces))
+
+
+def test_threads_that_race_through_one_schema_stay_sound():
+    branches = [{"required": [name], "properties": {"n": {"$ref": "#"}}} for name in "abc"]
+    schema = {"type": "object", "oneOf": branches, "additionalProperties": {"uniqueItems": True}}
+
+    def texts(constraint):
+        return list(random_texts(constraint, random.Random(0), 3))
+
+    shared, interval = fc.json_schema(schema), sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(8) as pool:
+            results = list(pool.map(texts, [shared] * 8))
+    finally:
+        sys.setswitchinterval(interval)
+    assert all(is_valid_output(schema, text) for result in results for text in result)

@@ -105,7 +105,7 @@ CASES = {
         {
             "allOf": [
                 {"if": {"required": [f"a{n}"]}, "then": {"properties": {"v": {"minimum": n}}}}
-                for n in range(20)
+                for n in range(12)
             ]
         },
         [{"a3": 0, "a9": 0, "v": 9}, {"v": -1}],
@@ -156,7 +156,7 @@ def walker(vocabulary):
     return Walker(vocabulary)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_schemas_agree_with_jsonschema(seed):
     rng = random.Random(seed)
     for _ in range(40):

@@ -1,5 +1,6 @@
 """Python types: every output parses to an instance."""
 
+import collections
 import dataclasses
 import datetime
 import decimal
@@ -75,6 +76,7 @@ class Even(BaseModel):
 
 
 TYPES = [
+    *(collections.OrderedDict[int, str], collections.Counter[int], collections.deque[int]),
     *(int, float, str, bool, None, list, dict, bytes, typing.Any, Colour, Level, Size, Tree, Point),
     *(Box[Cat], Literal[1, "a", None], int | list[str], tuple[int, str], tuple[float, ...]),
     *(set[int], frozenset[Colour], dict[str, Cat], dict[int, bool], dict[Colour, int]),
@@ -125,7 +127,7 @@ def test_a_validator_fails_in_parse():
 UNDESCRIBED = [typing.Callable[[], int], random.Random, object(), Cat(kind="cat", lives=1)]
 
 
-@pytest.mark.parametrize("source", [*UNDESCRIBED, dict[pydantic.PositiveInt, int]])
+@pytest.mark.parametrize("source", [*UNDESCRIBED, type[int], dict[pydantic.PositiveInt, int]])
 def test_what_has_no_schema_is_refused(source):
     with pytest.raises(fc.SchemaError):
         fc.json_schema(source)

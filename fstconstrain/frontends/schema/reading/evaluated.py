@@ -14,13 +14,47 @@ from fstconstrain.frontends.schema.reading.keywords import (
     read_pattern,
 )
 from fstconstrain.frontends.schema.reading.references import References, Scope
-from fstconstrain.frontends.schema.shapes.model import Pattern
+from fstconstrain.frontends.schema.shapes.model import (
+    ANYTHING,
+    Arrays,
+    KeyRule,
+    Objects,
+    Pattern,
+    Plain,
+    Shape,
+    Strings,
+    only_constraining,
+)
 
 _FOR_KEYS = {"properties", "patternProperties", "additionalProperties", "unevaluatedProperties"}
 _FOR_ITEMS = {"prefixItems", "items", "contains", "unevaluatedItems"}
 
 
-def evaluated_keys(
+def read_unevaluated(
+    schema: Subschema, keyword: str, value: Shape, scope: Scope, references: References
+) -> Shape:
+    """Return the values whose unevaluated keys, or items, are in `value`."""
+    if value is ANYTHING:
+        return ANYTHING
+    try:
+        if keyword == "unevaluatedItems":
+            count = _evaluated_items(schema, scope, references)
+            if count is None:
+                return ANYTHING
+            return only_constraining(Arrays((ANYTHING,) * count, value))
+        keys = _evaluated_keys(schema, scope, references)
+    except Refusal as cause:
+        if cause.place.keyword == keyword:
+            raise
+        reason = f"depends on a keyword that is at fault: {cause}"
+        raise Refusal(Place(schema, keyword), reason, droppable=True) from None
+    if keys is None:
+        return ANYTHING
+    others = Strings(not_patterns=keys[1], excluded=frozenset(keys[0]))
+    return only_constraining(Objects({}, rules=(KeyRule(Plain((others,)), value),)))
+
+
+def _evaluated_keys(
     schema: Subschema, scope: Scope, references: References
 ) -> tuple[set[str], tuple[Pattern, ...]] | None:
     """Return the names and patterns of the evaluated keys, or None if all keys are."""
@@ -44,7 +78,7 @@ def evaluated_keys(
     return names, tuple(patterns)
 
 
-def evaluated_items(schema: Subschema, scope: Scope, references: References) -> int | None:
+def _evaluated_items(schema: Subschema, scope: Scope, references: References) -> int | None:
     """Return how many leading items are evaluated, or None if all are."""
     certain, possible = _applied(schema, scope, references)
     count = 0

@@ -76,7 +76,8 @@ def _regex(depth: int) -> str:
     member = rf"(?:a-[a-z]|A-[A-Z]|0-\d|[1-8]-9|[^\\\[\]^&~|-]|{escape}|\\-)"
     group = rf"|\((?:\?:)?{_regex(depth - 1)}\)" if depth else ""
     atom = rf"(?:[^^$\\.*+?()\[\]{{}}|]|\.|{escape}|\[\^?{member}+-?\]{group})"
-    count = r"(?:[*+?]|\{(?:\d{1,3},?|[01],[1-9]\d{0,2}|\d,[1-9]\d{1,2}|\d,9)\})\??"
+    ascending = "|".join(f"{low},[{low}-9]" for low in range(10))
+    count = rf"(?:[*+?]|\{{(?:\d{{1,3}},?|{ascending}|\d,[1-9]\d{{1,2}})\}})\??"
     return rf"(?:{atom}(?:{count})?|[|^$]|\\b)*"
 
 
@@ -102,7 +103,7 @@ _FORMATS: dict[str, tuple[str, str | None]] = {
         rf"[\s\S]{{8}}(?:-[\s\S]{{4}}){{3}}-{_ANY}",
     ),
     "json-pointer": (_POINTER, None),
-    "relative-json-pointer": (rf"(?:0|[1-9]\d{{0,8}})(?:#|{_POINTER})", rf"\d{_ANY}"),
+    "relative-json-pointer": (rf"(?:0|[1-9]{{1,3}}0?)(?:#|{_POINTER})", rf"\d{_ANY}"),
     "regex": (_regex(2), _ANY),
 }
 

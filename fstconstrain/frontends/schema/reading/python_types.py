@@ -128,6 +128,12 @@ class NarrowingGenerator(GenerateJsonSchema):
             described["propertyNames"] = {"enum": [str(each.value) for each in keys["members"]]}
         return described
 
+    # Newer versions of Pydantic describe these apart from plain dicts.
+    ordered_dict_schema = counter_schema = frozendict_schema = dict_schema  # type: ignore[assignment]
+
+    def is_subclass_schema(self, schema: core_schema.IsSubclassSchema) -> JsonSchemaValue:
+        return self.handle_invalid_for_json_schema(schema, "a class as a value")
+
     def decimal_schema(self, schema: core_schema.DecimalSchema) -> JsonSchemaValue:
         """Write a decimal as a number, since bounds say nothing about a string."""
         described = super().decimal_schema(schema)

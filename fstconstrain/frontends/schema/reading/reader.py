@@ -9,7 +9,7 @@ from fstconstrain.frontends.schema.reading.drafts import (
     NUMBER_KEYWORDS,
     STRING_KEYWORDS,
 )
-from fstconstrain.frontends.schema.reading.evaluated import evaluated_items, evaluated_keys
+from fstconstrain.frontends.schema.reading.evaluated import read_unevaluated
 from fstconstrain.frontends.schema.reading.keywords import (
     Subschema,
     check_text,
@@ -23,7 +23,7 @@ from fstconstrain.frontends.schema.reading.keywords import (
     read_pattern,
     read_strings,
 )
-from fstconstrain.frontends.schema.reading.references import References, Scope
+from fstconstrain.frontends.schema.reading.references import References, Scope, refuse_loops
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     EVERY,
@@ -33,7 +33,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     AnyOf,
     Arrays,
     Booleans,
-    Combination,
     Contains,
     KeyRule,
     Not,
@@ -95,7 +94,7 @@ class Reader:
             self._scope = scope
             reference.parts = (self._read(schema, {}, ""),)
         if self._unread:
-            _refuse_loops({reference: place for reference, _, _, place in self._unread})
+            refuse_loops({reference: place for reference, _, _, place in self._unread})
         return shape
 
     def _read(self, schema: Any, parent: Subschema, keyword: str) -> Shape:
@@ -130,10 +129,11 @@ class Reader:
             try:
                 return self._read_keywords(schema, keywords - ignored)
             except Refusal as refusal:
-                if not refusal.droppable or refusal.place.schema is not schema:
+                place = refusal.place
+                if not refusal.droppable or place.schema is not schema or place.keyword in ignored:
                     raise
                 self._dropped.append(refusal)
-                ignored.add(refusal.place.keyword)
+                ignored.add(place.keyword)
         return self._read_keywords(schema, keywords)
 
     def _read_keywords(self, schema: Subschema, keywords: Set[str]) -> Shape:
@@ -250,7 +250,8 @@ class Reader:
             rule = KeyRule(Not((self._child(schema, keyword),)), NEVER)
             yield only_constraining(Objects({}, rules=(rule,)))
         elif keyword.startswith("unevaluated"):
-            yield self._read_unevaluated(schema, keyword)
+            value = self._child(schema, keyword)
+            yield read_unevaluated(schema, keyword, value, self._scope, self._references)
         else:
             reason = "cannot be enforced, as its target depends on the path taken; use $ref"
             raise Refusal(Place(schema, keyword), reason, droppable=True)
@@ -285,22 +286,6 @@ class Reader:
                 yield AnyOf(
                     (Not((present,)), AllOf((present, self._read(needed, schema, keyword))))
                 )
-
-    def _read_unevaluated(self, schema: Subschema, keyword: str) -> Shape:
-        value = self._child(schema, keyword)
-        if value is ANYTHING:
-            return ANYTHING
-        if keyword == "unevaluatedItems":
-            count = evaluated_items(schema, self._scope, self._references)
-            return (
-                ANYTHING if count is None else only_constraining(Arrays((ANYTHING,) * count, value))
-            )
-        keys = evaluated_keys(schema, self._scope, self._references)
-        if keys is None:
-            return ANYTHING
-        names, patterns = keys
-        unmatched = Strings(not_patterns=patterns, excluded=frozenset(names))
-        return only_constraining(Objects({}, rules=(KeyRule(Plain((unmatched,)), value),)))
 
     def _child(self, schema: Subschema, keyword: str) -> Shape:
         return self._read(schema[keyword], schema, keyword)
@@ -352,22 +337,3 @@ def _plainly_holds_value(alternative: Alternative) -> bool:
     if isinstance(alternative, Numbers):
         return not (alternative.step or alternative.high or (alternative.low or (0,))[0] > 1e300)
     return True
-
-
-def _refuse_loops(references: Mapping[Reference, Place]) -> None:
-    """Refuse a reference that reaches itself without entering an array or an object."""
-    finished: set[Shape] = set()
-    for start in references:
-        if isinstance(start.parts[0], Plain):
-            continue
-        path: dict[Shape, Iterator[Shape]] = {start: iter(start.parts)}
-        while path:
-            part = next(path[next(reversed(path))], None)
-            if part is None:
-                finished.add(path.popitem()[0])
-            elif part in path:
-                last = next(shape for shape in reversed(path) if isinstance(shape, Reference))
-                reason = "leads back to itself without entering a property or an item; cut the loop"
-                raise Refusal(references[last], reason)
-            elif isinstance(part, Combination) and part not in finished:
-                path[part] = iter(part.parts)

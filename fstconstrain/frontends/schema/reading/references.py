@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 from fstconstrain.frontends.schema.errors import Place, Refusal
 from fstconstrain.frontends.schema.reading.drafts import DRAFTS, LATEST, Draft, draft_named
-from fstconstrain.frontends.schema.shapes import Shape
+from fstconstrain.frontends.schema.shapes.model import Combination, Plain, Reference, Shape
 
 if TYPE_CHECKING:
     from referencing._core import Resolver
@@ -142,3 +142,22 @@ def pointer_to(place: Place, documents: Mapping[str, Any]) -> str:
                     segment = str(key).replace("~", "~0").replace("/", "~1")
                     queue.append((f"{pointer}/{segment}", child))
     return "#"
+
+
+def refuse_loops(references: Mapping[Reference, Place]) -> None:
+    """Refuse a reference that reaches itself without entering an array or an object."""
+    finished: set[Shape] = set()
+    for start in references:
+        if isinstance(start.parts[0], Plain):
+            continue
+        path: dict[Shape, Iterator[Shape]] = {start: iter(start.parts)}
+        while path:
+            part = next(path[next(reversed(path))], None)
+            if part is None:
+                finished.add(path.popitem()[0])
+            elif part in path:
+                last = next(shape for shape in reversed(path) if isinstance(shape, Reference))
+                reason = "leads back to itself without entering a property or an item; cut the loop"
+                raise Refusal(references[last], reason)
+            elif isinstance(part, Combination) and part not in finished:
+                path[part] = iter(part.parts)

@@ -87,7 +87,8 @@ def _is_vast(scalars: Scalars) -> bool:
         listed_or_matched = scalars.values or scalars.patterns or scalars.not_patterns
         return not listed_or_matched and scalars.max_length != 0 and has_strings(scalars)
     if isinstance(scalars, Numbers):
-        return not (scalars.values or scalars.not_steps or (scalars.low and scalars.high))
+        stepped = scalars.step or scalars.not_steps
+        return not (scalars.values or stepped or (scalars.low and scalars.high))
     return False
 
 
