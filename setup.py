@@ -1,6 +1,15 @@
 """Compiles the Cython modules; everything else is declared in pyproject.toml."""
 
-from Cython.Build import cythonize
-from setuptools import setup
+import os
 
-setup(ext_modules=cythonize("fstconstrain/**/*.pyx", language_level=3))
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# Debug information would be most of the wheel, and much of the time to compile.
+flags = [] if os.name == "nt" else ["-g0"]
+modules = Extension("*", ["fstconstrain/**/*.pyx"], extra_compile_args=flags)
+
+setup(
+    ext_modules=cythonize(modules, language_level=3),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
