@@ -1,10 +1,17 @@
 """The one set of resource limits, shared by every stage and every thread."""
 
 import dataclasses
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any, TypeVar, cast
 
 from fstconstrain.errors import ConstraintError, LimitError
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# A cached expression keeps its automaton, which takes this much for a character of its source.
+_BYTES_PER_CHARACTER = 160
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,3 +80,45 @@ def bounded_recursion() -> Iterator[None]:
         yield
     except RecursionError:
         raise too_deep() from None
+
+
+_cache_clearers: list[Callable[[], None]] = []
+_cached_characters = 0
+
+
+def bounded_cache(entries: int) -> Callable[[_Function], _Function]:
+    """Like `lru_cache`, for a function whose arguments hold users' text of any length.
+
+    Such caches hold each other's results, so they share `max_cache_bytes` and are emptied together.
+    """
+
+    def decorate(function: _Function) -> _Function:
+        @functools.lru_cache(entries)
+        @functools.wraps(function)
+        def cached(*arguments: Any) -> Any:
+            _make_room(_characters_in(arguments))
+            return function(*arguments)
+
+        _cache_clearers.append(cached.cache_clear)
+        return cast(_Function, cached)
+
+    return decorate
+
+
+def _make_room(characters: int) -> None:
+    global _cached_characters
+    _cached_characters += characters
+    if _cached_characters * _BYTES_PER_CHARACTER > _current.max_cache_bytes:
+        _cached_characters = characters
+        for clear in _cache_clearers:
+            clear()
+
+
+def _characters_in(parts: tuple[Any, ...] | frozenset[Any]) -> int:
+    count = 1
+    for part in parts:
+        if isinstance(part, str):
+            count += len(part)
+        elif isinstance(part, tuple | frozenset):
+            count += _characters_in(part)
+    return count

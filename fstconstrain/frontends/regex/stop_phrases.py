@@ -1,14 +1,13 @@
 """Free text that ends with a phrase, or avoids it: the Knuth-Morris-Pratt automaton."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import charset
 from fstconstrain.expression.build import EMPTY, chars, choice, literal, repeat, sequence
 from fstconstrain.expression.nodes import Expression, Rule
 from fstconstrain.frontends.regex.unicode import Case
-from fstconstrain.limits import check_limit
+from fstconstrain.limits import bounded_cache, check_limit
 
 
 def text_until(stop: str, case: Case = Case.EXACT) -> Expression:
@@ -65,7 +64,7 @@ class _Seen(Rule):
         return _Seen(self.stop, self.case, self.must_stop, length)
 
 
-@lru_cache(maxsize=32)
+@bounded_cache(32)
 def _fallbacks(stop: str) -> list[int]:
     """For each prefix, its longest border that another character follows, or -1."""
     fallbacks = [-1]
