@@ -2,6 +2,7 @@ from fstconstrain.automata import Term
 from fstconstrain.composition._rows import Row, TokenSet
 from fstconstrain.composition.finishing import Finisher
 from fstconstrain.composition.token_classes import TokenClasses
+from fstconstrain.vocabulary._signatures import Signatures
 from fstconstrain.vocabulary._trie import Trie
 
 class Composer:
@@ -9,7 +10,7 @@ class Composer:
     word_count: int
     def __init__(
         self,
-        trie: Trie,
+        signatures: Signatures,
         finisher: Finisher,
         classes: TokenClasses,
         end_tokens: TokenSet,

@@ -7,9 +7,8 @@ a small trie of those that may leave it. Only those are walked, so the result is
 """
 
 cimport cython
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memset
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from fstconstrain.automata._bytesets cimport (
     ByteSet, count_bits, discard, holds, is_blank, is_wide, restrict, set_all, unite
@@ -24,12 +23,13 @@ from fstconstrain.automata._terms cimport (
 from fstconstrain.composition._rows cimport (
     Row, TokenList, TokenSet, frozen, keep_only, make_row, packed_with
 )
+from fstconstrain.vocabulary._signatures cimport (
+    ALL_KINDS, ANY_LENGTH, COMMON_KINDS, DECODER, KIND_OF, LEADING_SPACE, LONG, Block, Signatures,
+    settles,
+)
 from fstconstrain.vocabulary._trie cimport Node, Trie
 
-from array import array
-
 from fstconstrain.automata import clear_with_cache
-from fstconstrain.expression import utf8
 from fstconstrain.limits import get_limits
 
 cdef int ROOT = 0
@@ -65,14 +65,15 @@ cdef class Composer:
     cdef dict walked
 
     def __cinit__(
-        self, Trie trie not None, finisher, classes, TokenSet end_tokens not None, bint opens_text
+        self, Signatures signatures not None, finisher, classes, TokenSet end_tokens not None,
+        bint opens_text,
     ):
-        self.trie, self.finisher, self.classes = trie, finisher, classes
+        self.trie, self.finisher, self.classes = signatures.trie, finisher, classes
         self.end_tokens, self.opens_text = end_tokens, opens_text
-        self.word_count = (len(trie.tokens) + 31) // 32
+        self.word_count = signatures.word_count
         self.spells_everything = finisher.spells_everything
-        self.space_node = trie.child(ROOT, SPACE)
-        self.labels = Labels(trie, self.word_count, finisher)
+        self.space_node = self.trie.child(ROOT, SPACE)
+        self.labels = Labels(signatures, finisher)
         self.forget()
         clear_with_cache(self)
 
@@ -238,7 +239,7 @@ cdef class Composer:
             walk.labels.append((label, part.whole))
             return self.collect_leaving(label, part.whole, &edges.starts, node, walk)
         if part.is_endless and label.endless_kinds and node == ROOT:
-            walk.settle(self.trie, self.labels.signatures, label.endless_kinds)
+            walk.settle(self.labels.signatures, label.endless_kinds)
         if label.inside.count:
             pieces.append(label.inside)
         if label.leaving is None or not label.inside.is_packed:

@@ -37,9 +37,9 @@ cdef class Labels:
     cdef dict transient    # the labels of heads that only one constraint is likely to have
     cdef dict known_moves
 
-    def __cinit__(self, Trie trie, Py_ssize_t word_count, finisher):
-        self.trie, self.word_count, self.finisher = trie, word_count, finisher
-        self.signatures = Signatures(trie, word_count)
+    def __cinit__(self, Signatures signatures, finisher):
+        self.signatures, self.finisher = signatures, finisher
+        self.trie, self.word_count = signatures.trie, signatures.word_count
         self.recent, self.older = {}, {}
 
     cdef void forget(self):
@@ -65,7 +65,7 @@ cdef class Labels:
         return label
 
     cdef Label build(self, Term head, const Edges* edges, int node, Walk walk, Term counter):
-        cdef Labelling labelling = Labelling(self.trie, self.signatures, walk)
+        cdef Labelling labelling = Labelling(self.signatures, walk)
         cdef Label label = Label(), uncounted
         cdef bytes taken = None
         cdef int64_t spare
@@ -130,8 +130,8 @@ cdef class Labelling:
     cdef set states
     cdef Term last_state
 
-    def __cinit__(self, Trie trie, Signatures signatures, Walk walk):
-        self.trie, self.signatures, self.walk = trie, signatures, walk
+    def __cinit__(self, Signatures signatures, Walk walk):
+        self.trie, self.signatures, self.walk = signatures.trie, signatures, walk
         self.inside, self.leaving, self.states = TokenList(), TokenList(), set()
 
     cdef bytes take_block(self, Term head, int node, dict known_moves):
@@ -140,7 +140,7 @@ cdef class Labelling:
         cdef Block block = proof.largest(head, &self.exits)
         if block.length == 0:
             return None
-        if node != ROOT or block.kinds & SPACE_KIND:
+        if node != ROOT or block.kinds & KIND_OF[SPACE]:
             block.kinds |= LEADING_SPACE
         if node != ROOT and block.length != ANY_LENGTH:
             block.length += 1
@@ -166,7 +166,7 @@ cdef class Labelling:
         cdef bint leaves
         cdef Term rest
         for index in range(nodes[parent].first_child, nodes[parent].end_child):
-            if self.block.length and self.signatures.settles(&self.block, index):
+            if self.block.length and settles(self.signatures, &self.block, index):
                 continue
             byte = self.trie.edge_bytes[index]
             leaves = has_left or can_end and holds(&self.exits, byte)

@@ -140,15 +140,19 @@ cdef bytes blank_words(Py_ssize_t word_count):
     return data
 
 
-def token_set(ids, Py_ssize_t word_count):
-    """Make the set of `ids`, for rows of `word_count` words."""
+def token_set(ids, Py_ssize_t word_count, bytes bits=None):
+    """Make the set of `ids` and of the tokens packed in `bits`, for rows of `word_count` words."""
     cdef TokenList tokens = TokenList()
     cdef int32_t token
     for token in ids:
         if not 0 <= token < 32 * word_count:
             raise ConstraintError(f"token {token} is outside the vocabulary")
         tokens.extend(&token, 1)
-    return frozen(tokens, word_count)
+    if bits is None:
+        return frozen(tokens, word_count)
+    if len(bits) != 4 * word_count:
+        raise ConstraintError("the packed tokens belong to another vocabulary")
+    return packed_with(bits, tokens)
 
 
 cdef Row make_row(tuple pieces, TokenSet removed, Py_ssize_t word_count):

@@ -29,8 +29,8 @@ cdef class Walk:
             self.known_paths = <ShortestPaths?>self.finisher.paths
         return self.known_paths
 
-    cdef void settle(self, Trie trie, Signatures signatures, uint64_t kinds) noexcept:
-        self.settled_trie, self.settled_kinds = trie, kinds
+    cdef void settle(self, Signatures signatures, uint64_t kinds) noexcept:
+        self.settled_trie, self.settled_kinds = signatures.trie, kinds
         self.subtree_kinds = &signatures.subtree_kinds[0]
 
     cdef inline bint is_settled(self, Trie trie, int index) noexcept:

@@ -60,7 +60,7 @@ class Finisher:
 
     @cached_property
     def _pieces(self) -> Pieces:
-        tokens = enumerate(self._tokens)
+        tokens = enumerate(() if self.spells_everything else self._tokens)
         usable = (data for token, data in tokens if data and token not in self._end_ids)
         return Pieces(usable, self._single_bytes)
 

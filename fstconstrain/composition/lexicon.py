@@ -20,13 +20,13 @@ class Lexicon:
         self.end_row = row_of([ends], None, self.word_count)
         self.classes = self.first_classes = TokenClasses(vocabulary, opens_text=False)
         self.finisher = Finisher(vocabulary, self.classes)
-        self.composer = Composer(vocabulary.trie, self.finisher, self.classes, ends, False)
+        self.composer = Composer(vocabulary.signatures, self.finisher, self.classes, ends, False)
         self.first_composer = self.composer
         self.precompiled: WeakKeyDictionary[object, tuple[Row, ...]] = WeakKeyDictionary()
         if vocabulary.first_tokens is not vocabulary.tokens:
             self.first_classes = TokenClasses(vocabulary, opens_text=True)
             self.first_composer = Composer(
-                vocabulary.first_trie, self.finisher, self.first_classes, ends, True
+                vocabulary.first_signatures, self.finisher, self.first_classes, ends, True
             )
         self.planner = self.first_planner = Planner(self.composer, self.classes, self.finisher)
         if self.first_composer is not self.composer:

@@ -16,7 +16,7 @@ class TokenClasses:
     """
 
     def __init__(self, vocabulary: Vocabulary, *, opens_text: bool) -> None:
-        self._tokens = vocabulary.first_tokens if opens_text else vocabulary.tokens
+        self._signatures = vocabulary.first_signatures if opens_text else vocabulary.signatures
         self._opens_text = opens_text
         self._end_ids = frozenset(vocabulary.eos_token_ids)
         self._special_ids = vocabulary.special_tokens
@@ -26,20 +26,23 @@ class TokenClasses:
         self._members: dict[TokenClass, TokenSet] = {}
 
     def members(self, members: TokenClass) -> TokenSet:
-        if members not in self._members:
-            ids = self.ids(members)
+        found = self._members.get(members)
+        if found is not None:
+            return found
+        if isinstance(members, TextTokens):
+            is_whole = members.before == members.after == utf8.BETWEEN_CHARACTERS
+            bits = self._signatures.regular_bits(members.newlines) if is_whole else None
+            found = token_set(self._irregular_ids.get(members, ()), self._word_count, bits)
+        else:
+            ids = [token for token in self._named_ids(members) if token not in self._end_ids]
             if not ids:
+                # Constraints can make up any number of names, so these are not kept.
                 return self._no_tokens
-            self._members[members] = token_set(ids, self._word_count)
-        return self._members[members]
+            found = token_set(ids, self._word_count)
+        return self._members.setdefault(members, found)
 
     def has_tokens(self, members: TokenClass) -> bool:
         return self.members(members).count > 0
-
-    def ids(self, members: TokenClass) -> list[int]:
-        if isinstance(members, TextTokens):
-            return self._text_ids.get(members, [])
-        return [token for token in self._named_ids(members) if token not in self._end_ids]
 
     def _named_ids(self, members: SpecialToken | ImagePart) -> list[int]:
         if isinstance(members, SpecialToken):
@@ -50,10 +53,11 @@ class TokenClasses:
         return list(roles[members.role])
 
     @cached_property
-    def _text_ids(self) -> dict[TextTokens, list[int]]:
+    def _irregular_ids(self) -> dict[TextTokens, list[int]]:
         found: dict[tuple[bool, int, int], list[int]] = defaultdict(list)
-        for token, data in enumerate(self._tokens):
-            if data is None or token in self._end_ids or not (data or self._opens_text):
+        for token in self._signatures.irregular_tokens():
+            data = self._signatures.trie.tokens[token]
+            if data is None or not (data or self._opens_text):
                 continue
             for before, after in _decoder_moves(data):
                 found[True, before, after].append(token)

@@ -12,6 +12,7 @@ from typing import Any
 
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture, detokenizer_graph
 from fstconstrain.errors import ConstraintError
+from fstconstrain.vocabulary._signatures import Signatures
 from fstconstrain.vocabulary._trie import Trie
 from fstconstrain.vocabulary.models import end_token_ids, logits_width
 from fstconstrain.vocabulary.reading import Reading, read_tokenizer, text_tokenizer
@@ -76,8 +77,10 @@ class Vocabulary:
         self.image_tokens = image_tokens
         _image_ids(image_tokens, self.size)
         self.trie = self.first_trie = Trie(self.tokens, self.eos_token_ids)
+        self.signatures = self.first_signatures = Signatures(self.trie)
         if self.first_tokens is not self.tokens:
             self.first_trie = Trie(self.first_tokens, self.eos_token_ids)
+            self.first_signatures = Signatures(self.first_trie)
 
     @classmethod
     def from_tokenizer(
