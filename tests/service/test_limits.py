@@ -1,0 +1,109 @@
+"""Large input works and excessive input is refused, under real caps on memory and CPU time."""
+
+import dataclasses
+import sys
+
+import pytest
+from support.traces import new_vocabulary
+
+import fstconstrain as fc
+from fstconstrain.limits import bounded_cache
+
+needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
+
+# `benchmarks/service.py` runs these and many more, and times them.
+WORKING = [
+    ".{1,100000}",
+    "(a|b)*a(a|b){40}",
+    "1,000 strings of maxLength 65,535",
+    "enum of 50,000",
+    "choice of 50,000",
+    "2,000 optional properties",
+    "2,000 optional properties, any order",
+    "tower of repeats",
+    "doubling allOf",
+    "doubling YAML aliases",
+]
+REFUSED = {
+    "tower of ranges": "set_limits(max_step_work=",
+    "open brackets, regex": "set_limits(max_nesting=",
+    "open brackets, GBNF": "set_limits(max_nesting=",
+    "open brackets, JSON": "set_limits(max_nesting=",
+    "deep YAML blocks": "set_limits(max_nesting=",
+    "deep dict": "set_limits(max_nesting=",
+    "deep operators": "flatten it",
+    "reference loop": "cut the loop",
+    "doubling anyOf": "set_limits(max_states=",
+    "coprime lengths": "set_limits(max_states=",
+    "empty intersection": "set_limits(max_st",
+    "exponential to_fst": "set_limits(max_st",
+    "long literal": "set_limits(max_step_work=",
+    "endless options": "set_limits(max_states=",
+    "source too long": "set_limits(max_source_size=",
+}
+
+
+@pytest.fixture(scope="module")
+def outcomes(vocabulary):
+    from service_caps import in_new_process, run_named
+
+    return in_new_process(run_named, [*WORKING, *REFUSED], vocabulary)
+
+
+@needs_linux
+@pytest.mark.parametrize("name", WORKING)
+def test_large_input_reaches_its_first_mask(name, outcomes):
+    assert outcomes[name].verdict == "works", outcomes[name].detail
+
+
+@needs_linux
+@pytest.mark.parametrize(("name", "advice"), REFUSED.items())
+def test_excessive_input_is_refused_with_advice(name, advice, outcomes):
+    assert outcomes[name].verdict == "refused", outcomes[name].detail
+    assert advice in outcomes[name].detail
+
+
+@pytest.mark.parametrize(
+    ("limit", "make"),
+    [
+        ("max_source_size", lambda: fc.json_schema({"const": "a" * 100})),
+        ("max_nesting", lambda: fc.regex("(" * 20 + "a" + ")" * 20)),
+        ("max_states", lambda: fc.regex("(a{7})+") & fc.regex("(a{11})+")),
+        ("max_step_work", lambda: fc.choice(["a text that no other test has lowered"])),
+    ],
+)
+def test_the_advice_in_a_refusal_works(limit, make, set_limits):
+    set_limits(**{limit: 10})
+    with pytest.raises(fc.LimitError, match=rf"{limit}=10\b.*set_limits\({limit}="):
+        make()
+    set_limits(**{limit: 100_000})
+    compiled = make().compile(new_vocabulary())
+    assert compiled.allowed_tokens(compiled.start)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"max_size": 1},
+        {"max_states": 0},
+        {"max_states": 1.5},
+        {"max_nesting": 5, "max_states": True},
+    ],
+)
+def test_a_bad_limit_changes_nothing(changes):
+    before = dataclasses.replace(fc.get_limits())
+    with pytest.raises(fc.ConstraintError, match="max_states"):
+        fc.set_limits(**changes)
+    assert fc.get_limits() == before
+
+
+def test_a_bounded_cache_makes_room_for_long_keys(set_limits):
+    calls = []
+    remember = bounded_cache(100)(calls.append)
+    set_limits(max_cache_bytes=1 << 20)
+    long = ("a" * 100_000,)
+    for key in long, "b", "b", "b":
+        remember(key)
+    assert calls == [long, "b"]
+    remember(long)
+    assert calls == [long, "b", long]
