@@ -5,20 +5,23 @@ without the general state machine, whose cost per key would outweigh that of the
 """
 
 from collections.abc import Callable
+from json.encoder import encode_basestring as quoted
 
 from fstconstrain.expression.build import NOTHING, choice, literal, repeat, sequence
 from fstconstrain.expression.nodes import Expression, Rule, Sequence
 from fstconstrain.frontends.schema.shapes import Objects, Shape, is_satisfiable
 from fstconstrain.frontends.schema.spelling.layout import Punctuation
+from fstconstrain.frontends.schema.spelling.name_trie import NameTrie
 from fstconstrain.frontends.schema.spelling.strings import closed_string, closed_string_except
 
 _QUOTE = literal('"')
+_MANY_KEYS = 32
 
 
 class PlainObjects:
     """`extra` is the shape of the values of undeclared keys, or None if there may be none."""
 
-    __slots__ = ("_extra", "_extra_name", "_keys", "_marks", "_members", "_next_due", "_spell")
+    _trie: NameTrie | None = None
 
     def __init__(
         self,
@@ -39,11 +42,13 @@ class PlainObjects:
             required = set(objects.required)
             for index in reversed(range(len(keys))):
                 due[index] = index if keys[index][0] in required else due[index + 1]
-        names = [closed_string(name) for name, _ in keys]
+        self._rests = rests = [_AfterName(self, index) for index in range(len(keys) + 1)]
+        self._members = [
+            Sequence((closed_string(name), rests[index])) for index, (name, _) in enumerate(keys)
+        ]
         if extra is not None:
-            names.append(closed_string_except(objects.properties))
-            self._extra_name = names[-1]
-        self._members = [Sequence((name, _AfterName(self, at))) for at, name in enumerate(names)]
+            self._extra_name = closed_string_except(objects.properties)
+            self._members.append(Sequence((self._extra_name, rests[-1])))
 
     def whole(self, shortest: bool) -> Expression:
         marks = self._marks
@@ -68,9 +73,16 @@ class PlainObjects:
     def _entries(self, index: int, shortest: bool) -> Expression:
         """Match the members from a key at `index` or later, which skips no required one."""
         due = self._next_due[index]
-        if not shortest:
+        if shortest:
+            return sequence(_QUOTE, self._members[due]) if due < len(self._keys) else NOTHING
+        if due - index < _MANY_KEYS:
             return sequence(_QUOTE, choice(self._members[index : due + 1]))
-        return sequence(_QUOTE, self._members[due]) if due < len(self._keys) else NOTHING
+        if self._trie is None:
+            pairs = zip(self._keys, self._rests, strict=False)
+            entries = [(quoted(name)[1:], rest) for (name, _), rest in pairs]
+            self._trie = NameTrie(entries, list(range(len(entries))))
+        last = self._members[due : due + 1]
+        return sequence(_QUOTE, choice([self._trie.between(index, due), *last]))
 
 
 class _AfterName(Rule):
