@@ -182,6 +182,26 @@ def test_large_but_ordinary_schemas():
     assert first_mask(nested(40, lambda part: {"allOf": [part, part]}, {"type": "null"})) == b"n"
 
 
+@pytest.mark.parametrize("required", [["kind"], []])
+def test_many_conditionals_on_one_tag_add_up(required):
+    def options(at):
+        return {"properties": {"options": {"propertyNames": {"const": f"x{at}"}}}}
+
+    cases = [
+        {"if": {"properties": {"kind": {"const": at}}}, "then": options(at)} for at in range(60)
+    ]
+    constraint = fc.json_schema({"required": required, "allOf": cases}, key_order="any")
+    assert constraint.matches('{"options": {"x7": 1}, "kind": 7}')
+    assert not constraint.matches('{"options": {"x7": 1}, "kind": 8}')
+
+
+def test_a_tag_required_outside_tells_branches_apart():
+    branches = [{"properties": {"kind": {"const": at}, "n": {"minimum": at}}} for at in range(500)]
+    schema = {"properties": {"kind": INTEGER}, "required": ["kind"], "oneOf": branches}
+    assert fc.json_schema(schema).matches('{"kind": 7, "n": 7}')
+    assert not fc.json_schema(schema).matches('{"kind": 7, "n": 6}')
+
+
 HOSTILE = {
     "open brackets": "[" * 50_000,
     "nested subschemas": nested(150, lambda part: {"items": part}, {}),

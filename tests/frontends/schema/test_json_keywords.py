@@ -71,6 +71,11 @@ CASES = {
         [["b", "a", "c"]],
         [["a", "a", "c"], ["b", "a", "c", "a"]],
     ),
+    "unique items that recur": (
+        {"prefixItems": [{"$ref": "#"}], "contains": {"type": "boolean"}, "uniqueItems": True},
+        [[True], [[False], True]],
+        [[[], True], [True, True]],
+    ),
     "names that can run out": (
         {"propertyNames": {"pattern": "^[ab]$"}, "minProperties": 2},
         [{"b": 1, "a": 1}],

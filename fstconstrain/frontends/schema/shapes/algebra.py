@@ -7,6 +7,7 @@ Only the top level is worked out. The parts of arrays and objects are combined b
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from fstconstrain.frontends.schema.shapes.model import (
@@ -26,6 +27,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     Numbers,
     Objects,
     OneOf,
+    Plain,
     Shape,
     Strings,
     both,
@@ -34,14 +36,21 @@ from fstconstrain.frontends.schema.shapes.model import (
     target,
 )
 from fstconstrain.frontends.schema.shapes.numbers import meet_numbers, other_numbers
-from fstconstrain.frontends.schema.shapes.overlap import are_apart, find_rivals
+from fstconstrain.frontends.schema.shapes.overlap import (
+    are_apart,
+    find_rivals,
+    lies_within,
+    shapes_are_apart,
+)
 from fstconstrain.frontends.schema.shapes.strings import admits_string, meet_strings, other_strings
 from fstconstrain.frontends.schema.shapes.work import spend
 
 Union = tuple[Alternative, ...]
 
-_MAX_SPLIT = 8
-"""How many alternatives of objects to make before turning further unions into exclusions."""
+_MAX_DOUBLED = 8
+"""How many alternatives of objects a product may multiply to, before it turns to exclusions."""
+_MAX_LINEAR = 256
+"""The same where they only add up, as with conditions on one tag, of which one holds at a time."""
 _MAX_EXCLUSIONS = 64
 """How many exclusions one union may turn into."""
 
@@ -63,6 +72,7 @@ def value_of(objects: Objects, name: str) -> Shape:
     value = objects.properties.get(name)
     if value is None:
         value = ANYTHING
+        spend(len(objects.rules) / 2)
         for rule in objects.rules:
             if rule.names is ANYTHING or not admits_name(negate(rule.names), name):
                 value = both(value, rule.value)
@@ -74,11 +84,11 @@ def _expand(shape: Shape) -> Union:
     if isinstance(shape, Conjunction) and shape.operands[0].expansion is not None:
         return _product(map(expand, shape.operands))
     if isinstance(shape, AllOf):
-        return _product(map(expand, shape.parts))
+        return _conjoin(shape.parts)
     if isinstance(shape, AnyOf):
         return _union(map(expand, shape.parts))
     if isinstance(shape, OneOf):
-        return _union([tuple(_exclusive(shape.parts))])
+        return _exclusive(shape.parts, [expand(part) for part in shape.parts])
     negated = target(shape.parts[0])
     if isinstance(negated, Not):
         return expand(negated.parts[0])
@@ -94,10 +104,25 @@ def _expand(shape: Shape) -> Union:
     )
 
 
-def _exclusive(parts: tuple[Shape, ...]) -> Iterator[Alternative]:
-    """Yield what is in exactly one of the parts."""
-    for _, alternative, rivals in find_rivals([expand(part) for part in parts]):
-        yield from _product((expand(negate(parts[rival])) for rival in rivals), (alternative,))
+def _conjoin(parts: tuple[Shape, ...]) -> Union:
+    """Intersect shapes. Plain ones go into a `oneOf`, as they may tell its branches apart."""
+    shapes = [target(part) for part in parts]
+    formulas = [shape for shape in shapes if not isinstance(shape, Plain)]
+    if len(formulas) != 1 or not isinstance(one_of := formulas[0], OneOf) or len(shapes) == 1:
+        return _product(map(expand, shapes))
+    branches = [
+        _product(expand(branch if shape is one_of else shape) for shape in shapes)
+        for branch in one_of.parts
+    ]
+    return _exclusive(one_of.parts, branches)
+
+
+def _exclusive(parts: tuple[Shape, ...], branches: list[Union]) -> Union:
+    """Return what is in one of the branches, which lie inside `parts`, and in no other part."""
+    return _union(
+        _product((expand(negate(parts[rival])) for rival in rivals), (alternative,))
+        for _, alternative, rivals in find_rivals(branches)
+    )
 
 
 def _overlaps(parts: tuple[Shape, ...]) -> Iterator[Union]:
@@ -149,15 +174,33 @@ def _product(unions: Iterable[Union], product: Union | None = None) -> Union:
             product = union
             continue
         by_type = _by_type(union)
-        splits = len(by_type[Objects])
-        made = sum(isinstance(each, Objects) for each in product) if splits > 1 else 0
-        if made > 1 and made * splits > _MAX_SPLIT:
-            by_type[Objects] = _as_exclusions(by_type[Objects])
-        meets = (_meet(left, right) for left in product for right in by_type[type(left)])
-        product = tuple(dict.fromkeys(met for met in meets if met is not None))
+        made, splits = _count_objects(product), len(by_type[Objects])
+        larger = _meet_all(product, by_type)
+        most = _MAX_LINEAR if _count_objects(larger) <= made + splits else _MAX_DOUBLED
+        if made > 1 and splits > 1 and _count_objects(larger) > most:
+            folded = _as_exclusions(by_type[Objects])
+            if folded is not None:
+                larger = _meet_all(product, {**by_type, Objects: [folded]})
+        product = larger
         if not product:
             break
     return ANYTHING.expansion if product is None else product
+
+
+def _meet_all(union: Union, by_type: dict[type, list[Alternative]]) -> Union:
+    meets: list[Alternative | None] = []
+    for left in union:
+        rights = by_type.get(type(left), [])
+        if len(rights) == 2 and any(lies_within(left, right) for right in reversed(rights)):
+            # Most conditionals say nothing about an object whose tag is settled.
+            meets.append(left)
+        else:
+            meets += [_meet(left, right) for right in rights]
+    return tuple(dict.fromkeys(met for met in meets if met is not None))
+
+
+def _count_objects(union: Union) -> int:
+    return sum(isinstance(each, Objects) for each in union)
 
 
 def _meet(left: Alternative, right: Alternative) -> Alternative | None:
@@ -204,8 +247,8 @@ def _meet_objects(left: Objects, right: Objects) -> Objects:
         changed = merged if left.rules or right.rules else right.properties
         spend(len(merged) // 64 + len(changed) // 2)
         for name in changed:
-            merged[name] = both(value_of(left, name), value_of(right, name))
-    spend((len(left.exclusions) + len(left.required)) // 32)
+            merged[name] = _narrowed(value_of(left, name), value_of(right, name))
+    spend((len(left.exclusions) + len(left.required)) // 32 + len(left.rules) // 8)
     return Objects(
         properties,
         tuple(dict.fromkeys(left.required + right.required)),
@@ -215,6 +258,15 @@ def _meet_objects(left: Objects, right: Objects) -> Objects:
         left.sealed or right.sealed,
         tuple(dict.fromkeys(left.exclusions + right.exclusions)),
     )
+
+
+def _narrowed(ours: Shape, theirs: Shape) -> Shape:
+    """Like `both`, but a value that one test has settled does not gather every later test."""
+    if shapes_are_apart(ours, theirs, 1):
+        return NEVER
+    if isinstance(theirs, Not) and shapes_are_apart(ours, theirs.parts[0], 1):
+        return ours
+    return both(ours, theirs)
 
 
 def _others(alternative: Alternative) -> Iterable[Alternative]:
@@ -230,6 +282,9 @@ def _others(alternative: Alternative) -> Iterable[Alternative]:
     if isinstance(alternative, Arrays):
         return _other_arrays(alternative)
     assert not alternative.exclusions, "only plain shapes are complemented"
+    ways = list(islice(_ways_to_miss(alternative), 2))
+    if len(ways) == 1 and not alternative.rules:
+        return ways
     return [Objects({}, exclusions=(alternative,))]
 
 
@@ -256,10 +311,10 @@ def _other_arrays(arrays: Arrays) -> Iterator[Arrays]:
         yield replace(arrays, min_items=max(low, 2), unique=None, not_unique=arrays.unique)
 
 
-def _as_exclusions(union: list[Alternative]) -> list[Alternative]:
+def _as_exclusions(union: list[Alternative]) -> Objects | None:
     """Rewrite a union of objects as one alternative, which excludes the ways to miss them all.
 
-    A row of conditionals then takes linear space. A union that does not suit is left as it is.
+    A row of conditionals then takes linear space. Return None if the union does not suit.
     """
     misses: Union = (EVERY[Objects],)
     mentioned: dict[str, None] = {}
@@ -267,12 +322,12 @@ def _as_exclusions(union: list[Alternative]) -> list[Alternative]:
         assert isinstance(objects, Objects)
         ways = list(_ways_to_miss(objects))
         if objects.rules or len(misses) * len(ways) > _MAX_EXCLUSIONS:
-            return union
+            return None
         misses = tuple(filter(None, (_meet(miss, way) for miss in misses for way in ways)))
         mentioned.update(dict.fromkeys(objects.properties))
     exclusions = tuple(miss for miss in misses if isinstance(miss, Objects))
     sealed = all(isinstance(objects, Objects) and objects.sealed for objects in union)
-    return [Objects(dict.fromkeys(mentioned, ANYTHING), sealed=sealed, exclusions=exclusions)]
+    return Objects(dict.fromkeys(mentioned, ANYTHING), sealed=sealed, exclusions=exclusions)
 
 
 def _ways_to_miss(objects: Objects) -> Iterator[Objects]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, split
 from fstconstrain.frontends.schema.shapes.model import (
-    AnyOf,
+    ANYTHING,
     Arrays,
     Shape,
     both,
@@ -225,7 +225,8 @@ class Items:
         if not arrays.prefix:
             return split(arrays.rest, enumerate(tests), self._satisfiable)
         positions = (*arrays.prefix, arrays.rest)
-        return split(AnyOf(positions), enumerate([*tests, *positions]), self._satisfiable)
+        atoms = split(ANYTHING, enumerate([*tests, *positions]), self._satisfiable)
+        return [atom for atom in atoms if atom.passed >> len(tests)]
 
 
 def _newest(after: Position, before: Position) -> int:

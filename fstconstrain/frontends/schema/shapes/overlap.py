@@ -51,6 +51,22 @@ def are_apart(left: Alternative, right: Alternative, depth: int = _DEPTH) -> boo
     return set(ours).isdisjoint(theirs)
 
 
+def lies_within(inner: Alternative, outer: Alternative) -> bool:
+    """Tell whether `outer` only rules out values of a key, which `inner` is known to avoid."""
+    if not (isinstance(inner, Objects) and isinstance(outer, Objects)):
+        return False
+    if len(outer.properties) != 1 or outer.rules or outer.exclusions or outer.sealed:
+        return False
+    if outer.min_properties or outer.max_properties is not None:
+        return False
+    ((name, value),) = outer.properties.items()
+    return (
+        isinstance(value, Not)
+        and all(each in inner.required for each in outer.required)
+        and shapes_are_apart(_declared(inner, name), value.parts[0], 1)
+    )
+
+
 def find_rivals(
     parts: Sequence[tuple[Alternative, ...]],
 ) -> Iterator[tuple[int, Alternative, Iterator[int]]]:
@@ -104,7 +120,7 @@ def shapes_are_apart(left: Shape, right: Shape, depth: int = _DEPTH) -> bool:
         return True
     if not depth or left is right or left is ANYTHING or right is ANYTHING:
         return False
-    spend()
+    spend(0.2)
     if isinstance(left, Plain) and isinstance(right, Plain):
         spend(len(left.expansion) * len(right.expansion) // 8)
         return all(
@@ -138,6 +154,13 @@ def listed_values(shape: Shape) -> list[tuple[type, object]] | None:
     return values
 
 
+def _tag_values(objects: Objects, name: str) -> list[tuple[type, object]] | None:
+    """Return a list that holds all the values of a key, and perhaps others."""
+    shape = target(_declared(objects, name))
+    parts = shape.parts if isinstance(shape, AllOf) else (shape,)
+    return next(filter(None, map(listed_values, parts)), None)
+
+
 def _commonest_tag_key(parts: Sequence[tuple[Alternative, ...]]) -> str | None:
     """Return the required key that takes the most distinct listed values."""
     tags = {
@@ -146,7 +169,7 @@ def _commonest_tag_key(parts: Sequence[tuple[Alternative, ...]]) -> str | None:
         for objects in part
         if isinstance(objects, Objects)
         for name in objects.required
-        for value in listed_values(_declared(objects, name)) or ()
+        for value in _tag_values(objects, name) or ()
     }
     return Counter(name for name, _ in tags).most_common(1)[0][0] if tags else None
 
@@ -155,7 +178,7 @@ def _tags(alternative: Alternative, tag_key: str | None) -> list[object] | None:
     """Return labels such that two alternatives with no label in common are apart."""
     if isinstance(alternative, Objects) and tag_key in alternative.required:
         assert tag_key is not None
-        values = listed_values(_declared(alternative, tag_key))
+        values = _tag_values(alternative, tag_key)
         return None if values is None else [(Objects, value) for value in values]
     if isinstance(alternative, Numbers | Strings) and alternative.values is not None:
         return [(type(alternative), value) for value in alternative.values]

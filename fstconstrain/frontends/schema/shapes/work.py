@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 
 
 class _Meter(threading.local):
-    left: int | None = None
+    left: float | None = None
 
 
 _meter = _Meter()
@@ -36,7 +36,7 @@ def metered(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
     return run
 
 
-def spend(units: int = 1) -> None:
+def spend(units: float = 1) -> None:
     """Count work, in units of about one alternative made or one state searched."""
     if _meter.left is not None:
         _meter.left -= units
