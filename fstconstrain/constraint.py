@@ -14,7 +14,7 @@ from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.inspection import Explanation, character_picture, explain
-from fstconstrain.limits import bounded_recursion
+from fstconstrain.limits import bounded_recursion, check_limit
 from fstconstrain.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Constraint:
     Make one with `regex`, `json_schema`, `grammar` and their kin, not by calling this class.
     """
 
-    __slots__ = ("__weakref__", "_description", "_expression", "_read", "_recipe", "_term", "_user")
+    __slots__ = ("__weakref__", "_depth", "_description", "_expression", "_read", "_recipe", "_term", "_user")
 
     def __init__(
         self,
@@ -42,6 +42,7 @@ class Constraint:
         self._description = description if len(description) <= 200 else f"{description[:197]}..."
         self._recipe = recipe
         self._read = read
+        self._depth = 0
         self._user = CacheUser()
         self._term = lower(expression)
         if self._term is FAIL:
@@ -122,10 +123,13 @@ class Constraint:
     def __deepcopy__(self, memo: dict[int, Any]) -> Constraint:
         return self
 
-    def _chain(self, operation: Callable[..., Constraint], other: object) -> Any:
+    def _chain(self, operation: Callable[..., Constraint], other: Constraint) -> Constraint:
         """Apply an operator. A chain of one operator stays flat, so it may be of any length."""
         if not isinstance(other, Constraint):
-            return NotImplemented
+            raise TypeError(
+                f"a constraint combines only with another, not with {type(other).__name__}; "
+                "make text into one with choice([text])"
+            )
         earlier = self._recipe.args if self._recipe.func is operation else (self,)
         return operation(*earlier, other)
 
@@ -133,7 +137,7 @@ class Constraint:
         """Return the expression if it is a regular language of plain text, or refuse `use`."""
         if self._term.names_tokens:
             raise ConstraintError(f"{use} works on text alone, and {self!r} names or counts tokens")
-        if not is_regular(self._expression):
+        if self._term.has_stack and not is_regular(self._expression):
             raise ConstraintError(
                 f"{use} needs a regular constraint, and {self!r} is recursive or remembers "
                 "values; bound its depth, or write it as a regex"
@@ -178,6 +182,10 @@ def _combined(
     expression: Expression,
     read: Callable[[str], Any],
 ) -> Constraint:
+    depth = 1 + max(operand._depth for operand in operands)
+    check_limit("max_nesting", depth, "the nesting of operators")
     description = f" {sign} ".join(map(repr, operands[:20]))
     recipe = partial(operation, *operands)
-    return Constraint(expression, description=f"({description})", recipe=recipe, read=read)
+    combined = Constraint(expression, description=f"({description})", recipe=recipe, read=read)
+    combined._depth = depth
+    return combined

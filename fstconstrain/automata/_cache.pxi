@@ -16,6 +16,7 @@ cdef list cached_terms = [], cached_nodes = []
 cdef int64_t cached_bytes = 0
 cdef object holders = WeakValueDictionary()
 cdef int64_t live_constraints = 0, dead_constraints = 0
+cdef uint64_t settled_term_count = 0
 cdef object limits = None
 cdef int64_t step_work, cache_size
 
@@ -120,6 +121,17 @@ def clear_cache():
         holder = reference()
         if holder is not None:
             holder.forget()
+    collect_if_grown()
+
+
+cdef int collect_if_grown() except -1:
+    """A dead grammar is a cycle of a few Python objects, which hides its many terms."""
+    global settled_term_count
+    settled_term_count = min(settled_term_count, term_count)
+    if (term_count - settled_term_count) * TERM_BYTES > max(cache_size, STALE_CACHE_BYTES):
+        gc.collect()
+        settled_term_count = term_count
+    return 0
 
 
 @cython.final

@@ -51,7 +51,8 @@ cdef tuple canonical(list members):
     spend(len(members))
     if len(members) > 64:
         members = list(set(members))
-    qsort(PySequence_Fast_ITEMS(members), len(members), sizeof(PyObject*), by_digest)
+    if len(members) > 1:
+        qsort(PySequence_Fast_ITEMS(members), len(members), sizeof(PyObject*), by_digest)
     for index in range(len(members)):
         if index == 0 or members[index] is not members[kept - 1]:
             members[kept] = members[index]
@@ -97,7 +98,7 @@ cdef list joined_repeats(list members):
         if term.kind != REPEAT:
             joined.append(term)
             continue
-        spend(8)
+        spend(24)
         high = 2 * HUGE if term.high == UNBOUNDED else term.high
         ranges.setdefault(term.left, []).append((term.low, high))
     for term, spans in ranges.items():

@@ -1,7 +1,8 @@
 # The table that makes equal terms one object. It holds no references: a term leaves it on death.
 
 cdef int64_t TERM_BYTES = 160
-cdef int64_t TERM_WORK = 4
+cdef int64_t TERM_WORK = 6
+cdef int MAX_WEIGHT = 1 << 20
 # Counts and lengths saturate here, far beyond any output.
 cdef int64_t HUGE = 1LL << 60
 
@@ -146,24 +147,29 @@ def count_terms():
 cdef int describe(Term term) except -1:
     """Work out a new term's traits and estimate, and open it if that needs no rule's body."""
     cdef Term member
+    cdef int64_t weight = 1
     if term.left is not None:
         term.traits, term.estimate = term.left.traits, term.left.estimate
+        weight += term.left.weight
     if term.kind == BYTES:
         term.traits, term.estimate = WIDE if is_wide(&term.first) else 0, 1
     elif term.kind == TOKEN:
         term.traits = NAMES_TOKENS | (0 if isinstance(term.extra, SpecialToken) else COUNTS_TOKENS)
     elif term.kind == CONCAT:
         term.traits |= term.right.traits
+        weight += term.right.weight
         term.estimate = min(term.estimate + term.right.estimate, HUGE)
     elif term.kind == UNION:
         term.estimate = HUGE
         for member in <tuple>term.extra:
             term.traits |= member.traits
+            weight += member.weight
             term.estimate = min(term.estimate, member.estimate)
     elif term.kind == AND:
         term.traits = UNTRIMMED
         for member in <tuple>term.extra:
             term.traits |= member.traits
+            weight += member.weight
             term.estimate = min(term.estimate + member.estimate, HUGE)
     elif term.kind == REPEAT:
         term.traits |= 0 if term.high == 1 else LOOPS
@@ -178,6 +184,7 @@ cdef int describe(Term term) except -1:
         term.traits |= NAMES_TOKENS | COUNTS_TOKENS | (TICKS if term.low else 0)
     elif term.kind == RULE:
         term.traits = traits_of_rule(term.extra)
+    term.weight = min(weight, MAX_WEIGHT)
     settle(term, None)
     return 0
 

@@ -1,6 +1,6 @@
 cimport cython
 from cpython.ref cimport PyObject
-from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 
 from fstconstrain.automata._bytesets cimport ByteSet, count_bits, holds
 
@@ -46,6 +46,7 @@ cdef class Term:
     cdef PyObject** successors  # by rank in `first`; filled on demand, emptied with the cache
     cdef uint8_t ranks[4]       # how many bytes of `first` lie in the words before each word
     cdef uint16_t traits
+    cdef int32_t weight         # how many terms it holds, counting shared ones again, up to a cap
     cdef uint8_t kind
     cdef uint8_t opened         # whether `first` and the next three fields are known
     cdef uint8_t nullable

@@ -22,6 +22,7 @@ from fstconstrain.automata._bytesets cimport (
     ByteSet, count_bits, holds, insert, is_wide, restrict, set_all, unite
 )
 
+import gc
 from heapq import heappop, heappush
 from weakref import WeakValueDictionary
 
@@ -42,9 +43,6 @@ cdef class Term:
 
     def __dealloc__(self):
         retire(self)
-
-    def __reduce__(self):
-        raise TypeError("a state cannot be pickled; pickle its constraint and the token ids")
 
     @property
     def accepting(self):

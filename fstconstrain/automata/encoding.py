@@ -1,18 +1,18 @@
 """Sets of characters as expressions over their UTF-8 bytes."""
 
 from collections import defaultdict
-from functools import lru_cache
 
 from fstconstrain.expression.build import EMPTY, choice, sequence
 from fstconstrain.expression.charset import CharSet, intersection
 from fstconstrain.expression.nodes import Bytes, Expression
+from fstconstrain.limits import bounded_cache
 
 _CONTINUATION = 0x80
 # For each length of encoding: its code points, and the high bits of its first byte.
 _MULTIBYTE = {2: ((0x80, 0x7FF), 0xC0), 3: ((0x800, 0xFFFF), 0xE0), 4: ((0x10000, 0x10FFFF), 0xF0)}
 
 
-@lru_cache(maxsize=4096)
+@bounded_cache(4096)
 def encode_chars(members: CharSet) -> Expression:
     """Return the encodings of the characters in `members`."""
     ascii_bytes = b"".join(bytes(range(low, min(high + 1, 0x80))) for low, high in members)
@@ -23,7 +23,7 @@ def encode_chars(members: CharSet) -> Expression:
     return choice(options)
 
 
-@lru_cache(maxsize=4096)
+@bounded_cache(4096)
 def _encode_block(values: CharSet, length: int, marker: int) -> Expression:
     """Write `values` as `length` digits of six bits, with `marker` set on the first."""
     if length == 0:

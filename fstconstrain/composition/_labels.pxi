@@ -61,7 +61,8 @@ cdef class Labels:
         if 2 * self.recent_bytes > get_limits().max_cache_bytes:
             self.older, self.recent, self.recent_bytes = self.recent, {}, 0
         self.recent[key] = label
-        self.recent_bytes += label.size + (OPAQUE_LABEL_BYTES if head.traits & OPAQUE else 0)
+        self.recent_bytes += label.size + ENTRY_BYTES * head.weight
+        self.recent_bytes += OPAQUE_LABEL_BYTES if head.traits & OPAQUE else 0
         return label
 
     cdef Label build(self, Term head, const Edges* edges, int node, Walk walk, Term counter):

@@ -45,6 +45,12 @@ class State:
     def __hash__(self) -> int:
         return hash(self.term)
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a state cannot be pickled; pickle its constraint and the token ids")
+
+    def __copy__(self) -> State:
+        return self
+
     def __deepcopy__(self, memo: dict[int, Any]) -> State:
         return self
 

@@ -126,12 +126,12 @@ class SpellingSearch:
     def _step(self, call: _Call, head: Term, tail: Term, unfinished: bytes, path: _Path) -> None:
         for rest, labels in head.edges().items():
             successor = rest + tail
-            for byte in labels:
-                longer = unfinished + bytes([byte])
-                if longer in self._pieces.whole:
-                    self._add(call, successor, b"", path.then(byte))
-                if longer in self._pieces.partial:
-                    self._add(call, successor, longer, path.then(byte))
+            longer = [unfinished + bytes([byte]) for byte in labels]
+            whole = next(filter(self._pieces.whole.__contains__, longer), None)
+            if whole is not None:
+                self._add(call, successor, b"", path.then(whole[-1]))
+            for piece in filter(self._pieces.partial.__contains__, longer):
+                self._add(call, successor, piece, path.then(piece[-1]))
         if not unfinished:
             for members, rest in head.token_edges().items():
                 if self._has_tokens(members):
