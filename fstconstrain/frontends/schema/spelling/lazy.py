@@ -11,10 +11,11 @@ class Lazy(Rule):
     With `shortest` set, `make` need only return a part that holds one of the shortest texts.
     """
 
-    __slots__ = ("_call",)
+    __slots__ = ("_call", "_shortcut")
 
     def __init__(self, make: Callable[..., Expression], *registers: Hashable) -> None:
         self._call = (make, registers)
+        self._shortcut: Expression | None = None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Lazy) and self._call == other._call
@@ -27,5 +28,8 @@ class Lazy(Rule):
         return make(*registers, False)
 
     def shortcut(self) -> Expression:
-        make, registers = self._call
-        return make(*registers, True)
+        # A search knows that it has come round to a capture only if it meets the very same one.
+        if self._shortcut is None:
+            make, registers = self._call
+            self._shortcut = make(*registers, True)
+        return self._shortcut
