@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fstconstrain.composition import Budget, CompiledConstraint
+from fstconstrain.composition import Budget, CompiledConstraint, Progress
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation.steps import Guide, try_advance
@@ -22,7 +22,7 @@ class Output:
     complete: bool
     """Whether the text is valid as it stands, and not only the beginning of a valid text."""
     budget_forced: bool
-    """Whether the budget ruled out any token. If not, a larger one gives the same output."""
+    """Whether the budget ruled out a token that the model preferred, or cut it off."""
     constraint: Constraint = field(repr=False, compare=False)
 
     @property
@@ -36,12 +36,21 @@ class Output:
         return self.constraint.read(self.text)
 
 
-def read_output(compiled: CompiledConstraint, guide: Guide, new_ids: Sequence[int]) -> Output:
-    """Follow a row's new ids to its EOS, its padding or its end."""
+def read_output(
+    compiled: CompiledConstraint,
+    guide: Guide,
+    new_ids: Sequence[int],
+    preferred: Callable[[int], int | None],
+) -> Output:
+    """Follow a row's new ids to its EOS, its padding or its end.
+
+    `preferred(n)` is the token that the model wanted after the first n of them, if that is known.
+    """
     vocabulary = compiled.vocabulary
     state, length, forced = guide.start, 0, False
     while True:
-        forced = forced or (isinstance(guide, Budget) and guide.restricts(state))
+        if not forced and isinstance(guide, Budget) and guide.restricts(state):
+            forced = _overrules(guide, state, preferred(length))
         if length == len(new_ids) or new_ids[length] in vocabulary.eos_token_ids:
             rest = new_ids[:0]
             break
@@ -57,3 +66,11 @@ def read_output(compiled: CompiledConstraint, guide: Guide, new_ids: Sequence[in
         budget_forced=forced,
         constraint=compiled.constraint,
     )
+
+
+def _overrules(budget: Budget, progress: Progress, preferred: int | None) -> bool:
+    """Tell whether a budget that narrows a row has gone against the model there."""
+    if preferred is not None:
+        return preferred not in budget.row(progress)
+    # The model was not asked: either it had no choice of text, or the tokens had run out.
+    return not budget.compiled.forced_bytes(progress.state)

@@ -17,8 +17,9 @@ from fstconstrain.generation.arguments import (
     vocabulary_for,
 )
 from fstconstrain.generation.output import Output, read_output
+from fstconstrain.generation.preferences import Preferences
 from fstconstrain.generation.steps import PAST_EOS, Guide, Step
-from fstconstrain.generation.tracker import Tracker, id_rows, rows_per_constraint
+from fstconstrain.generation.tracker import ID_SIZE, Tracker, id_rows, rows_per_constraint
 from fstconstrain.table import EdgeTable, shared_table
 
 
@@ -85,7 +86,10 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         steps = self._tracker.follow(rows)
         if steps[0] is PAST_EOS and not self._knows_model:
             self._check_that_eos_stops(steps)
-        return table.mask(scores, list(map(Step.row, steps)))  # type: ignore[return-value]
+        masked = table.mask(scores, list(map(Step.row, steps)))
+        if self.max_new_tokens is not None:
+            self._preferences.note(rows, steps, scores, table)
+        return masked  # type: ignore[return-value]
 
     def follow(self, input_ids: torch.Tensor) -> list[Step]:
         """Track a batch without masking it. A decoding loop that skips positions needs this."""
@@ -99,16 +103,14 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         """
         self._tracker = Tracker(self._guides, self.vocabulary.eos_token_ids, self._prompt_length)
         self._table = None, None
+        self._preferences = Preferences()
 
     def outputs(self, sequences: Any) -> list[Output]:
         """Check and decode what the last `generate()` returned, prompts included, row by row."""
-        rows = torch.as_tensor(getattr(sequences, "sequences", sequences))
-        prompt_length = self._tracker.prompt_length_of(id_rows(rows)[0])
+        rows = id_rows(torch.as_tensor(getattr(sequences, "sequences", sequences)))
+        prompt_length = self._tracker.prompt_length_of(rows[0])
         share = rows_per_constraint(len(rows), len(self._guides))
-        return [
-            read_output(self._compiled[index // share], self._guides[index // share], new_ids)
-            for index, new_ids in enumerate(rows[:, prompt_length:].tolist())
-        ]
+        return [self._output(index // share, row, prompt_length) for index, row in enumerate(rows)]
 
     def budget_forced(self, sequences: Any) -> list[bool]:
         """Tell, for each row that `generate()` returned, whether the budget forced its ending."""
@@ -116,7 +118,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
 
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self).copy()
-        del state["_guides"], state["_table"]
+        del state["_guides"], state["_table"], state["_preferences"]
         call = state.pop("_tracker").last_call
         state["_compiled"] = [compiled.constraint for compiled in self._compiled]
         return {**state, "position": call and (call.rows, call.prompt_length)}
@@ -136,6 +138,15 @@ class ConstraintLogitsProcessor(LogitsProcessor):
             budgets = {compiled: Budget(compiled, self.max_new_tokens) for compiled in distinct}
             self._guides = [budgets[compiled] for compiled in self._compiled]
         self.reset()
+
+    def _output(self, which: int, row: bytes, prompt_length: int) -> Output:
+        guide = self._guides[which]
+
+        def preferred(count: int) -> int | None:
+            return self._preferences.after(guide, row[: (prompt_length + count) * ID_SIZE])
+
+        new_ids = memoryview(row).cast("q")[prompt_length:].tolist()
+        return read_output(self._compiled[which], guide, new_ids, preferred)
 
     def _is_draft(self, width: int) -> bool:
         """Tell whether these are the declared assistant's logits, which the target will check."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Protocol
 
-from fstconstrain.composition import Row
+from fstconstrain.composition import Budget, Row
 from fstconstrain.errors import ConstraintError, LimitError
 
 
@@ -34,18 +34,22 @@ def try_advance(guide: Guide, state: Any, token_id: int) -> Any:
 class Step:
     """A guide's state after some tokens, with the steps that have been taken from it."""
 
-    __slots__ = ("_row", "following", "guide", "state")
+    __slots__ = ("_row", "following", "guide", "state", "wider_row")
 
     def __init__(self, guide: Guide | None = None, state: Any = None) -> None:
         self.guide = guide
         """None once the output has ended."""
         self.state = state
         self.following: dict[int, Step] = {}
+        self.wider_row: Row | None = None
+        """The constraint's own row, once `row()` has found that a budget narrows it."""
         self._row: Row | None = None
 
     def row(self) -> Row | None:
         """Return the tokens that may come next, or None if the output has ended."""
         if self._row is None and self.guide is not None:
+            if isinstance(self.guide, Budget) and self.guide.restricts(self.state):
+                self.wider_row = self.guide.compiled.row(self.state.state)
             self._row = self.guide.row(self.state)
         return self._row
 

@@ -89,6 +89,41 @@ def test_the_report_is_for_each_row(tiny_model, tokenizer, vocabulary):
     assert [len(each.token_ids) for each in processor.outputs(output)] == [2, 8, 8]
 
 
+@pytest.mark.parametrize(
+    ("wanted", "budget", "forced"),
+    [('"a"', 3, False), ('"aa"', 4, False), ('"aa"', 3, True), ('"a"!', 3, True)],
+)
+def test_an_ending_that_the_model_chose_is_not_forced(device, wanted, budget, forced):
+    vocabulary = fc.Vocabulary([None, b'"', b"a", b"!"], 0)
+    constraint = fc.regex('"a*"!?' if "!" in wanted else '"a*"')
+    processor = fc.ConstraintLogitsProcessor(constraint, vocabulary, max_new_tokens=budget)
+    ids = torch.tensor([[0]], device=device)
+    for character in wanted[:budget]:
+        scores = torch.eye(4, device=device)[[vocabulary.tokens.index(character.encode())]]
+        ids = torch.cat([ids, processor(ids, scores).argmax(1, keepdim=True)], dim=1)
+    assert processor.budget_forced(ids) == [forced]
+
+
+@pytest.mark.parametrize("mode", ["plain", "jump_forward", "speculative"])
+def test_forced_means_that_a_larger_budget_changes_the_output(
+    tiny_model, make_tiny_model, tokenizer, mode
+):
+    draft = make_tiny_model(len(tokenizer), tokenizer.eos_token_id, seed=1)
+    options = {"jump_forward": {"jump_forward": True}, "speculative": {"assistant_model": draft}}
+    constraint = fc.regex(r"The answer is [a-z]{2,12}\.")
+
+    def run(budget):
+        extra = options.get(mode, {})
+        return fc.generate(
+            tiny_model, tokenizer, "Go", constraint, details=True, max_new_tokens=budget, **extra
+        )
+
+    free = run(40)
+    length = len(free.token_ids)
+    assert (run(length).token_ids, run(length).budget_forced) == (free.token_ids, False)
+    assert run(length - 1).budget_forced
+
+
 def test_far_from_the_limit_no_mask_changes(tiny_model, tokenizer):
     def masks(budget):
         output = tiny_model.generate(
