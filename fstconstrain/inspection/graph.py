@@ -10,15 +10,11 @@ from fstconstrain.drawing import Label, Picture, explore
 from fstconstrain.drawing.graph import edge_allowance
 from fstconstrain.drawing.labels import character_class, symbol
 from fstconstrain.errors import LimitError
-from fstconstrain.expression import charset
-from fstconstrain.expression.charset import CharSet
 from fstconstrain.inspection.moves import character_moves, forced_run, only_character, token_moves
+from fstconstrain.inspection.terminals import after_quoted_text, named_moves
 
 Edges = list[tuple[Label, Term]]
 
-_BACKSLASH = charset.of("\\")
-_PLAIN_IN_STRING = charset.complement(charset.union(((0, 0x1F),), charset.of('"\\')))
-_SAMPLE_ESCAPES = (rb"\"", rb"\\", rb"\n", rb"\u001f")
 # Up to this many states, a picture has one edge for each character, as in the paper.
 _MAX_SPELLED_OUT = 12
 _LOOP_COUNTS = range(3, 101)
@@ -36,24 +32,25 @@ def character_picture(start: Term, title: str, max_states: int) -> Picture:
 
 
 def _edges(term: Term, *, join: bool) -> Iterator[tuple[Label, Term]]:
-    moves = character_moves(term)
-    if (inside := _after_string_character(term, moves)) is not None:
-        yield Label("STRING_CHAR", is_class=True), inside
-        moves = [move for move in moves if move[0] not in (_PLAIN_IN_STRING, _BACKSLASH)]
+    named, moves = named_moves(term, character_moves(term))
+    for name, target in named:
+        yield Label(name, is_class=True), target
     for members, target in moves:
         if (char := only_character(members)) is None:
             yield Label(character_class(members), is_class=True), target
         else:
-            run, end = forced_run(target) if join else ("", target)
+            run, end = _fixed_text(target) if join else ("", target)
             yield Label(symbol(char + run)), end
     for name, target in token_moves(term):
         yield Label(name, is_class=True), target
 
 
-def _after_string_character(term: Term, moves: list[tuple[CharSet, Term]]) -> Term | None:
-    """Recognize the inside of a JSON string, whose escapes would fill a picture by themselves."""
-    target = dict(moves).get(_PLAIN_IN_STRING)
-    return target if all(term.run(escape) is target for escape in _SAMPLE_ESCAPES) else None
+def _fixed_text(term: Term) -> tuple[str, Term]:
+    """Return the text that must come next, short of a quote that has a label of its own."""
+    text, end = forced_run(term)
+    if text.endswith('"') and after_quoted_text(before := term.run(text[:-1].encode())):
+        return text[:-1], before
+    return text, end
 
 
 def _with_loops(edges_of: Callable[[Term], Edges], term: Term) -> Iterator[tuple[Label, Term]]:

@@ -64,6 +64,21 @@ def test_ranges_are_merged_and_classes_named():
     assert labels(fc.json_schema({"type": "string"})) == {'"', "STRING_CHAR"}
 
 
+def test_quoted_text_is_one_edge():
+    assert edges(fc.regex("(?P<QUOTED_TEXT>)")) == {(0, "QUOTED_TEXT", 1)}
+    assert labels(fc.regex("(?P<QUOTED_TEXT>)(,(?P<QUOTED_TEXT>))*|x")) == {"QUOTED_TEXT", ",", "x"}
+    assert edges(fc.regex("The teacher said: (?P<QUOTED_TEXT>)!")) == {
+        (0, "The␣teacher␣said:␣", 1),
+        (1, "QUOTED_TEXT", 2),
+        (2, "!", 3),
+    }
+
+
+@pytest.mark.parametrize("pattern", ['"[^"]+"', '(?P<QUOTED_TEXT>)|""', '(?P<QUOTED_TEXT>)|"ab'])
+def test_other_quotations_are_not_called_quoted_text(pattern):
+    assert "QUOTED_TEXT" not in labels(fc.regex(pattern))
+
+
 def test_counters_fold_into_loops():
     assert edges(fc.regex(r"\d{0,40}x")) == {(0, "[0-9] ≤40", 0), (0, "x", 1)}
     assert (1, r"[^\n] (counted)", 1) in edges(fc.regex(".{1,100000}"))
