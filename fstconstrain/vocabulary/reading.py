@@ -11,6 +11,8 @@ from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary.decoders import Config, Tokens, decode_pieces
 
 _CHECKED_TOKENS = 200
+# Listing Gemma's 6,415 added tokens for each processor would cost more than compiling does.
+_MAX_WATCHED_TOKENS = 1500
 
 
 @dataclass(frozen=True)
@@ -20,11 +22,12 @@ class Reading:
     tokens: Tokens
     first_tokens: Tokens
     special_tokens: dict[str, int]
+    added_count: int
     stamp: object
 
     def is_current(self, tokenizer: Any) -> bool:
-        """Tell, in microseconds, whether the tokenizer is as it was when it was read."""
-        return bool(self.stamp == _stamp(tokenizer, len(self.tokens)))
+        """Tell, in well under a millisecond, whether the tokenizer is as it was when it was read."""
+        return bool(self.stamp == _stamp(tokenizer, len(self.tokens), self.added_count))
 
 
 def text_tokenizer(given: Any) -> Any:
@@ -56,15 +59,21 @@ def read_tokenizer(tokenizer: Any) -> Reading:
             "each id to Vocabulary(tokens, eos_token_ids), and pass that in its place"
         ) from None
     _warn_of_cleanup(tokenizer)
-    return Reading(tokens, first_tokens, special, _stamp(tokenizer, len(tokens)))
+    backend = getattr(tokenizer, "backend_tokenizer", None)
+    added = 0 if backend is None else len(backend.get_added_tokens_decoder())
+    return Reading(tokens, first_tokens, special, added, _stamp(tokenizer, len(tokens), added))
 
 
-def _stamp(tokenizer: Any, size: int) -> object:
+def _stamp(tokenizer: Any, size: int, added_count: int) -> object:
     backend = getattr(tokenizer, "backend_tokenizer", None)
     if backend is None:
         return len(tokenizer), tokenizer.all_special_tokens
+    # A token that `add_tokens` has made special shows only among the added tokens.
+    added = backend.get_added_tokens_decoder() if added_count <= _MAX_WATCHED_TOKENS else {}
+    special_ids = {token_id for token_id, token in added.items() if token.special}
     # Counting the tokens takes milliseconds, and a new one always takes the next id.
-    return backend.id_to_token(size), tokenizer.all_special_tokens, _decoder_config(backend)
+    next_token = backend.id_to_token(size)
+    return next_token, special_ids, tokenizer.all_special_tokens, _decoder_config(backend)
 
 
 def _decoder_config(backend: Any) -> Config | None:

@@ -101,6 +101,9 @@ def test_a_vocabulary_is_built_once_follows_its_tokenizer_and_dies_with_it(load_
     tokenizer.add_special_tokens({"mask_token": "zyzzyva"})
     assert Vocabulary.from_tokenizer(tokenizer).tokens[first.size :] == (None,)
 
+    tokenizer.add_tokens(["hello"], special_tokens=True)
+    assert "hello" in Vocabulary.from_tokenizer(tokenizer).special_tokens
+
     last = weakref.ref(Vocabulary.from_tokenizer(tokenizer))
     del tokenizer
     gc.collect()
