@@ -76,6 +76,11 @@ CASES = {
         [[True], [[False], True]],
         [[[], True], [True, True]],
     ),
+    "unique pairs that recur": (
+        {"items": {"$ref": "#"}, "minItems": 2, "uniqueItems": True},
+        [[1, [1, 2]]],
+        [[1, [2, 2]], [1, []]],
+    ),
     "names that can run out": (
         {"propertyNames": {"pattern": "^[ab]$"}, "minProperties": 2},
         [{"b": 1, "a": 1}],

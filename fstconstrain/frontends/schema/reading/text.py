@@ -6,6 +6,7 @@ import re
 from functools import cache
 from typing import Any
 
+from fstconstrain.errors import LimitError
 from fstconstrain.frontends.schema.errors import SchemaError
 from fstconstrain.frontends.text_files import read_text
 from fstconstrain.limits import check_limit
@@ -46,8 +47,12 @@ def _parse_yaml(text: str) -> Any:
         mark = error.problem_mark
         where = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
         raise SchemaError(f"the schema is not valid YAML{where}: {error.problem}") from None
-    except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:
-        # PyYAML lets the errors of its converters through, as for `!!int x`.
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise SchemaError(f"the schema is not valid YAML at line {line}: {error.reason}") from None
+    except LimitError:
+        raise
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
         raise SchemaError(f"the schema is not valid YAML: {error}") from None
 
 
@@ -56,7 +61,18 @@ def _yaml_loader() -> Any:
     import yaml
 
     class Loader(yaml.SafeLoader):
-        def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+            try:
+                return super().construct_object(node, deep)
+            except (ValueError, LookupError, AttributeError, TypeError) as error:
+                # PyYAML lets the errors of its converters through, as for `!!int x`.
+                problem = f"the value does not suit its tag ({error})"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from None
+
+        def construct_mapping(self, node: yaml.Node, deep: bool = False) -> Any:
+            if not isinstance(node, yaml.MappingNode):
+                problem = "the tag needs a mapping"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
             self.flatten_mapping(node)
             # Merges of merges double at each level.
             check_limit("max_states", len(node.value), "a YAML mapping")

@@ -8,6 +8,7 @@ from typing import Any
 from fstconstrain.expression.build import NOTHING, choice, literal, repeat, sequence
 from fstconstrain.expression.nodes import Capture, Expression, Literal, Sequence
 from fstconstrain.frontends.schema.shapes import (
+    Alternative,
     Arrays,
     Booleans,
     Item,
@@ -87,8 +88,11 @@ class Speller:
         return ArraySpeller(self, arrays, depth).whole(shortest)
 
     def _union(self, shape: Shape, depth: int, shortest: bool) -> Expression:
-        options = []
-        for each in alternatives(shape):
+        options, union = [], alternatives(shape)
+        if shortest and not all(isinstance(each, Arrays | Objects) for each in union):
+            # Each distinct item opens a new search, without end if the items are such arrays too.
+            union = tuple(each for each in union if not _needs_distinct_items(each))
+        for each in union:
             if isinstance(each, Objects):
                 options.append(self.objects(each, depth, shortest))
             elif isinstance(each, Arrays):
@@ -96,6 +100,10 @@ class Speller:
             else:
                 options.append(self.scalars(each))
         return choice(options)
+
+
+def _needs_distinct_items(values: Alternative) -> bool:
+    return isinstance(values, Arrays) and bool(values.unique) and values.min_items > 1
 
 
 class _ContainerSpeller:
