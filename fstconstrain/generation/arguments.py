@@ -3,6 +3,8 @@
 import operator
 from typing import Any
 
+import torch
+
 from fstconstrain.composition import CompiledConstraint
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
@@ -57,6 +59,14 @@ def _compiled(constraint: Any, vocabulary: Vocabulary) -> CompiledConstraint:
         constraint = json_schema(constraint)
     compiled: CompiledConstraint = constraint.compile(vocabulary)
     return compiled
+
+
+def check_scores(scores: Any, rows: int) -> None:
+    if not (isinstance(scores, torch.Tensor) and scores.is_floating_point()):
+        kind = scores.dtype if isinstance(scores, torch.Tensor) else type(scores).__name__
+        raise ConstraintError(f"expected scores as a tensor of floats, not {kind}")
+    if scores.ndim != 2 or len(scores) != rows:
+        raise ConstraintError(f"expected scores as ({rows}, tokens), not {tuple(scores.shape)}")
 
 
 def checked_count(name: str, value: Any, least: int) -> int:

@@ -11,6 +11,7 @@ from transformers import LogitsProcessor
 from fstconstrain.composition import Budget
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation.arguments import (
+    check_scores,
     checked_count,
     compile_all,
     listed_constraints,
@@ -21,6 +22,7 @@ from fstconstrain.generation.preferences import Preferences
 from fstconstrain.generation.steps import PAST_EOS, Guide, Step
 from fstconstrain.generation.tracker import ID_SIZE, Tracker, id_rows, rows_per_constraint
 from fstconstrain.table import EdgeTable, shared_table
+from fstconstrain.vocabulary.models import logits_width
 
 
 class ConstraintLogitsProcessor(LogitsProcessor):
@@ -67,6 +69,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         self.max_new_tokens = max_new_tokens
         self._prompt_length = prompt_length
         self._knows_model = model is not None
+        self._target_width = logits_width(model) or self.vocabulary.size
         self._draft_size = None if assistant_tokenizer is None else len(assistant_tokenizer)
         self._prepare(constraints)
 
@@ -76,9 +79,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         layout = len(rows), scores.shape, scores.device, type(scores)
         known, table = self._table
         if table is None or layout != known:
-            if scores.ndim != 2 or len(scores) != len(rows):
-                shape = tuple(scores.shape)
-                raise ConstraintError(f"expected scores as ({len(rows)}, tokens), not {shape}")
+            check_scores(scores, len(rows))
             if self._is_draft(scores.shape[1]):
                 return scores.clone()  # type: ignore[return-value]
             table = self._table_for(scores)
@@ -98,8 +99,8 @@ class ConstraintLogitsProcessor(LogitsProcessor):
     def reset(self) -> None:
         """Take the next call's ids as new prompts.
 
-        This is needed only when they could also be a step of the last generation: above all,
-        when they are exactly its output.
+        This is needed only when they could also be the next step of the last generation: above
+        all, when they are exactly its output, cut short before EOS.
         """
         self._tracker = Tracker(self._guides, self.vocabulary.eos_token_ids, self._prompt_length)
         self._table = None, None
@@ -150,10 +151,10 @@ class ConstraintLogitsProcessor(LogitsProcessor):
 
     def _is_draft(self, width: int) -> bool:
         """Tell whether these are the declared assistant's logits, which the target will check."""
-        if self._draft_size is None or width == self.vocabulary.size:
+        if self._draft_size is None or width == self._target_width:
             return False
         # Sampling cuts the assistant's logits down to the tokens that both models have.
-        is_cut = width < min(self._draft_size, self.vocabulary.size)
+        is_cut = width < min(self._draft_size, self._target_width)
         return is_cut or 0.999 * self._draft_size <= width <= 1.05 * self._draft_size
 
     def _table_for(self, scores: torch.Tensor) -> EdgeTable:

@@ -3,6 +3,7 @@
 transformers says neither where a prompt ends nor when a new `generate()` begins. But every way of
 decoding shows a sequence only after it has shown that sequence less its last token. So a call
 whose rows all have that property continues a generation, and any other call holds new prompts.
+New prompts can have it by chance, so a call that is not a plain step forward is checked in `runs`.
 
 Ids are kept as bytes, so that comparing thousands of them is one `memcmp`.
 """
@@ -18,6 +19,7 @@ import numpy as np
 import torch
 
 from fstconstrain.errors import ConstraintError
+from fstconstrain.generation.runs import Run, current_run, is_superseded
 from fstconstrain.generation.steps import ASTRAY, Guide, Step
 
 ID_SIZE = 8
@@ -30,6 +32,7 @@ _MAX_STEPS = 4096
 class Call:
     """One call to the processor. It never changes, so an interrupt cannot leave it half made."""
 
+    run: Run | None
     prompt_length: int
     roots: list[Step]
     """Where each constraint starts in this generation."""
@@ -90,7 +93,7 @@ class Tracker:
             self._walk(roots[index // share], row[prompt_length * ID_SIZE :])
             for index, row in enumerate(rows)
         ]
-        self._latest = call = Call(prompt_length, roots, rows, steps, 0)
+        self._latest = call = Call(current_run(), prompt_length, roots, rows, steps, 0)
         self._recent.calls = call, self._recent.calls[0]
         return steps
 
@@ -122,9 +125,11 @@ class Tracker:
             return None
         in_step = length == before + ID_SIZE and len(rows) == len(earlier.rows)
         steps = []
+        goes_on = False
         for index, row in enumerate(rows):
             if in_step and row.startswith(earlier.rows[index]):
                 step = earlier.steps[index].after(_last_id(row), self._eos_token_ids)
+                goes_on = goes_on or step.guide is not None
             elif (found := self._search(earlier, row, index, len(rows))) is not None:
                 step = found
             else:
@@ -132,13 +137,15 @@ class Tracker:
             steps.append(step)
         if length <= before and rows != earlier.rows and all(step is ASTRAY for step in steps):
             return None  # A rejected draft is replaced by an allowed token, so these are prompts.
+        if not goes_on and is_superseded(earlier.run):
+            return None
 
         grown = earlier.grown + len(rows)
         if grown > _MAX_STEPS:
             grown = 0
             for root in earlier.roots:
                 root.following = {}
-        return Call(earlier.prompt_length, earlier.roots, rows, steps, grown)
+        return Call(earlier.run, earlier.prompt_length, earlier.roots, rows, steps, grown)
 
     def _search(self, earlier: Call, row: bytes, index: int, count: int) -> Step | None:
         """Find the step of a row that has changed places, as beams do, or gone back."""
@@ -171,6 +178,8 @@ def id_rows(input_ids: torch.Tensor, *, is_plain: bool = True) -> list[bytes]:
 
     `is_plain` is False where a tensor subclass is in play, whose mode can mislead `numpy()`.
     """
+    if not isinstance(input_ids, torch.Tensor):
+        raise ConstraintError(f"expected ids as a tensor, not {type(input_ids).__name__}")
     if is_plain and input_ids.dtype is torch.int64:
         ids = (input_ids if input_ids.is_cpu else input_ids.cpu()).numpy()
     else:

@@ -26,7 +26,7 @@ class Reading:
     stamp: object
 
     def is_current(self, tokenizer: Any) -> bool:
-        """Tell, in well under a millisecond, whether the tokenizer is as it was when it was read."""
+        """Tell, without reading it again, whether the tokenizer is as it was when it was read."""
         return bool(self.stamp == _stamp(tokenizer, len(self.tokens), self.added_count))
 
 

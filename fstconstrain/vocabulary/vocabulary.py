@@ -8,6 +8,7 @@ import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from os import PathLike
 from typing import Any
 
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture, detokenizer_graph
@@ -96,6 +97,8 @@ class Vocabulary:
         The size and the EOS ids are the model's if it is given, and else the tokenizer's.
         """
         tokenizer = text_tokenizer(tokenizer)
+        if isinstance(model, str | PathLike):
+            raise ConstraintError(f"model must be the loaded model, not its name {model!r:.80}")
         if eos_token_ids is None:
             eos_token_ids = end_token_ids(tokenizer, model)
         end_ids = _ids(eos_token_ids, "eos_token_ids")

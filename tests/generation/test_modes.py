@@ -203,3 +203,17 @@ def test_an_image(make_tiny_model, budget):
     )
     assert_valid("13[5-8]+420*", ["".join(map(str, row)) for row in output[:, 1:].tolist()], 8)
     assert [each.value for each in processor.outputs(output)] == ["ab"] * 8
+
+
+def test_a_prompt_that_looks_like_a_rejected_draft_is_new(tiny_model, tokenizer):
+    processor = fc.ConstraintLogitsProcessor(fc.regex(r"\d{4}"), tokenizer, model=tiny_model)
+
+    def run(prompt):
+        output = tiny_model.generate(prompt, logits_processor=[processor], max_new_tokens=8)
+        text = tokenizer.decode(output[0, prompt.shape[1] :], skip_special_tokens=True)
+        assert re.fullmatch(r"\d{4}", text)
+        return output
+
+    for prompt in "Question 1", "Question 10", "Question 11":
+        output = run(tokenizer(prompt, return_tensors="pt").input_ids)
+    run(output)

@@ -111,6 +111,11 @@ def test_only_the_declared_assistant_goes_unmasked():
         allowed(processor, "xa", width=50)
 
 
+def test_a_target_narrower_than_its_vocabulary_is_not_taken_for_the_assistant():
+    model = SimpleNamespace(config=SimpleNamespace(vocab_size=6))
+    assert allowed(make(model=model, assistant_tokenizer=range(100)), "x", width=6) == "a"
+
+
 def test_running_past_eos_warns_but_padding_does_not():
     processor = make("a+")
     with warnings.catch_warnings(action="error"):
@@ -268,3 +273,13 @@ def test_memory_is_bounded_and_forgetting_changes_no_mask(monkeypatch):
         row += "c" if len(row) % 3 == 2 else draw.choice("ab")
     assert len(row) > 500
     assert count_steps() - before <= 25
+
+
+def test_arguments_of_the_wrong_kind_are_refused(tokenizer):
+    with pytest.raises(fc.ConstraintError, match="ids as a tensor, not list"):
+        make()([[1]], torch.ones(1, 7))
+    for scores in torch.ones(1, 7).numpy(), torch.ones(1, 7, dtype=int):
+        with pytest.raises(fc.ConstraintError, match="tensor of floats"):
+            make()(ids("x"), scores)
+    with pytest.raises(fc.ConstraintError, match="not its name"):
+        fc.ConstraintLogitsProcessor(fc.regex("a"), tokenizer, model="gpt2")
