@@ -106,4 +106,4 @@ def test_both_modes_get_the_same_budget(make_tiny_model, tokenizer, reply, spare
     assert constrained.verdict == "conforming"
     if reply == "right":
         assert constrained.correct
-        assert constrained.budget_forced or spare == 0
+        assert constrained.budget_forced == (spare < 0)
