@@ -27,7 +27,16 @@ class Constraint:
     Make one with `regex`, `json_schema`, `grammar` and their kin, not by calling this class.
     """
 
-    __slots__ = ("__weakref__", "_depth", "_description", "_expression", "_read", "_recipe", "_term", "_user")
+    __slots__ = (
+        "__weakref__",
+        "_depth",
+        "_description",
+        "_expression",
+        "_read",
+        "_recipe",
+        "_term",
+        "_user",
+    )
 
     def __init__(
         self,

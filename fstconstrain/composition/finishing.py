@@ -44,7 +44,9 @@ class Finisher:
             return term
         only = DONE
         for symbol in reversed(symbols):
-            only = lower(Bytes(bytes([symbol])) if isinstance(symbol, int) else Token(symbol)) + only
+            only = (
+                lower(Bytes(bytes([symbol])) if isinstance(symbol, int) else Token(symbol)) + only
+            )
         return only
 
     def _bytewise(self, term: Term) -> Symbols | None:
@@ -54,8 +56,12 @@ class Finisher:
     def _search(self, term: Term) -> Symbols | None:
         searched = self._searched
         if term not in searched:
+            if term.has_capture and searched.get(term.without_texts(), ()) is None:
+                return None
             search = SpellingSearch(self._pieces, self._classes.has_tokens, self._bytewise)
             searched[term] = search.find(term)
+            if searched[term] is None:
+                searched[term.without_texts()] = None
         return searched[term]
 
     @cached_property

@@ -66,6 +66,9 @@ class _Path:
 
 
 _NO_PATH = _Path(0, ())
+# Every remembered value makes new states, without end. A way to finish that needs more of them than
+# this is taken not to exist, which can only mask a token, never allow one.
+_MAX_CAPTURES = 1000
 
 
 class SpellingSearch:
@@ -82,6 +85,7 @@ class SpellingSearch:
         self._shortcut = shortcut
         self._queue: list[tuple[int, int, _Call, Term, bytes, _Path]] = []
         self._order = count()
+        self._captures = 0
         self._seen: set[tuple[_Call, Term, bytes]] = set()
         self._calls: dict[tuple[Term, bytes], _Call] = {}
 
@@ -105,7 +109,8 @@ class SpellingSearch:
     def _add(self, call: _Call, term: Term, unfinished: bytes, path: _Path) -> None:
         # Captured texts are endless, and make no difference to whether there is a way.
         item = call, term.without_texts(), unfinished
-        if item not in self._seen:
+        if item not in self._seen and not (term.has_capture and self._captures > _MAX_CAPTURES):
+            self._captures += term.has_capture
             self._seen.add(item)
             check_limit("max_states", len(self._seen), "the search for a spellable output")
             heappush(self._queue, (path.length, next(self._order), call, term, unfinished, path))

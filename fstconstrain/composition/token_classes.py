@@ -3,7 +3,7 @@
 from collections import defaultdict
 from functools import cached_property
 
-from fstconstrain.composition._rows import TokenSet, token_set
+from fstconstrain.composition._rows import TokenSet, row_of, token_set
 from fstconstrain.expression import utf8
 from fstconstrain.expression.tokens import ImagePart, SpecialToken, TextTokens, TokenClass
 from fstconstrain.vocabulary import Vocabulary
@@ -43,6 +43,9 @@ class TokenClasses:
 
     def has_tokens(self, members: TokenClass) -> bool:
         return self.members(members).count > 0
+
+    def ids(self, members: TokenClass) -> list[int]:
+        return row_of([self.members(members)], None, self._word_count).tokens()
 
     def _named_ids(self, members: SpecialToken | ImagePart) -> list[int]:
         if isinstance(members, SpecialToken):

@@ -7,7 +7,6 @@ quadratic time; in a trie, only the path of the key just passed differs.
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
-from os.path import commonprefix
 
 from fstconstrain.expression.build import choice, literal, sequence
 from fstconstrain.expression.nodes import Expression
@@ -39,7 +38,9 @@ class NameTrie:
             for name, index in zip(names, indices, strict=True):
                 self._leaves.append(sequence(literal(name[start:]), entries[index][1]))
         else:
-            end = len(commonprefix(names))
+            least, greatest, end = min(names), max(names), start
+            while least[end] == greatest[end]:
+                end += 1
             groups = defaultdict(list)
             for name, index in zip(names, indices, strict=True):
                 groups[name[end]].append(index)
