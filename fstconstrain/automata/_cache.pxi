@@ -68,6 +68,12 @@ cdef object call_back(object function, tuple arguments):
         open_callbacks -= 1
 
 
+def charge_step(int64_t work):
+    """Count what a rule has done in Python against the step that asked for it, if one did."""
+    if open_callbacks:
+        spend(work)
+
+
 cdef int check_depth(int depth) except -1:
     if depth > MAX_DEPTH:
         raise LimitError(

@@ -48,7 +48,7 @@ cdef int by_digest(const void* left, const void* right) noexcept nogil:
 cdef tuple canonical(list members):
     """Return `members` in order and without duplicates. The list itself is used up."""
     cdef Py_ssize_t index, kept = 0
-    spend(len(members))
+    spend(len(members) * (5 if len(members) > 64 else 1))
     if len(members) > 64:
         members = list(set(members))
     if len(members) > 1:

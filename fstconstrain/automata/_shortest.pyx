@@ -215,10 +215,11 @@ cdef class ShortestPaths:
                 raise
         # A shortest path has no use for itself, so solve it apart with that way barred.
         apart = ShortestPaths(self.alphabet, self.has_tokens)
-        for barred in active:
-            apart.costs[barred] = unreachable()
-        found = apart.search(term, ())
-        return fail if apart.cost(found) == unreachable() else text_term(bytes(apart.spelled(found)))
+        apart.costs = dict.fromkeys(active, unreachable())
+        found = apart.search(term, (None,) * len(active))
+        if apart.cost(found, (None,) * len(active)) == unreachable():
+            return fail
+        return text_term(bytes(apart.spelled(found)))
 
     cdef Term through_capture(self, Term term, tuple active):
         if self.cost(term.left, active) == unreachable():

@@ -54,14 +54,10 @@ class Finisher:
         return None if found is None else tuple(found)
 
     def _search(self, term: Term) -> Symbols | None:
-        searched = self._searched
+        searched, dead = self._searched, self._dead
         if term not in searched:
-            if term.has_capture and searched.get(term.without_texts(), ()) is None:
-                return None
-            search = SpellingSearch(self._pieces, self._classes.has_tokens, self._bytewise)
+            search = SpellingSearch(self._pieces, self._classes.has_tokens, self._bytewise, dead)
             searched[term] = search.find(term)
-            if searched[term] is None:
-                searched[term.without_texts()] = None
         return searched[term]
 
     @cached_property
@@ -76,4 +72,5 @@ class Finisher:
         # These completions take one token a byte, so that their lengths bound their tokens.
         self.paths = ShortestPaths(self._single_bytes, has_tokens)
         self._ideal_paths = ShortestPaths(ALL_BYTES, has_tokens)
+        self._dead: set[Term] = set()
         self._searched: dict[Term, Symbols | None] = {}

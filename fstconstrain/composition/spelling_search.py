@@ -72,14 +72,19 @@ _MAX_CAPTURES = 1000
 
 
 class SpellingSearch:
-    """One search. `shortcut` gives the completion of a term where that is cheap to find."""
+    """One search. `shortcut` gives the completion of a term where that is cheap to find.
+
+    `dead` holds terms known to have no completion. A search that fails adds all that it met.
+    """
 
     def __init__(
         self,
         pieces: Pieces,
         has_tokens: Callable[[TokenClass], bool],
         shortcut: Callable[[Term], Symbols | None],
+        dead: set[Term],
     ) -> None:
+        self._dead = dead
         self._pieces = pieces
         self._has_tokens = has_tokens
         self._shortcut = shortcut
@@ -91,10 +96,14 @@ class SpellingSearch:
 
     def find(self, start: Term) -> Symbols | None:
         outermost = _Call()
+        met = []
         self._add(outermost, start, b"", _NO_PATH)
         while self._queue:
             _, _, call, term, unfinished, path = heappop(self._queue)
             if call is outermost and not unfinished:
+                met.append(term.without_texts())
+                if met[-1] in self._dead:
+                    continue
                 ending = self._shortcut(term)
                 if ending is not None:
                     return path.symbols() + ending
@@ -104,6 +113,7 @@ class SpellingSearch:
                     self._add(caller, tail, unfinished, before.then(path))
             for head, tail in term.branches().items():
                 self._enter(call, head, tail, unfinished, path)
+        self._dead.update(met)
         return None
 
     def _add(self, call: _Call, term: Term, unfinished: bytes, path: _Path) -> None:
