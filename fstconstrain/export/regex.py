@@ -101,7 +101,7 @@ def _is_junction(node: Expression) -> bool:
 def _branches(node: Expression) -> list[tuple[tuple[Expression, ...], Expression]]:
     """List the ways through `node`, each as some items and then a tail."""
     if isinstance(node, Rule):
-        return [((), node.body())]
+        return [((), node.unchained())]
     if isinstance(node, Choice):
         return [((), option) for option in node.options]
     if isinstance(node, Sequence) and node.items:

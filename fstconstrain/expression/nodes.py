@@ -147,6 +147,10 @@ class Rule(Expression):
         """
         return self.body()
 
+    def unchained(self) -> Expression:
+        """Return the rule's language in the form that makes the shortest regex."""
+        return self.body()
+
 
 class Deferred(Rule):
     """A rule whose body comes from a function, called once."""

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 
 import pytest
 
@@ -35,3 +36,14 @@ def test_many_keys_come_in_schema_order(seed):
             and (is_open or flaw != "extra")
         )
         assert constraint.matches(json.dumps(value, ensure_ascii=False)) == expected, value
+
+
+def test_many_optional_keys_make_a_regex_of_modest_size():
+    properties = {f"key{index}": {"type": "boolean"} for index in range(40)}
+    schema = {"type": "object", "properties": properties, "required": ["key30"]}
+    constraint = fc.json_schema(schema, extra_keys=False)
+    pattern = constraint.to_regex()
+    assert len(pattern) < 200_000
+    for keys in [30], [0, 30], [3, 4, 30, 39], [30, 3], [4, 3, 30], [3], []:
+        text = json.dumps({f"key{index}": True for index in keys})
+        assert bool(re.fullmatch(pattern, text)) == (keys == sorted(keys) and 30 in keys)

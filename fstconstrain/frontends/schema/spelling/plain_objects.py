@@ -7,7 +7,7 @@ without the general state machine, whose cost per key would outweigh that of the
 from collections.abc import Callable
 from json.encoder import encode_basestring as quoted
 
-from fstconstrain.expression.build import NOTHING, choice, literal, repeat, sequence
+from fstconstrain.expression.build import NOTHING, choice, literal, optional, repeat, sequence
 from fstconstrain.expression.nodes import Expression, Rule, Sequence
 from fstconstrain.frontends.schema.shapes import Objects, Shape, is_satisfiable
 from fstconstrain.frontends.schema.spelling.layout import Punctuation
@@ -66,9 +66,25 @@ class PlainObjects:
                 rest = choice((marks.close, rest))
             return Sequence((marks.colon, self._spell(self._keys[index][1]), marks.gap, rest))
         assert self._extra is not None
-        value = Sequence((marks.colon, self._spell(self._extra), marks.gap))
-        more = repeat(Sequence((marks.comma, _QUOTE, self._extra_name, value)))
-        return Sequence((value, more, marks.close))
+        more = repeat(self._later_member(self._extra_name, self._extra))
+        return Sequence((marks.colon, self._spell(self._extra), marks.gap, more, marks.close))
+
+    def unchained(self, index: int) -> Expression:
+        """Match what `after_name` does, with each later member written once and not as a rule."""
+        marks = self._marks
+        if index == len(self._keys):
+            return self.after_name(index, False)
+        items = [marks.colon, self._spell(self._keys[index][1]), marks.gap]
+        for at, (name, shape) in enumerate(self._keys[index + 1 :], index + 1):
+            member = self._later_member(closed_string(name), shape)
+            items.append(member if self._next_due[at] == at else optional(member))
+        if self._extra is not None:
+            items.append(repeat(self._later_member(self._extra_name, self._extra)))
+        return sequence(*items, marks.close)
+
+    def _later_member(self, name: Expression, shape: Shape) -> Expression:
+        marks = self._marks
+        return Sequence((marks.comma, _QUOTE, name, marks.colon, self._spell(shape), marks.gap))
 
     def _entries(self, index: int, shortest: bool) -> Expression:
         """Match the members from a key at `index` or later, which skips no required one."""
@@ -96,3 +112,6 @@ class _AfterName(Rule):
 
     def shortcut(self) -> Expression:
         return self._owner.after_name(self._index, True)
+
+    def unchained(self) -> Expression:
+        return self._owner.unchained(self._index)
