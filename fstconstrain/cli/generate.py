@@ -10,6 +10,7 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import fstconstrain
@@ -18,6 +19,7 @@ from fstconstrain.cli.constraints import add_constraint_arguments, constraint_fr
 from fstconstrain.cli.files import read_prompts
 from fstconstrain.cli.models import add_model_arguments, load_model, load_tokenizer
 from fstconstrain.constraint import Constraint
+from fstconstrain.errors import ConstraintError
 
 SUMMARY = "generate under a regex, a schema or a grammar"
 EXAMPLES = r"""examples:
@@ -54,6 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
     constraint = constraint_from(arguments)
     is_single = arguments.prompts is None
     entries = [(None, arguments.prompt)] if is_single else read_prompts(arguments.prompts)
+    if arguments.output is not None:
+        _check_output(Path(arguments.output))
     outputs = _outputs(arguments, constraint, [prompt for _, prompt in entries])
     with ExitStack() as stack:
         file = sys.stdout
@@ -63,6 +67,12 @@ def run(arguments: argparse.Namespace) -> int:
                 file = stack.enter_context(open(arguments.output, "w", encoding="utf-8"))
             print(output.text if is_single else _line(entry, output), file=file, flush=True)
     return 0
+
+
+def _check_output(path: Path) -> None:
+    """Catch a mistyped path before the model runs, and without touching an earlier file."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise ConstraintError(f"cannot write {path}; name a file in a folder that exists")
 
 
 def _outputs(

@@ -17,6 +17,8 @@ from fstconstrain.limits import set_limits
 _COMMANDS = {"generate": generate, "check": check, "draw": draw, "gpqa": gpqa}
 _ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 _SET_LIMITS_CALL = re.compile(r"fstconstrain\.set_limits\((\w+)=\.\.\.\)")
+_TEXT_OPTIONS = ("--regex", "--text", "--prompt")
+_LONG_OPTION = re.compile("--[a-z]")
 _TRACEBACK_VARIABLE = "FSTCONSTRAIN_TRACEBACK"
 
 
@@ -39,10 +41,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Any other encoding could fail on a model's output, or change it.
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    words = _with_texts_joined(sys.argv[1:] if argv is None else argv)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
-            arguments = _parser().parse_args(argv)
+            arguments = _parser().parse_args(words)
             set_limits(**dict(arguments.set_limit))
             code: int = _COMMANDS[arguments.command].run(arguments)
             sys.stdout.flush()
@@ -67,6 +70,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         reason = f"{type(error).__name__}: {' '.join(str(error).split())}"
         _report("error", f"{reason} (set {_TRACEBACK_VARIABLE}=1 to see where)")
         return _ERROR
+
+
+def _with_texts_joined(argv: Sequence[str]) -> list[str]:
+    """Join a text to its option, or argparse would take a pattern such as -?[0-9] for another."""
+    words: list[str] = []
+    for word in argv:
+        if words and words[-1] in _TEXT_OPTIONS and not _LONG_OPTION.match(word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def _parser() -> argparse.ArgumentParser:

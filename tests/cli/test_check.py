@@ -141,3 +141,8 @@ def test_check_loads_nothing_heavy():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "fstconstrain.cli.check" in loaded
     assert not loaded & {"torch", "transformers", "pynini", "numpy", "huggingface_hub", "pydantic"}
+
+
+def test_a_pattern_or_a_text_may_start_with_a_dash(run, error_of):
+    assert run("check", "--regex", "-?[a-z]+", "--text", "-x").code == 0
+    assert "expected one argument" in error_of("check", "--regex", "--text", "x")

@@ -86,3 +86,9 @@ def test_a_failure_inside_the_model_takes_one_line(run, error_of, command, monke
     assert "RuntimeError: out of memory. Tried to allocate" in error_of(*command)
     monkeypatch.setenv("FSTCONSTRAIN_TRACEBACK", "1")
     assert "Traceback" in run(*command).err
+
+
+@pytest.mark.parametrize("output", ["missing/out.txt", "."])
+def test_a_bad_output_path_is_refused_before_the_model_loads(error_of, output):
+    options = "--regex", "a", "--prompt", "x", "--model", "./none", "--output", output
+    assert "cannot write" in error_of("generate", *options)
