@@ -8,7 +8,7 @@
 cdef int MAX_DEPTH = 6000
 # Once most constraints are dead the cache is emptied early, while it is quick to free: at this
 # size, counting a fixed amount for each, whose schema or grammar its cached rules keep alive.
-cdef int64_t STALE_CACHE_BYTES = 4 << 20
+cdef int64_t STALE_CACHE_BYTES = 2 << 20
 cdef int64_t DEAD_CONSTRAINT_BYTES = 64 << 10
 cdef int64_t MAX_DEAD_CONSTRAINTS = 256
 
@@ -134,7 +134,7 @@ cdef int collect_if_grown() except -1:
     """A dead grammar is a cycle of a few Python objects, which hides its many terms."""
     global settled_term_count
     settled_term_count = min(settled_term_count, term_count)
-    if (term_count - settled_term_count) * TERM_BYTES > max(cache_size, STALE_CACHE_BYTES):
+    if (term_count - settled_term_count) * TERM_BYTES > max(cache_size, 2 * STALE_CACHE_BYTES):
         gc.collect()
         settled_term_count = term_count
     return 0

@@ -43,6 +43,9 @@ cdef Term lower_node(object node, int depth):
     cdef Term term = lower_new(node, depth + 1)
     # The collector cannot see into terms, so one that could lead back to the node is only cached.
     if term.traits & OPAQUE:
+        # Most have no holder but their parent and this call. They need not be kept.
+        if Py_REFCNT(node) <= 2:
+            return term
         cached_nodes.append(node)
     node.lowered = term
     return term

@@ -3,6 +3,8 @@
 # Few tokens are longer than this, so a proof that has not closed by then stops. A block may be one
 # longer than its proof, for a first space, and must stay short of `LONG`.
 cdef int MAX_PROOF_DEPTH = LONG - 2
+# From here on, giving up longer tokens loses fewer than giving up a letter does.
+cdef int LONG_ENOUGH = 8
 cdef int MAX_PROOF_STATES = 200
 
 
@@ -31,12 +33,16 @@ cdef class BlockProof:
             if not keeps_most(usable, block.kinds):
                 block.is_maximal = not has_cycle and ends_here(layer, block.kinds, exits)
                 break
+            if block.length >= LONG_ENOUGH and block.kinds & ~usable & COMMON_KINDS:
+                break
             narrowing = 0
             for term in layer:
                 for end, kinds in self.moves(term).successors.items():
                     if <uint64_t>kinds & usable and not keeps_most(self.moves(end).usable, usable):
                         narrowing |= <uint64_t>kinds
-            block.kinds = usable & ~narrowing if keeps_most(~narrowing, usable) else usable
+            if block.length >= LONG_ENOUGH or not keeps_most(~narrowing, usable):
+                narrowing = 0
+            block.kinds = usable & ~narrowing
             block.length += 1
             following = set()
             for term in layer:

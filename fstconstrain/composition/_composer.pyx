@@ -206,18 +206,18 @@ cdef class Composer:
         """Collect the tokens below `node` whose further bytes `term` can follow."""
         # A rule's body may empty the cache, which replaces the splitter: keep this one alive.
         cdef Splitter splitter = self.splitter
-        cdef Split split = splitter.split(term, 0)
+        cdef Split split = splitter.new_split(term, 0)
         cdef Part part
         cdef Term rest = split.rest
         cdef ByteSet rest_starts = split.rest_starts
+        for part in split.excluded:
+            walk.suspects.append((node, part))
         for part in split.parts:
             if walk.is_surely_live(part.whole):
                 self.gather_part(part, node, walk, pieces)
             else:
                 rest = either(rest, part.whole)
                 unite(&rest_starts, &part.edges.starts)
-        for part in split.excluded:
-            walk.suspects.append((node, part))
         if rest is fail:
             return 0
         ensure_open(rest)
@@ -242,7 +242,7 @@ cdef class Composer:
             walk.settle(self.labels.signatures, label.endless_kinds)
         if label.inside.count:
             pieces.append(label.inside)
-        if label.leaving is None or not label.inside.is_packed:
+        if not walk.suspects or label.leaving is None:
             return self.collect_leaving(label, part.whole, &edges.starts, node, walk)
         # An exclusion changes the state at every token of a key, but leaves this walk the same.
         key = uncollected((label, part.whole))
