@@ -78,7 +78,7 @@ cdef class Composer:
         clear_with_cache(self)
 
     def forget(self):
-        """Drop the tables that hold terms. This happens whenever the automata's cache is emptied."""
+        """Drop the tables that hold terms, as happens whenever the automata's cache is emptied."""
         self.rows, self.walked, self.splitter = {}, {}, Splitter(self.trie.depth)
         self.labels.forget()
 
@@ -111,7 +111,9 @@ cdef class Composer:
             return successor
         if not self.finisher.can_finish(successor):
             return fail
-        return successor.end_token(self.finisher.narrowed) if successor.traits & TICKS else successor
+        if successor.traits & TICKS:
+            return successor.end_token(self.finisher.narrowed)
+        return successor
 
     def successors(self, Term term not None):
         """Group the tokens that `term` allows by the successor that their bytes lead to."""
@@ -134,26 +136,16 @@ cdef class Composer:
         begin()
         ensure_open(term)
         cdef Walk walk = Walk(self.finisher)
+        cdef list bounds = self.walk_around_labels(term, walk)
         cdef dict groups = {}
-        cdef Label label
-        cdef Term whole
+        cdef Term successor
         cdef Py_ssize_t index
         cdef int32_t token
-        walk.labels = []
-        if self.opens_text:
-            walk.accept(self.trie, ROOT, term)
-        self.gather(term, ROOT, walk, [])
-        # The cost of a suspect is not that of its label, so it is looked at by itself.
-        self.check_suspects(term, walk, True)
         for index in range(walk.found.count):
             token = walk.found.ids[index]
-            whole = run(term, <bytes>self.trie.tokens[token])
-            if whole is not fail and walk.is_live(whole):
-                group_for(groups, whole).extend(&token, 1)
-        bounds = [
-            (label.inside, label.longest_finish(walk.paths()) + walk.paths().length(whole))
-            for label, whole in walk.labels
-        ]
+            successor = run(term, <bytes>self.trie.tokens[token])
+            if successor is not fail and walk.is_live(successor):
+                group_for(groups, successor).extend(&token, 1)
         return {end: frozen(tokens, self.word_count) for end, tokens in groups.items()}, bounds
 
     def longest_finish(self, Term term not None):
@@ -164,19 +156,25 @@ cdef class Composer:
         begin()
         ensure_open(term)
         cdef Walk walk = Walk(self.finisher)
+        walk.is_measuring = True
+        cdef list bounds = self.walk_around_labels(term, walk)
+        if walk.worst_cost == unreachable():
+            return None
+        return max([walk.worst_cost >> LENGTH_SHIFT] + [bound for _, bound in bounds])
+
+    cdef list walk_around_labels(self, Term term, Walk walk):
+        """Walk the tokens outside labels, and return each label's tokens with their bound."""
         cdef Label label
-        cdef Term whole
-        walk.labels, walk.is_measuring = [], True
+        walk.labels = []
         if self.opens_text:
             walk.accept(self.trie, ROOT, term)
         self.gather(term, ROOT, walk, [])
+        # The cost of a suspect is not that of its label, so it is looked at by itself.
         self.check_suspects(term, walk, True)
-        if walk.worst_cost == unreachable():
-            return None
-        longest = walk.worst_cost >> LENGTH_SHIFT
-        for label, whole in walk.labels:
-            longest = max(longest, label.longest_finish(walk.paths()) + walk.paths().length(whole))
-        return longest
+        return [
+            (label.inside, label.longest_finish(walk.paths()) + walk.paths().length(whole))
+            for label, whole in walk.labels
+        ]
 
     cdef Row new_row(self, Term term):
         cdef Walk walk = Walk(self.liveness_for(term))

@@ -149,7 +149,7 @@ cdef class Labelling:
         return self.signatures.bits_of(&block, node != ROOT)
 
     cdef bytes take_short(self, Label other, int length):
-        """Leave the tokens of up to `length` characters to another label, and return its bits there."""
+        """Leave tokens of up to `length` characters to another label, and return its bits."""
         # Lengths are in characters, which are no fewer than the copies of a repeat over them.
         self.block = Block(~(<uint64_t>0), min(length, LONG - 1), False)
         self.states = set(other.states)

@@ -274,7 +274,9 @@ cdef class Row:
 
 
 cdef bint is_int32(const char* code) noexcept:
-    return not (strcmp(code, "i") and strcmp(code, "l") and strcmp(code, "=i") and strcmp(code, "<i"))
+    if code[0] in b"@=<":
+        code += 1
+    return not strcmp(code, "i") or not strcmp(code, "l")
 
 
 def row_of(pieces, TokenSet removed, Py_ssize_t word_count):
