@@ -2,7 +2,6 @@ r"""Backslash escapes as YAML and Python share them: short ones, `\xFF`, `\uFFFF
 
 import re
 from dataclasses import dataclass
-from functools import lru_cache
 
 from fstconstrain.expression import charset
 from fstconstrain.expression.build import EMPTY, chars, choice, literal, sequence
@@ -10,6 +9,7 @@ from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.respell import Spell, respell
 from fstconstrain.frontends.schema.shapes import Strings, string_language
+from fstconstrain.limits import bounded_cache
 
 # For each escape: its letter, its digits, and its characters. Printable ASCII has no need of one.
 _HEX_ESCAPES: tuple[tuple[str, int, CharSet], ...] = (
@@ -56,7 +56,7 @@ def spell_text(text: str, spell: Spell, special: re.Pattern[str]) -> Expression:
     return sequence(*parts)
 
 
-@lru_cache(maxsize=4096)
+@bounded_cache(4096)
 def _spellings(escaping: Escaping, members: CharSet) -> Expression:
     return choice([chars(charset.intersection(members, escaping.raw)), escaping.escapes(members)])
 

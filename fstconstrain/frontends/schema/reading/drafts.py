@@ -1,8 +1,9 @@
 """Which keywords each draft of JSON Schema has."""
 
 import re
-from functools import lru_cache
 from typing import NamedTuple
+
+from fstconstrain.limits import bounded_cache
 
 STRING_KEYWORDS = frozenset({"minLength", "maxLength", "pattern", "format"})
 NUMBER_KEYWORDS = frozenset(
@@ -53,7 +54,7 @@ DRAFTS = {
 }
 
 
-@lru_cache(maxsize=64)
+@bounded_cache(64)
 def draft_named(uri: str) -> Draft | None:
     """Return the draft that a `$schema` names, or None for a draft before 4.
 

@@ -4,7 +4,6 @@ import math
 import sys
 from collections.abc import Iterable, Set
 from decimal import Decimal
-from functools import lru_cache
 from typing import Any
 
 from fstconstrain.errors import ConstraintError, LimitError
@@ -22,7 +21,7 @@ from fstconstrain.frontends.schema.shapes.model import (
 )
 from fstconstrain.frontends.schema.shapes.numbers import as_written
 from fstconstrain.frontends.schema.shapes.work import metered, spend
-from fstconstrain.limits import check_limit
+from fstconstrain.limits import bounded_cache, check_limit
 
 Subschema = dict[str, Any]
 
@@ -149,7 +148,7 @@ def read_numbers(schema: Subschema, keywords: Set[str], integer: bool) -> Number
     return Numbers(integer, low, high and Bound(-high.value, high.exclusive), step)
 
 
-@lru_cache(maxsize=512)
+@bounded_cache(512)
 def _pattern(source: str) -> Pattern:
     language = translate_search(source)
     return Pattern(language, language)

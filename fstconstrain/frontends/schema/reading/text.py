@@ -11,6 +11,10 @@ from fstconstrain.frontends.schema.errors import SchemaError
 from fstconstrain.frontends.text_files import read_text
 from fstconstrain.limits import check_limit
 
+# PyYAML reads in Python, so its work counts against `max_states`, in proportion to its time.
+_YAML_CHARACTERS_PER_STATE = 10
+_STATES_PER_YAML_NODE = 3
+
 # YAML 1.2's scalars. PyYAML follows 1.1, which would turn a property named `on` into True.
 _YAML_SCALARS = {
     "null": r"null|Null|NULL|~|",
@@ -41,6 +45,7 @@ def parse_text(source: str | bytes | os.PathLike[str]) -> Any:
 def _parse_yaml(text: str) -> Any:
     import yaml
 
+    check_limit("max_states", len(text) // _YAML_CHARACTERS_PER_STATE, "the YAML's size")
     try:
         return yaml.load(text, _yaml_loader())
     except yaml.MarkedYAMLError as error:
@@ -61,6 +66,18 @@ def _yaml_loader() -> Any:
     import yaml
 
     class Loader(yaml.SafeLoader):
+        nodes = 0
+
+        def compose_node(self, parent: Any, index: Any) -> Any:
+            self.nodes += 1
+            check_limit("max_states", self.nodes * _STATES_PER_YAML_NODE, "the YAML's size")
+            return super().compose_node(parent, index)
+
+        def flatten_mapping(self, node: yaml.MappingNode) -> None:
+            super().flatten_mapping(node)
+            # Merges of merges double at each level.
+            check_limit("max_states", len(node.value), "a YAML mapping")
+
         def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
             try:
                 return super().construct_object(node, deep)
@@ -74,8 +91,6 @@ def _yaml_loader() -> Any:
                 problem = "the tag needs a mapping"
                 raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
             self.flatten_mapping(node)
-            # Merges of merges double at each level.
-            check_limit("max_states", len(node.value), "a YAML mapping")
             for key, _ in node.value:
                 if isinstance(key, yaml.ScalarNode):
                     key.tag = "tag:yaml.org,2002:str"

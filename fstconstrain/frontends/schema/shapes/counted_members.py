@@ -94,6 +94,7 @@ class CountedMembers(Members):
         size = min(state.size + 1, self._size_cap)
         names = key.names
         if state.taken and not isinstance(names, str):
+            spend(len(state.taken))
             names = tuple(each._replace(excluded=each.excluded | state.taken) for each in names)
         cells = split_by_many(key.value, ((at, key.tests[at]) for at in pending), self._satisfiable)
         if not cells and self._satisfiable(key.value):

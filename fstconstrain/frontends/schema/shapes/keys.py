@@ -1,6 +1,5 @@
 """Sorts the keys of a set of objects into those known by name and classes of all the others."""
 
-from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from fstconstrain.frontends.schema.shapes.model import (
 )
 from fstconstrain.frontends.schema.shapes.strings import has_strings, meet_strings, sample_strings
 from fstconstrain.frontends.schema.shapes.work import spend
+from fstconstrain.limits import bounded_cache
 
 
 class Key(NamedTuple):
@@ -149,6 +149,6 @@ def _without(names: Shape, known: frozenset[str], plenty: int) -> list[str | tup
     return [*single, *([tuple(classes)] if classes else [])]
 
 
-@lru_cache(maxsize=256)
+@bounded_cache(256)
 def _sample(strings: Strings, wanted: int) -> tuple[str, ...]:
     return tuple(islice(sample_strings(strings, wanted), wanted))

@@ -10,6 +10,9 @@ from typing import NamedTuple
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable, set_bits
 from fstconstrain.frontends.schema.shapes.keys import Key
 from fstconstrain.frontends.schema.shapes.model import Objects, Shape, Strings
+from fstconstrain.limits import check_limit
+
+_LARGE_PRIME = 1_000_000_007
 
 
 class Progress(NamedTuple):
@@ -25,6 +28,10 @@ class Progress(NamedTuple):
     """Undeclared names that must not come again, as something counts on them."""
     in_order: bool = False
     """Whether this is on a shortcut, where named keys come in one order only."""
+
+    def __hash__(self) -> int:
+        # An int is hashed modulo 2**61 - 1, so sets that differ in one bit have just 61 hashes.
+        return hash((self.left % _LARGE_PRIME, *self[1:]))
 
     def with_name(self, name: str) -> Progress:
         return self._replace(taken=self.taken | {name})
@@ -72,6 +79,9 @@ class Members:
 
     def moves(self, state: Progress) -> list[Member]:
         """Return every member that may come next."""
+        # In any order, each key leads to a state of its own, with a bit for every key.
+        if not self._ordered:
+            check_limit("max_states", len(self.keys) ** 2 >> 11, "the number of keys in any order")
         moves = []
         for at, left in self._offered(state):
             move = self._ordered_moves.get(at)
@@ -92,7 +102,9 @@ class Members:
         due = state.left & self._required
         if not due:
             return self.moves(state)
-        bit = due & -due
+        is_free = not (due & self._ordered or state.in_order)
+        first = _beside(self._required ^ due, due) if is_free else due
+        bit = first & -first
         name, value, _ = self.keys[bit.bit_length() - 1]
         return [Member(name, value, Progress(due ^ bit))]
 
@@ -112,3 +124,17 @@ class Members:
         if not self.classes or state.left & self._required & ordered:
             return []
         return [(key, state.left & ~ordered) for key in self.classes]
+
+
+def _beside(taken: int, due: int) -> int:
+    """Return the bits of `due` that share the smallest aligned block with a bit of `taken`.
+
+    Filling such blocks first makes the shortcuts from n sibling states meet, in n log n states
+    in all. Taking the lowest bit first would keep them apart for n squared.
+    """
+    size, width = 1 << (taken | due).bit_length().bit_length(), 1
+    while taken and not taken & due:
+        lower_halves = ((1 << size) - 1) // ((1 << width) + 1)
+        taken |= (taken & lower_halves) << width | taken >> width & lower_halves
+        width *= 2
+    return taken & due or due

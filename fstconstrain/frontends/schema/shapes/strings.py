@@ -2,7 +2,6 @@
 
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 from itertools import filterfalse
 
 from fstconstrain.automata import FAIL, Term, accepts, is_empty, lower
@@ -18,6 +17,7 @@ from fstconstrain.expression.nodes import (
 )
 from fstconstrain.frontends.schema.shapes.model import Strings, lesser
 from fstconstrain.frontends.schema.shapes.work import spend
+from fstconstrain.limits import bounded_cache
 
 
 def admits_string(strings: Strings, value: str) -> bool:
@@ -129,7 +129,7 @@ def sample_strings(strings: Strings, wanted: int) -> Iterator[str]:
             queue.extendleft((following, text + bytes([label])) for label in taken)
 
 
-@lru_cache(maxsize=512)
+@bounded_cache(512)
 def _has_strings(strings: Strings) -> bool:
     return not is_empty(string_language(strings))
 

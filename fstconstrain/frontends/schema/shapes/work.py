@@ -5,10 +5,14 @@ import threading
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
+from fstconstrain.automata import charge_step
 from fstconstrain.limits import exceeded, get_limits, too_deep
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+# One step may call thousands of rules, so each unit also counts as this much of the step's work.
+_STEP_WORK_PER_UNIT = 50
 
 
 class _Meter(threading.local):
@@ -26,8 +30,10 @@ def metered(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
         if _meter.left is not None:
             return function(*args, **kwargs)
         try:
-            _meter.left = get_limits().max_states
-            return function(*args, **kwargs)
+            _meter.left = allowance = get_limits().max_states
+            result = function(*args, **kwargs)
+            charge_step(min(_STEP_WORK_PER_UNIT * (allowance - _meter.left), 1 << 62))
+            return result
         except RecursionError:
             raise too_deep() from None
         finally:

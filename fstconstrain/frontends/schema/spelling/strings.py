@@ -1,7 +1,6 @@
 """Writes sets of strings as JSON does."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 from json.encoder import encode_basestring as quoted
 
 from fstconstrain.expression import charset
@@ -10,6 +9,7 @@ from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.respell import respell
 from fstconstrain.frontends.schema.shapes import Strings, string_language
+from fstconstrain.limits import bounded_cache
 
 _QUOTE = literal('"')
 _ESCAPED = charset.union(((0, 0x1F),), charset.of('"\\'))
@@ -50,20 +50,20 @@ def string_expression(strings: Strings) -> Expression:
     return _unlisted(strings)
 
 
-@lru_cache(maxsize=512)
+@bounded_cache(512)
 def _unlisted(strings: Strings) -> Expression:
     if strings.patterns or strings.not_patterns:
         return sequence(_QUOTE, _canonical(strings))
     return sequence(_QUOTE, repeat(_CHARACTER, strings.min_length, strings.max_length), _QUOTE)
 
 
-@lru_cache(maxsize=512)
+@bounded_cache(512)
 def _canonical(strings: Strings) -> Expression:
     """Match what follows the opening quote."""
     return sequence(string_language(strings, lambda part: respell(part, _spell)), _QUOTE)
 
 
-@lru_cache(maxsize=1024)
+@bounded_cache(1024)
 def closed_string(value: str) -> Expression:
     """Match a string after its opening quote."""
     return literal(quoted(value)[1:])
@@ -74,7 +74,7 @@ def closed_string_except(values: Iterable[str]) -> Expression:
     return subtract(_canonical(Strings()), choice(map(closed_string, values)))
 
 
-@lru_cache(maxsize=1024)
+@bounded_cache(1024)
 def _spell(members: CharSet) -> Expression:
     escapes = [
         literal(quoted(chr(code))[1:-1])

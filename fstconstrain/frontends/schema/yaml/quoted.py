@@ -19,6 +19,7 @@ from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Bytes, Expression, Rule
 from fstconstrain.frontends.schema.backslashes import Escaping
 from fstconstrain.frontends.schema.yaml.plain import LINE_CHARACTERS, VISIBLE, Margin, line_break
+from fstconstrain.limits import bounded_cache
 
 _SPACE = charset.of(" ")
 _APOSTROPHE = charset.of("'")
@@ -38,7 +39,7 @@ class DoubleQuoting:
         return _double_quoted(members, self.margin)
 
 
-@lru_cache(maxsize=4096)
+@bounded_cache(4096)
 def _double_quoted(members: CharSet, margin: Margin) -> Expression:
     # A bare space at the start of a line would pass for indentation.
     first = choice([_ESCAPING(charset.difference(members, _SPACE)), _ESCAPING.escapes(members)])

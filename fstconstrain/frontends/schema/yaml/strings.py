@@ -96,14 +96,18 @@ def block_scalar(margin: int) -> Expression:
 
 def _listed(values: tuple[str, ...], margin: Margin) -> Expression:
     styles: list[Expression] = []
+    simple: list[Expression] = []
     for value in values:
         # Bare literals are several times as quick to build, and such a value seldom needs a fold.
         if len(values) > _MANY_VALUES and _SHORT_AND_SIMPLE.fullmatch(value):
-            quotes = ["'", '"', ""] if accepts(_plain_strings(), value) else ["'", '"']
-            styles += [literal(f"{quote}{value}{quote}") for quote in quotes]
+            simple.append(literal(value))
+            if accepts(_plain_strings(), value):
+                styles.append(simple[-1])
         else:
             styles += text_styles(value, margin)
-    return choice(styles)
+    # All three styles share the automaton of each simple value.
+    inside = choice(simple)
+    return choice([*styles, *(sequence(quote, inside, quote) for quote in (_SINGLE, _DOUBLE))])
 
 
 def _plain(strings: Strings, margin: Margin) -> Expression:
