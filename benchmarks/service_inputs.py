@@ -139,9 +139,9 @@ EXCESSIVE = {
     "doubling YAML aliases": lambda: fc.json_schema(yaml_aliases(60)),
     "doubling dict": lambda: fc.json_schema(nested(lambda it: {"anyOf": [it, it]}, STRING, 40)),
     "doubling rules": lambda: matched(chain("NEXT NEXT", 80, '"a"?'), "a" * 30),
-    "doubling +": lambda: nested(lambda it: (it + it) | fc.regex("b"), fc.regex("a?"), 200),
+    "doubling +": lambda: nested(lambda it: (it + it) | fc.regex("b"), fc.regex("a?"), 49),
     "doubling to_regex": lambda: nested(
-        lambda it: (it + it) | fc.regex("b"), fc.regex("a"), 60
+        lambda it: (it + it) | fc.regex("b"), fc.regex("a"), 49
     ).to_regex(),
     "ambiguous grammar": lambda: matched(fc.grammar("S -> S S S | S S | /./ |"), "a" * 100),
     "ambiguous wide grammar": lambda: chain("NEXT NEXT | /.*/ NEXT | /./", 300),

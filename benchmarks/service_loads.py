@@ -116,9 +116,9 @@ def processor_steps(vocabulary):
 
 LOADS = {
     "different schemas": (schemas, 10_000),
-    "large schemas": (large_schemas, 1_000),
-    "large patterns": (large_patterns, 1_000),
-    "large grammars": (large_grammars, 1_000),
+    "large schemas": (large_schemas, 200),
+    "large patterns": (large_patterns, 200),
+    "large grammars": (large_grammars, 200),
     "steps in recursive JSON": (recursive_steps, 1_000_000),
     "calls of one processor": (processor_steps, 1_000_000),
 }

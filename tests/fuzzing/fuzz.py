@@ -4,9 +4,11 @@ In a spare checkout, so that the usual build stays fast:
 
     pip install atheris
     sed -i -E 's/(boundscheck[=(])False/\\1True/' $(git grep -l boundscheck fstconstrain)
-    CFLAGS="-O1 -g -fsanitize=address,undefined" python setup.py build_ext --inplace
-    export LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)"
-    export ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1 PYTHONMALLOC=malloc
+    export CC="gcc -fsanitize=address,undefined" LDSHARED="gcc -shared" CFLAGS="-O0 -g1"
+    python setup.py build_ext --inplace --force
+    export LD_PRELOAD="$(python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so"
+    export ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0
+    export UBSAN_OPTIONS=halt_on_error=1 PYTHONMALLOC=malloc
     PYTHONPATH=.:tests python tests/fuzzing/fuzz.py regex CORPUS_FOLDER -max_total_time=600
 
 The reader is regex, grammar or schema, and later arguments go to libFuzzer. A finding is saved as

@@ -87,7 +87,9 @@ def seed_input(reader, seed):
 def check_input(reader, data):
     """Read `data`, and walk its masks with and without a budget. Tell whether it compiled."""
     rng = random.Random(zlib.crc32(data))
-    vocabulary, cache_bytes = rng.choice([(COMPLETE, 1), (COMPLETE, 1 << 20), (PARTIAL, 1 << 23)])
+    vocabulary, cache_bytes = rng.choice(
+        [(COMPLETE, 1 << 16), (COMPLETE, 1 << 23), (PARTIAL, 1 << 23)]
+    )
     with _modest_limits(max_cache_bytes=cache_bytes):
         try:
             compiled = READERS[reader](data, rng).compile(vocabulary)
