@@ -19,6 +19,7 @@ from fstconstrain.automata import clear_cache
         ("large patterns", 20),
         ("large grammars", 20),
         ("steps in recursive JSON", 300_000),
+        ("calls of one processor", 40_000),
     ],
 )
 def test_resident_memory_levels_off(load, count):
