@@ -18,9 +18,12 @@ cdef inline int64_t unreachable() noexcept:
 cdef class ShortestPaths:
     cdef bytes alphabet
     cdef object has_tokens
+    cdef int64_t mark
     cdef dict costs
     cdef dict routes
 
+    cdef bint reaches_end(self, Term term, int depth) except -1
+    cdef bint glance(self, Term term, int depth) except -1
     cdef int64_t ceiling(self, Term term, int depth) except -1
     cdef int64_t cost(self, Term term, tuple active=*) except -1
     cdef inline bint is_solved(self, Term term) except -1

@@ -22,6 +22,9 @@ cdef bytes RANKS = bytes([PREFERENCE.index(byte) for byte in range(256)])
 cdef int64_t UNIT = 1LL << LENGTH_SHIFT
 cdef int64_t LONGEST = unreachable() - 1
 cdef int64_t ENTRY_BYTES = 100
+cdef int MAX_GLANCE_DEPTH = 100
+
+cdef int64_t last_mark = 0
 
 
 class Reentered(Exception):
@@ -54,10 +57,22 @@ cdef class ShortestPaths:
     """
 
     def __cinit__(self, bytes alphabet not None, has_tokens):
+        global last_mark
+        self.mark = last_mark = last_mark + 1
         self.alphabet = PREFERENCE.translate(None, PREFERENCE.translate(None, alphabet))
         self.has_tokens = has_tokens
         self.costs = {}
         self.routes = {}
+
+    def renewed(self):
+        """Return a copy without the tables. What is marked on the terms themselves still holds."""
+        cdef ShortestPaths copy = ShortestPaths(self.alphabet, self.has_tokens)
+        copy.mark = self.mark
+        return copy
+
+    def can_finish(self, Term term not None):
+        begin()
+        return self.reaches_end(term, 0)
 
     def length(self, Term term not None):
         """Bound the bytes and whole tokens of the witness, if any; exact without captures."""
@@ -69,6 +84,39 @@ cdef class ShortestPaths:
         """Return a shortest completion, as byte values and token classes, or None."""
         begin()
         return None if self.cost(term) == unreachable() else self.spelled(term)
+
+    cdef bint reaches_end(self, Term term, int depth) except -1:
+        """Tell whether there is a completion. One way is enough, so few parts are looked at."""
+        if term.finished_by == self.mark or costs_nothing(term):
+            return True
+        if depth < MAX_GLANCE_DEPTH and term not in self.costs and self.glance(term, depth + 1):
+            return True
+        if self.ceiling(term, 0) == unreachable():
+            return False
+        term.finished_by = self.mark
+        return True
+
+    cdef bint glance(self, Term term, int depth) except -1:
+        """Look for a completion through the parts of a union or a concatenation."""
+        cdef list spine = []
+        cdef Term part
+        if term.kind == UNION:
+            for part in <tuple>term.extra:
+                if self.reaches_end(part, depth):
+                    term.finished_by = self.mark
+                    return True
+            return False
+        while term.kind == CONCAT and term.finished_by != self.mark and term not in self.costs:
+            spend(1)
+            if not self.reaches_end(term.left, depth):
+                return False
+            spine.append(term)
+            term = term.right
+        if not spine or not self.reaches_end(term, depth):
+            return False
+        for part in spine:
+            part.finished_by = self.mark
+        return True
 
     cdef int64_t ceiling(self, Term term, int depth) except -1:
         """Like `cost`, but takes each captured text at its worst, and so need not look at it."""

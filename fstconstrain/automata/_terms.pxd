@@ -63,6 +63,7 @@ cdef class Term:
     cdef int64_t estimate       # about how many bytes it needs, to guide searches
     cdef int64_t serial         # greater than that of any of its parts
     cdef int64_t visit          # the last traversal that came by
+    cdef int64_t finished_by    # the mark of the last alphabet that was found to finish it
     cdef uint64_t digest
     cdef PyObject* next_in_bucket
 

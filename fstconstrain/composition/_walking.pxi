@@ -37,7 +37,7 @@ cdef class Walk:
         return trie is self.settled_trie and not self.subtree_kinds[index] & ~self.settled_kinds
 
     cdef inline bint is_surely_live(self, Term term) except -1:
-        return self.finisher is None or self.paths().ceiling(term, 0) != unreachable()
+        return self.finisher is None or self.paths().reaches_end(term, 0)
 
     cdef inline bint is_live(self, Term term) except -1:
         if self.is_measuring:

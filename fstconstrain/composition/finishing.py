@@ -21,11 +21,14 @@ class Finisher:
         trie = vocabulary.trie
         self._single_bytes = bytes(byte for byte in ALL_BYTES if trie.prefixes(bytes([byte])))
         self.spells_everything = _BYTES_OF_TEXT.issubset(self._single_bytes)
+        # These completions take one token a byte, so that their lengths bound their tokens.
+        self.paths = ShortestPaths(self._single_bytes, classes.has_tokens)
+        self._ideal_paths = ShortestPaths(ALL_BYTES, classes.has_tokens)
         self.forget()
         clear_with_cache(self)
 
     def can_finish(self, term: Term) -> bool:
-        return self.paths.length(term) is not None or self._search(term) is not None
+        return self.paths.can_finish(term) or self._search(term) is not None
 
     def completion(self, term: Term) -> Symbols | None:
         """Return a short completion that the vocabulary can spell, if there is any."""
@@ -68,9 +71,7 @@ class Finisher:
 
     def forget(self) -> None:
         """Drop the tables that hold terms."""
-        has_tokens = self._classes.has_tokens
-        # These completions take one token a byte, so that their lengths bound their tokens.
-        self.paths = ShortestPaths(self._single_bytes, has_tokens)
-        self._ideal_paths = ShortestPaths(ALL_BYTES, has_tokens)
+        self.paths = self.paths.renewed()
+        self._ideal_paths = self._ideal_paths.renewed()
         self._dead: set[Term] = set()
         self._searched: dict[Term, Symbols | None] = {}
