@@ -13,6 +13,7 @@ from support.random_expressions import (
 
 import fstconstrain as fc
 from fstconstrain.automata import FAIL
+from fstconstrain.composition._rows import row_of
 
 
 def random_cases(seed, count, depth, **vocabulary_options):
@@ -81,3 +82,21 @@ def test_masks_on_a_real_vocabulary(pattern, text, load_tokenizer):
         assert compiled.allowed_tokens(state) == expected
         state = compiled.advance(state, token)
     assert compiled.is_accepting(state)
+
+
+def test_schema_masks_equal_a_walk_without_labels(load_tokenizer):
+    tokenizer = load_tokenizer("gpt2")
+    properties = {
+        "name": {"type": "string", "maxLength": 12},
+        "name_hash": {"type": "string", "pattern": "[0-9a-f]{4}", "maxLength": 30},
+        "site": {"type": "string", "format": "uri"},
+        "size": {"type": "number", "minimum": 0},
+    }
+    constraint = fc.json_schema({"properties": properties, "required": ["name"]})
+    compiled = constraint.compile(fc.Vocabulary.from_tokenizer(tokenizer))
+    text = '{"name": "Ada King", "name_hash": "at 0f3c", "site": "a://b", "size": 2, "names": []}'
+    state = compiled.start
+    for token in tokenizer.encode(text):
+        groups = state.composer.successors(state.term).values()
+        assert compiled.row(state) == row_of(groups, None, compiled.lexicon.word_count)
+        state = compiled.advance(state, token)
