@@ -9,7 +9,7 @@ from json.encoder import encode_basestring as quoted
 
 from fstconstrain.expression.build import NOTHING, choice, literal, optional, repeat, sequence
 from fstconstrain.expression.nodes import Expression, Rule, Sequence
-from fstconstrain.frontends.schema.shapes import Objects, Shape, is_satisfiable
+from fstconstrain.frontends.schema.shapes import Objects, Shape, Strings, is_satisfiable
 from fstconstrain.frontends.schema.spelling.layout import Punctuation
 from fstconstrain.frontends.schema.spelling.name_trie import NameTrie
 from fstconstrain.frontends.schema.spelling.strings import closed_string, closed_string_except
@@ -47,7 +47,7 @@ class PlainObjects:
             Sequence((closed_string(name), rests[index])) for index, (name, _) in enumerate(keys)
         ]
         if extra is not None:
-            self._extra_name = closed_string_except(objects.properties)
+            self._extra_name = closed_string_except(Strings(), objects.properties)
             self._members.append(Sequence((self._extra_name, rests[-1])))
 
     def whole(self, shortest: bool) -> Expression:

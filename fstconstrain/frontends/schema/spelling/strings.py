@@ -45,8 +45,7 @@ def string_expression(strings: Strings) -> Expression:
     if strings.values is not None:
         return choice([literal(quoted(value)) for value in strings.values])
     if strings.excluded:
-        excluded = choice([closed_string(value) for value in strings.excluded])
-        return sequence(_QUOTE, subtract(_canonical(Strings(*strings[:4])), excluded))
+        return sequence(_QUOTE, closed_string_except(Strings(*strings[:4]), strings.excluded))
     return _unlisted(strings)
 
 
@@ -69,9 +68,9 @@ def closed_string(value: str) -> Expression:
     return literal(quoted(value)[1:])
 
 
-def closed_string_except(values: Iterable[str]) -> Expression:
-    """Match any other string after its opening quote."""
-    return subtract(_canonical(Strings()), choice(map(closed_string, values)))
+def closed_string_except(among: Strings, values: Iterable[str]) -> Expression:
+    """Match any other string of `among` after its opening quote."""
+    return subtract(_canonical(among), choice(map(closed_string, values)))
 
 
 @bounded_cache(1024)
