@@ -31,6 +31,7 @@ class Limits:
 
 
 _current = Limits()
+_watchers: list[Callable[[], None]] = []
 
 
 def get_limits() -> Limits:
@@ -48,7 +49,15 @@ def set_limits(**changes: int) -> Limits:
         if type(value) is not int or not 0 < value < 1 << 62:
             raise ConstraintError(f"{name} must be a positive integer below 2**62, not {value!r}")
     previous, _current = _current, dataclasses.replace(_current, **changes)
+    for watcher in _watchers:
+        watcher()
     return previous
+
+
+def watch_limits(watcher: Callable[[], None]) -> None:
+    """Call `watcher` now and after every change, for code too hot to ask each time."""
+    _watchers.append(watcher)
+    watcher()
 
 
 def exceeded(name: str, what: str) -> LimitError:

@@ -37,6 +37,20 @@ cdef inline void restrict(ByteSet* members, const ByteSet* others) noexcept:
         members.words[index] &= others.words[index]
 
 
+cdef inline bint overlap(const ByteSet* members, const ByteSet* others) noexcept:
+    cdef ByteSet common = members[0]
+    restrict(&common, others)
+    return not is_blank(&common)
+
+
+cdef inline bint is_within(const ByteSet* members, const ByteSet* others) noexcept:
+    cdef int index
+    for index in range(4):
+        if members.words[index] & ~others.words[index]:
+            return False
+    return True
+
+
 cdef inline bint is_blank(const ByteSet* members) noexcept:
     return not (members.words[0] | members.words[1] | members.words[2] | members.words[3])
 
@@ -45,6 +59,19 @@ cdef inline int count_bits(uint64_t word) noexcept:
     word -= (word >> 1) & 0x5555555555555555ULL
     word = (word & 0x3333333333333333ULL) + ((word >> 2) & 0x3333333333333333ULL)
     return (((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL) >> 56
+
+
+cdef inline int only_member(const ByteSet* members) noexcept:
+    """Return the byte of a set that holds just one, or else -1."""
+    cdef int index, byte = -1
+    cdef uint64_t word
+    for index in range(4):
+        word = members.words[index]
+        if word:
+            if byte >= 0 or word & (word - 1):
+                return -1
+            byte = 64 * index + count_bits(word - 1)
+    return byte
 
 
 cdef inline bint is_wide(const ByteSet* members) noexcept:

@@ -16,8 +16,7 @@ cdef list cached_terms = [], cached_nodes = []
 cdef int64_t cached_bytes = 0
 cdef object holders = WeakValueDictionary()
 cdef int64_t live_constraints = 0, dead_constraints = 0
-cdef uint64_t settled_term_count = 0
-cdef object limits = None
+cdef int64_t settled_term_count = 0
 cdef int64_t step_work, cache_size
 
 cdef extern from *:
@@ -34,12 +33,15 @@ cdef extern from *:
     int open_callbacks
 
 
+def read_limits():
+    global step_work, cache_size
+    limits = get_limits()
+    step_work, cache_size = limits.max_step_work, limits.max_cache_bytes
+
+
 cdef int begin() except -1:
     """Start an operation: renew the allowance of work, and empty the cache if it is full."""
-    global work_left, limits, step_work, cache_size
-    latest = get_limits()
-    if latest is not limits:
-        limits, step_work, cache_size = latest, latest.max_step_work, latest.max_cache_bytes
+    global work_left
     # What a rule does to build its body is part of the step that asked for it.
     if not open_callbacks:
         work_left = step_work
@@ -133,8 +135,9 @@ def clear_cache():
 cdef int collect_if_grown() except -1:
     """A dead grammar is a cycle of a few Python objects, which hides its many terms."""
     global settled_term_count
-    settled_term_count = min(settled_term_count, term_count)
-    if (term_count - settled_term_count) * TERM_BYTES > max(cache_size, 2 * STALE_CACHE_BYTES):
+    cdef int64_t alive = term_count
+    settled_term_count = min(settled_term_count, alive)
+    if (alive - settled_term_count) * TERM_BYTES > max(cache_size, 2 * STALE_CACHE_BYTES):
         gc.collect()
         settled_term_count = term_count
     return 0

@@ -6,20 +6,11 @@ cdef inline Term step(Term term, int byte, int depth):
     return follow(term, byte, depth) if holds(&term.first, byte) else fail
 
 
-cdef Term run(Term term, bytes data):
-    cdef unsigned char byte
-    for byte in data:
-        term = step(term, byte, 0)
-    return term
-
-
 cdef Term derive_and_store(Term term, int byte, int depth):
     if not holds(&term.first, byte):
         return fail
     if term.kind == BYTES:
         return empty
-    if term.kind == CONCAT and term.left.kind == BYTES:
-        return term.right
     check_depth(depth)
     cdef int work = 1
     cdef Term successor = derive(term, byte, depth + 1)
@@ -75,33 +66,34 @@ cdef Term derive_capture(Term rest, tuple source, bytes text):
     return either(unfinished, resume(source, text)) if rest.nullable else unfinished
 
 
-cdef inline bint is_fork(Term term) noexcept:
-    return term.kind == UNION and term.traits & STACKED
-
-
 cdef Term derive_branches(Term term, int byte, int depth):
     cdef Term head, tail
-    cdef Term narrowed = only_way(term, byte)
+    cdef Term narrowed = only_way(term, byte, HUGE)
     if narrowed is not term:
         return step(narrowed, byte, depth)
-    if term.kind == CONCAT and not is_fork(term.left):
-        if not (term.left.nullable and holds(&term.right.first, byte)):
-            return concat(follow(term.left, byte, depth), term.right)
+    if term.kind == CONCAT and not is_fork(term.left) and only_left(term, byte):
+        return concat(follow(term.left, byte, depth), term.right)
     return union_of(
         [concat(follow(head, byte, depth), tail) for head, tail in frontier(term, byte).items()]
     )
 
 
-cdef Term only_way(Term term, int byte):
-    """Go down to the one part of `term` that can start with `byte`, as far as there is one."""
+cdef inline bint only_left(Term term, int byte) noexcept:
+    """Tell whether a byte that a concatenation can start with must go into its left part."""
+    return not (term.left.nullable and holds(&term.right.first, byte))
+
+
+cdef Term only_way(Term term, int byte, int64_t effort):
+    """Go down to the one part of `term` that can start with `byte`, past at most `effort` parts."""
     cdef Term member, found
-    while True:
+    while effort > 0:
+        effort -= len(<tuple>term.extra) if term.kind == UNION else 1
         if term.kind == CONCAT and not holds(&term.left.first, byte):
             term = term.right
         elif term.kind == RULE or term.kind == RESUME:
             term = expansion_of(term)
             ensure_open(term)
-        elif term.kind == UNION:
+        elif term.kind == UNION and effort >= 0:
             found = None
             for member in <tuple>term.extra:
                 if holds(&member.first, byte):
@@ -110,7 +102,8 @@ cdef Term only_way(Term term, int byte):
                     found = member
             term = fail if found is None else found
         else:
-            return term
+            break
+    return term
 
 
 cdef dict frontier(Term term, int byte):

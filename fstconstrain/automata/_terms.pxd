@@ -54,6 +54,7 @@ cdef class Term:
     cdef uint8_t first_is_loose  # whether a byte of `first` may still lead nowhere
     cdef uint8_t verdict        # for an untrimmed term: whether it matches something
     cdef uint8_t cached         # whether it is on the list of terms with something to forget
+    cdef uint8_t allows_many    # a hint for composition: whether many tokens can start it
     cdef Term left
     cdef Term right
     cdef object extra
@@ -66,6 +67,15 @@ cdef class Term:
     cdef int64_t finished_by    # the mark of the last alphabet that was found to finish it
     cdef uint64_t digest
     cdef PyObject* next_in_bucket
+
+
+@cython.final
+@cython.no_gc
+cdef class Cursor:
+    cdef Term head
+    cdef Term tail
+
+    cdef int step(self, int byte) except -1
 
 
 cdef Term fail
@@ -113,6 +123,10 @@ cdef inline bint is_call(Term term) noexcept:
     return term.kind == RESUME or term.kind == RULE and term.traits & STACKED
 
 
+cdef inline bint is_fork(Term term) noexcept:
+    return term.kind == UNION and term.traits & STACKED
+
+
 cdef inline int ensure_open(Term term) except -1:
     return 0 if term.opened else open_term(term)
 
@@ -129,4 +143,6 @@ cdef inline Term follow(Term term, int byte, int depth):
         known = term.successors[rank_of(term, byte)]
         if known != NULL:
             return <Term>known
+    elif term.kind == CONCAT and term.left.kind == BYTES:
+        return term.right
     return derive_and_store(term, byte, depth)

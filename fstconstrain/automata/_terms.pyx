@@ -19,7 +19,7 @@ from libc.stdlib cimport qsort
 from libc.string cimport memcmp
 
 from fstconstrain.automata._bytesets cimport (
-    ByteSet, count_bits, holds, insert, is_wide, restrict, set_all, unite
+    ByteSet, count_bits, holds, insert, is_wide, is_within, restrict, set_all, unite
 )
 
 import gc
@@ -30,7 +30,7 @@ from fstconstrain.automata.encoding import encode_chars
 from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.expression import nodes
 from fstconstrain.expression.tokens import SpecialToken
-from fstconstrain.limits import check_limit, exceeded, get_limits
+from fstconstrain.limits import check_limit, exceeded, get_limits, watch_limits
 
 
 @cython.final
@@ -148,8 +148,10 @@ include "_constructors.pxi"
 include "_lowering.pxi"
 include "_opening.pxi"
 include "_derivatives.pxi"
+include "_cursor.pxi"
 include "_trimming.pxi"
 
+watch_limits(read_limits)
 begin()
 fail = interned(NOTHING, None, None, None, 0, 0)
 empty = interned(EMPTY, None, None, None, 0, 0)

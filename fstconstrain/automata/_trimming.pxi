@@ -10,8 +10,36 @@ cdef Term trim(Term body, int depth):
     if not body.traits & UNTRIMMED:
         return body
     if body.verdict == UNKNOWN:
-        judge(body, depth)
+        if has_plain_way_out(body):
+            body.verdict = VIABLE
+        else:
+            judge(body, depth)
     return interned(TRIM, body, None, None, 0, 0) if body.verdict == VIABLE else fail
+
+
+cdef inline bint is_difference(Term term) noexcept:
+    """Tell whether a term is one trimmed term less another."""
+    if term.kind != AND or len(<tuple>term.extra) != 2:
+        return False
+    cdef Term one = <Term>(<tuple>term.extra)[0], other = <Term>(<tuple>term.extra)[1]
+    if one.kind == NOT:
+        one, other = other, one
+    return other.kind == NOT and not one.traits & UNTRIMMED
+
+
+cdef inline tuple sides_of(Term difference):
+    cdef Term one, other
+    one, other = <tuple>difference.extra
+    return (other, one.left) if one.kind == NOT else (one, other.left)
+
+
+cdef bint has_plain_way_out(Term term) except -1:
+    """Tell whether a difference keeps a first byte with which nothing that it excludes starts."""
+    cdef Term kept, excluded
+    if not (term.opened and is_difference(term)):
+        return False
+    kept, excluded = sides_of(term)
+    return not kept.first_is_loose and not is_within(&kept.first, &excluded.first)
 
 
 cdef inline bint is_known_viable(Term term) noexcept:

@@ -11,14 +11,16 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from fstconstrain.automata._bytesets cimport (
-    ByteSet, count_bits, discard, holds, is_blank, is_wide, restrict, set_all, unite
+    ByteSet, count_bits, discard, holds, is_blank, is_wide, only_member, overlap, restrict,
+    set_all, unite,
 )
 from fstconstrain.automata._shortest cimport LENGTH_SHIFT, ShortestPaths, unreachable
 from fstconstrain.automata._terms cimport (
     AND, CAP, CAPTURE, CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TICKS,
-    TRIM, UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, begin, capture, charge,
+    TRIM, UNBOUNDED, UNION, UNTRIMMED, WIDE, Cursor, Term, after_one_copy, begin, capture, charge,
     check_depth, concat, either, empty, ensure_open, expansion_of, fail, follow, frontier,
-    intersection, is_call, repeat, run, spend, token_edges, trim, uncollected, union_of,
+    intersection, is_call, is_fork, one_byte, repeat, run, spend, token_edges, trim, uncollected,
+    union_of,
 )
 from fstconstrain.composition._rows cimport (
     Row, TokenList, TokenSet, frozen, keep_only, make_row, packed_with
@@ -29,7 +31,10 @@ from fstconstrain.vocabulary._signatures cimport (
 )
 from fstconstrain.vocabulary._trie cimport Node, Trie
 
+import operator
+
 from fstconstrain.automata import clear_with_cache
+from fstconstrain.errors import ConstraintError
 from fstconstrain.limits import get_limits
 
 cdef int ROOT = 0
@@ -39,7 +44,9 @@ cdef int64_t ENTRY_BYTES = 250
 include "_splitting.pxi"
 include "_blocks.pxi"
 include "_walking.pxi"
+include "_exits.pxi"
 include "_labels.pxi"
+include "_gathering.pxi"
 
 
 @cython.final
@@ -57,12 +64,10 @@ cdef class Composer:
     cdef TokenSet end_tokens
     cdef bint opens_text
     cdef bint spells_everything
-    cdef int space_node
     cdef Labels labels
     cdef object __weakref__
     cdef Splitter splitter
     cdef dict rows
-    cdef dict walked
 
     def __cinit__(
         self, Signatures signatures not None, finisher, classes, TokenSet end_tokens not None,
@@ -72,31 +77,30 @@ cdef class Composer:
         self.end_tokens, self.opens_text = end_tokens, opens_text
         self.word_count = signatures.word_count
         self.spells_everything = finisher.spells_everything
-        self.space_node = self.trie.child(ROOT, SPACE)
         self.labels = Labels(signatures, finisher)
         self.forget()
         clear_with_cache(self)
 
     def forget(self):
         """Drop the tables that hold terms, as happens whenever the automata's cache is emptied."""
-        self.rows, self.walked, self.splitter = {}, {}, Splitter(self.trie.depth)
+        self.rows, self.splitter = {}, Splitter(self.trie.depth)
         self.labels.forget()
 
     cdef object liveness_for(self, Term term):
         """Return the finisher if the successors of `term` may be dead ends, else None."""
         return None if self.spells_everything and not term.traits & NAMES_TOKENS else self.finisher
 
-    def row(self, Term term not None):
+    cdef Row row(self, Term term):
         """Return the tokens that `term` allows, with the end tokens if it accepts."""
         begin()
         row = self.rows.get(term)
         if row is None:
             row = self.rows[term] = self.new_row(term)
-        return row
+        return <Row>row
 
-    def advance(self, Term term not None, Py_ssize_t token):
+    cpdef Term advance(self, Term term, Py_ssize_t token):
         """Return the successor along a token that is not an end token, or `FAIL`."""
-        if not 0 <= token < len(self.trie.tokens):
+        if term is None or not 0 <= token < len(self.trie.tokens):
             return fail
         begin()
         data = self.trie.tokens[token]
@@ -119,7 +123,7 @@ cdef class Composer:
         """Group the tokens that `term` allows by the successor that their bytes lead to."""
         begin()
         ensure_open(term)
-        cdef Walk walk = Walk(self.liveness_for(term))
+        cdef Walk walk = new_walk(self.liveness_for(term))
         cdef dict groups = {}
         if self.opens_text:
             walk.record(self.trie, ROOT, term, groups)
@@ -134,8 +138,7 @@ cdef class Composer:
         term's row has removed.
         """
         begin()
-        ensure_open(term)
-        cdef Walk walk = Walk(self.finisher)
+        cdef Walk walk = new_walk(self.finisher)
         cdef list bounds = self.walk_around_labels(term, walk)
         cdef dict groups = {}
         cdef Term successor
@@ -154,41 +157,45 @@ cdef class Composer:
         Return None if some successor has no such completion.
         """
         begin()
-        ensure_open(term)
-        cdef Walk walk = Walk(self.finisher)
+        cdef Walk walk = new_walk(self.finisher)
         walk.is_measuring = True
         cdef list bounds = self.walk_around_labels(term, walk)
         if walk.worst_cost == unreachable():
             return None
         return max([walk.worst_cost >> LENGTH_SHIFT] + [bound for _, bound in bounds])
 
+    cdef Gathering gathered(self, Term term, Walk walk, list surveyed):
+        cdef Gathering found = Gathering.__new__(Gathering)
+        found.trie, found.labels, found.splitter = self.trie, self.labels, self.splitter
+        found.walk, found.surveyed, found.pieces, found.suspects = walk, surveyed, [], []
+        walk.whole_trie, walk.space_node = self.trie, self.labels.space_node
+        ensure_open(term)
+        if self.opens_text:
+            walk.accept(self.trie, ROOT, term, empty)
+        found.gather(term)
+        return found
+
     cdef list walk_around_labels(self, Term term, Walk walk):
         """Walk the tokens outside labels, and return each label's tokens with their bound."""
         cdef Label label
-        walk.labels = []
-        if self.opens_text:
-            walk.accept(self.trie, ROOT, term)
-        self.gather(term, ROOT, walk, [])
+        cdef Gathering found = self.gathered(term, walk, [])
         # The cost of a suspect is not that of its label, so it is looked at by itself.
-        self.check_suspects(term, walk, True)
+        found.check_suspects(term, True)
         return [
             (label.inside, label.longest_finish(walk.paths()) + walk.paths().length(whole))
-            for label, whole in walk.labels
+            for label, whole in found.surveyed
         ]
 
     cdef Row new_row(self, Term term):
-        cdef Walk walk = Walk(self.liveness_for(term))
-        cdef list pieces = []
+        cdef Walk walk = new_walk(self.liveness_for(term))
+        cdef Gathering found = self.gathered(term, walk, None)
+        cdef list pieces = found.pieces
         cdef Term target
-        ensure_open(term)
-        if self.opens_text:
-            walk.accept(self.trie, ROOT, term)
-        self.gather(term, ROOT, walk, pieces)
         if walk.found.count:
             pieces.append(frozen(walk.found, self.word_count))
         charge(ENTRY_BYTES + 4 * min(walk.found.count, self.word_count))
         walk.found.count = 0
-        self.check_suspects(term, walk, False)
+        found.check_suspects(term, False)
         if term.token_first:
             for members, target in token_edges(term, 0).items():
                 if walk.is_live(target):
@@ -200,95 +207,5 @@ cdef class Composer:
         charge(4 * min(walk.found.count, self.word_count))
         return make_row(uncollected(tuple(pieces)), removed, self.word_count)
 
-    cdef int gather(self, Term term, int node, Walk walk, list pieces) except -1:
-        """Collect the tokens below `node` whose further bytes `term` can follow."""
-        # A rule's body may empty the cache, which replaces the splitter: keep this one alive.
-        cdef Splitter splitter = self.splitter
-        cdef Split split = splitter.new_split(term, 0)
-        cdef Part part
-        cdef Term rest = split.rest
-        cdef ByteSet rest_starts = split.rest_starts
-        for part in split.excluded:
-            walk.suspects.append((node, part))
-        for part in split.parts:
-            if walk.is_surely_live(part.whole):
-                self.gather_part(part, node, walk, pieces)
-            else:
-                rest = either(rest, part.whole)
-                unite(&rest_starts, &part.edges.starts)
-        if rest is fail:
-            return 0
-        ensure_open(rest)
-        restrict(&rest_starts, &rest.first)
-        if node == ROOT and holds(&rest_starts, SPACE):
-            discard(&rest_starts, SPACE)
-            self.gather_after_space(rest, walk, pieces)
-        return walk.collect(self.trie, node, rest, &rest_starts)
 
-    cdef int gather_part(self, Part part, int node, Walk walk, list pieces) except -1:
-        cdef Edges edges = part.edges
-        ensure_open(part.whole)
-        restrict(&edges.starts, &part.whole.first)
-        if node == ROOT and holds(&edges.starts, SPACE) and not is_wide(&edges.starts):
-            discard(&edges.starts, SPACE)
-            self.gather_after_space(part.whole, walk, pieces)
-        cdef Label label = self.labels.get(part.head, &edges, node, walk)
-        if walk.labels is not None:
-            walk.labels.append((label, part.whole))
-            return self.collect_leaving(label, part.whole, &edges.starts, node, walk)
-        if part.is_endless and label.endless_kinds and node == ROOT:
-            walk.settle(self.labels.signatures, label.endless_kinds)
-        if label.inside.count:
-            pieces.append(label.inside)
-        if not walk.suspects or label.leaving is None:
-            return self.collect_leaving(label, part.whole, &edges.starts, node, walk)
-        # An exclusion changes the state at every token of a key, but leaves this walk the same.
-        key = uncollected((label, part.whole))
-        left = self.walked.get(key)
-        if left is None:
-            others, walk.found = walk.found, TokenList()
-            self.collect_leaving(label, part.whole, &edges.starts, node, walk)
-            left = self.walked[key] = frozen(walk.found, self.word_count)
-            charge(ENTRY_BYTES + 4 * min(walk.found.count, self.word_count))
-            walk.found = others
-        pieces.append(left)
-        return 0
-
-    cdef int collect_leaving(
-        self, Label label, Term whole, const ByteSet* starts, int node, Walk walk
-    ) except -1:
-        cdef Trie subset
-        cdef int top
-        if label.leaving is None:
-            return walk.collect(self.trie, node, whole, starts)
-        for subset in label.leaving:
-            top = ROOT if node == ROOT else subset.child(ROOT, SPACE)
-            if top >= 0:
-                walk.collect(subset, top, whole, starts)
-        return 0
-
-    cdef int gather_after_space(self, Term term, Walk walk, list pieces) except -1:
-        """Half of a vocabulary starts with a space, so that subtree gets labels of its own."""
-        if self.space_node < 0:
-            return 0
-        term = follow(term, SPACE, 0)
-        if term is fail:
-            return 0
-        ensure_open(term)
-        walk.accept(self.trie, self.space_node, term)
-        return self.gather(term, self.space_node, walk, pieces)
-
-    cdef int check_suspects(self, Term term, Walk walk, bint collect_allowed) except -1:
-        """Check the tokens that may have got in only because the split set an exclusion aside."""
-        cdef Part excluded
-        cdef Term real
-        cdef int node
-        for node, excluded in walk.suspects:
-            # An endless loop outlasts a finite exclusion, so only others can touch its block.
-            if excluded.head.traits & (LOOPS | OPAQUE) or not self.spells_everything:
-                walk.settled_trie = None
-        for node, excluded in walk.suspects:
-            real = term if node == ROOT else follow(term, SPACE, 0)
-            walk.exits, walk.wanted = excluded.edges.exits, collect_allowed
-            walk.check(self.trie, node, excluded.head, real, False)
-        return 0
+include "_stepping.pxi"

@@ -2,15 +2,25 @@
 
 # A head with a rule in it keeps an automaton of unknown size alive.
 cdef int64_t OPAQUE_LABEL_BYTES = 100_000
+# What a node of a trie of leaving tokens takes, with an allowance for their exits.
+cdef int64_t NODE_BYTES = 60
 # Past this many tokens, a trie of those that may leave costs more to build than it saves.
 cdef Py_ssize_t MAX_LEAVING = 4000
+# Finding a label's exits costs about as much as this many walks of the tokens that may leave.
+cdef int WALKS_BEFORE_EXITS = 6
 
 
 @cython.final
 @cython.no_gc
 cdef class Label:
+    cdef Term head
+    cdef Edges edges
+    cdef int depth         # of the node below which its tokens lie; its tries start there
     cdef TokenSet inside   # the tokens that end within the head, where it can still be finished
     cdef tuple leaving     # tries of the others that it and its tail might allow; None for any
+    cdef Trie exits        # the same again: what is left of them where they leave the head,
+    cdef Trie doubtful     # and those that end within it
+    cdef int walks
     cdef tuple states      # the states in which a token of `inside` leaves the head
     cdef uint64_t endless_kinds  # those of which the head admits every text, however long
     cdef int64_t size
@@ -22,6 +32,22 @@ cdef class Label:
             self.known_finish = max([paths.length(rest) or 0 for rest in self.states] or [0])
         return self.known_finish
 
+    cdef bint find_exits(self, Trie whole) except -1:
+        """Tell whether `exits` and `doubtful` are known, and find them for a label in much use."""
+        if self.exits is not None:
+            return True
+        self.walks += 1
+        if not self.leaving or self.walks <= WALKS_BEFORE_EXITS:
+            return False
+        cdef ExitSearch search = ExitSearch()
+        search.exits = self.edges.exits
+        for leaving in self.leaving:
+            search.visit(<Trie>leaving, ROOT, self.depth, self.head, &self.edges.starts, False)
+        cdef TokenList doubtful = search.doubtful, leaves = search.leaving
+        self.doubtful = whole.subset(doubtful.ids, NULL, self.depth, doubtful.count)
+        self.exits = whole.subset(leaves.ids, search.offsets.ids, 0, leaves.count)
+        return True
+
 
 @cython.final
 cdef class Labels:
@@ -29,7 +55,9 @@ cdef class Labels:
 
     cdef Trie trie
     cdef Py_ssize_t word_count
+    cdef int space_node
     cdef object finisher
+    cdef bint spells_everything
     cdef Signatures signatures
     cdef dict recent
     cdef dict older
@@ -40,6 +68,8 @@ cdef class Labels:
     def __cinit__(self, Signatures signatures, finisher):
         self.signatures, self.finisher = signatures, finisher
         self.trie, self.word_count = signatures.trie, signatures.word_count
+        self.space_node = self.trie.child(ROOT, SPACE)
+        self.spells_everything = finisher.spells_everything
         self.recent, self.older = {}, {}
 
     cdef void forget(self):
@@ -69,7 +99,9 @@ cdef class Labels:
         cdef Labelling labelling = Labelling(self.signatures, walk)
         cdef Label label = Label(), uncounted
         cdef bytes taken = None
+        cdef TokenList leaving
         cdef int64_t spare
+        label.head, label.edges, label.depth = head, edges[0], len(self.trie.path(node))
         labelling.exits, label.leaving = edges.exits, ()
         if counter is not None:
             # Without its counter the head is the same at every step, and so is that label. A
@@ -80,7 +112,7 @@ cdef class Labels:
                 return uncounted
             if spare > 0:
                 taken, label.leaving = labelling.take_short(uncounted, spare), uncounted.leaving
-        if taken is None and is_wide(&edges.starts):
+        if taken is None and is_wide(&edges.starts) and node in (ROOT, self.space_node):
             taken = labelling.take_block(head, node, self.known_moves)
         labelling.visit(node, head, &edges.starts, False, False)
 
@@ -94,8 +126,9 @@ cdef class Labels:
         if label.leaving is None or labelling.leaving.count > MAX_LEAVING:
             label.leaving = None
         elif labelling.leaving.count:
-            label.leaving += (self.trie.subset(labelling.leaving.ids, labelling.leaving.count),)
-            label.size += 26 * label.leaving[-1].node_count
+            leaving = labelling.leaving
+            label.leaving += (self.trie.subset(leaving.ids, NULL, label.depth, leaving.count),)
+            label.size += NODE_BYTES * label.leaving[-1].node_count
         return label
 
 

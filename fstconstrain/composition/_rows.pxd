@@ -33,6 +33,7 @@ cdef class Row:
     cdef Py_hash_t digest
 
     cdef void write(self, uint32_t* words) noexcept
+    cpdef fill(self, out)
 
 
 cdef TokenSet frozen(TokenList tokens, Py_ssize_t word_count)

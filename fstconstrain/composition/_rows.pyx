@@ -198,7 +198,7 @@ cdef class Row:
         self.write(<uint32_t*>PyBytes_AS_STRING(data))
         return data
 
-    def fill(self, out):
+    cpdef fill(self, out):
         """Write the bits into a 1-D int32 array or tensor, and clear any words beyond them."""
         if not PyObject_CheckBuffer(out):
             return self.fill_tensor(out)

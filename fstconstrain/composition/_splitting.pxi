@@ -16,6 +16,7 @@ cdef class Part:
 
     cdef Term head
     cdef Term whole       # the head and all that follows it
+    cdef Term after       # all that follows it, or None if a token can tell `whole` from the two
     cdef Edges edges
     cdef bint is_last     # whether the head can end the whole, so that more exits may come
     cdef bint is_endless  # whether the head is a loop without a bound, and not just clamped to one
@@ -25,6 +26,10 @@ cdef class Part:
         copy.head, copy.whole, copy.edges = self.head, whole, self.edges
         copy.is_last, copy.is_endless = self.is_last, self.is_endless
         return copy
+
+    cdef inline bint is_short(self) noexcept:
+        """Tell whether most tokens would run through the head, and on into whatever follows."""
+        return self.is_last and self.whole is self.head and not self.head.traits & (LOOPS | STACKED)
 
     cdef int exit_to(self, Term tail) except -1:
         if self.is_last:
@@ -38,7 +43,13 @@ cdef Part new_part(Term head, Term whole):
     cdef Part part = Part.__new__(Part)
     ensure_open(head)
     part.head, part.whole, part.edges.starts, part.is_last = head, whole, head.first, True
+    part.after = empty if is_clamped_exactly(whole, head) else None
     return part
+
+
+cdef inline bint is_clamped_exactly(Term real, Term clamped) noexcept:
+    """Only a dropped lower bound lets a token leave where it could not leave the real term."""
+    return clamped is real or real.kind == REPEAT and real.low == 0
 
 
 @cython.final
@@ -133,14 +144,17 @@ cdef class Splitter:
         if tail is empty:
             return part
         cdef Part longer = part.with_whole(concat(part.whole, tail))
-        if part.is_last and part.whole is part.head and not part.head.traits & (LOOPS | STACKED):
+        if part.is_short():
             tail = self.extend_head(longer, tail)
+        elif part.after is not None:
+            longer.after = concat(part.after, tail)
         longer.exit_to(tail)
         return longer
 
     cdef Term extend_head(self, Part part, Term tail):
         """Move the start of `tail` into a head that most tokens would leave; return the rest."""
-        cdef Term item, after
+        cdef Term item, after, clamped
+        cdef bint is_exact = True
         for _ in range(MAX_EXTENSIONS):
             item, after = tail, empty
             while item.kind == CONCAT:
@@ -148,10 +162,13 @@ cdef class Splitter:
             if item is empty or item.traits & (STACKED | NAMES_TOKENS):
                 break
             # A clamped item has more exits than the real one, which only the last may have.
-            part.head, tail = concat(part.head, self.clamped(item)), after
+            clamped = self.clamped(item)
+            part.head, tail = concat(part.head, clamped), after
+            is_exact = is_clamped_exactly(item, clamped)
             if item.traits & LOOPS:
                 break
         ensure_open(part.head)
+        part.after = tail if is_exact else None
         return tail
 
     cdef Term clamped(self, Term term):
@@ -204,6 +221,8 @@ cdef tuple with_part(tuple parts, Part part):
         other = <Part>parts[index]
         if other.head is part.head:
             merged = part.with_whole(either(part.whole, other.whole))
+            if part.after is not None and other.after is not None:
+                merged.after = either(part.after, other.after)
             unite(&merged.edges.starts, &other.edges.starts)
             unite(&merged.edges.exits, &other.edges.exits)
             merged.is_last |= other.is_last

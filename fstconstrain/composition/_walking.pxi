@@ -1,5 +1,9 @@
 # Walks of a trie alongside a term. Each goes down only where the term can follow.
 
+cdef int FEW_CHILDREN = 16
+# A subtree of this many tokens is worth labels of its own, where a state turns wide at its top.
+cdef int LARGE_SUBTREE = 32
+
 
 @cython.final
 @cython.no_gc
@@ -10,7 +14,10 @@ cdef class Walk:
     cdef object finisher
     cdef ShortestPaths known_paths
     cdef TokenList found
-    cdef list suspects   # (node, part): the tokens below the node that start like its head
+    cdef Cursor cursor
+    cdef Trie whole_trie
+    cdef int space_node
+    cdef dict deferred   # nodes of the whole trie that are left to labels, each with its term
     cdef ByteSet exits   # while checking suspects, the bytes that can follow the exclusion
     cdef bint wanted     # and the verdict of those to collect
     cdef Trie settled_trie  # if set, the tokens of `settled_kinds` in it are known to be allowed
@@ -19,10 +26,6 @@ cdef class Walk:
     cdef bint is_measuring  # whether to note the cost of each successor, and collect nothing
     cdef int64_t worst_cost
     cdef Term last_measured
-    cdef list labels     # in a survey, the labels met, each with the whole that it starts
-
-    def __cinit__(self, finisher):
-        self.finisher, self.found, self.suspects = finisher, TokenList.__new__(TokenList), []
 
     cdef ShortestPaths paths(self):
         if self.known_paths is None:
@@ -47,33 +50,82 @@ cdef class Walk:
             return False
         return self.is_surely_live(term) or self.finisher.can_finish(term)
 
-    cdef inline int accept(self, Trie trie, int index, Term term) except -1:
-        """Collect the tokens that end at a node, where they lead to `term`."""
+    cdef inline bint is_surely_live_with(self, Term head, Term tail) except -1:
+        return self.is_surely_live(head) and self.is_surely_live(tail)
+
+    cdef inline bint is_live_with(self, Term head, Term tail) except -1:
+        if not self.is_measuring and self.is_surely_live_with(head, tail):
+            return True
+        return self.is_live(concat(head, tail))
+
+    cdef inline int accept(self, Trie trie, int index, Term head, Term tail) except -1:
+        """Collect the tokens that end at a node, where they lead to `head` and then `tail`."""
         cdef const Node* node = &trie.nodes[index]
-        if node.first_token < node.end_token and self.is_live(term):
+        if node.first_token < node.end_token and self.is_live_with(head, tail):
             self.found.extend(&trie.ids[node.first_token], node.end_token - node.first_token)
         return 0
 
-    cdef int collect(self, Trie trie, int parent, Term term, const ByteSet* starts) except -1:
-        """Collect what an opened term allows below `parent`, among `starts` of its first bytes."""
-        cdef int index, byte
+    cdef int collect(
+        self, Trie trie, int parent, Term head, Term tail, const ByteSet* starts
+    ) except -1:
+        """Collect what an opened `head` and its `tail` allow below `parent`, from `starts` on."""
+        cdef int byte, index, first = trie.nodes[parent].first_child
+        cdef int end = trie.nodes[parent].end_child
         cdef const Node* node
-        cdef Term successor
-        cdef bint first_decides = self.finisher is None and not term.first_is_loose
-        for index in range(trie.nodes[parent].first_child, trie.nodes[parent].end_child):
+        cdef Term top, rest
+        cdef ByteSet onward
+        cdef bint first_decides = self.finisher is None and not (
+            head.first_is_loose or head.nullable and tail.first_is_loose
+        )
+        if end - first > FEW_CHILDREN and (byte := only_member(starts)) >= 0:
+            first = trie.child(parent, byte)
+            end = first + (first >= 0)
+        for index in range(first, end):
             byte = trie.edge_bytes[index]
             if not holds(starts, byte) or self.is_settled(trie, index):
                 continue
             node = &trie.nodes[index]
             if first_decides and node.first_child == node.end_child:
-                self.accept(trie, index, term)
+                self.accept(trie, index, head, tail)
                 continue
-            successor = follow(term, byte, 0)
-            if successor is not fail:
-                self.accept(trie, index, successor)
-                if node.first_child < node.end_child:
-                    ensure_open(successor)
-                    self.collect(trie, index, successor, &successor.first)
+            if tail is empty and not head.traits & STACKED:
+                top, rest = follow(head, byte, 0), empty
+            else:
+                self.cursor.head, self.cursor.tail = head, tail
+                self.cursor.step(byte)
+                top, rest = self.cursor.head, self.cursor.tail
+            if top is fail:
+                continue
+            self.accept(trie, index, top, rest)
+            if node.first_child == node.end_child:
+                continue
+            onward = first_bytes(top, rest)
+            if trie is self.whole_trie and self.is_worth_labels(parent, index, starts, &onward):
+                self.defer(index, concat(top, rest))
+            else:
+                self.collect(trie, index, top, rest, &onward)
+        return 0
+
+    cdef int collect_all(self, Trie trie, Term head, Term tail) except -1:
+        cdef ByteSet starts = first_bytes(head, tail)
+        return self.collect(trie, ROOT, head, tail, &starts)
+
+    cdef inline bint is_worth_labels(
+        self, int parent, int index, const ByteSet* before, const ByteSet* after
+    ) noexcept:
+        """Half of a vocabulary starts with a space, and hundreds of tokens open a string."""
+        cdef const Node* nodes = self.whole_trie.nodes
+        return index == self.space_node or (
+            parent < nodes[ROOT].end_child
+            and nodes[index].end_subtree - nodes[index].end_token >= LARGE_SUBTREE
+            and is_wide(after)
+            and not is_wide(before)
+        )
+
+    cdef int defer(self, int index, Term term) except -1:
+        if self.deferred is None:
+            self.deferred = {}
+        self.deferred[index] = either(<Term>self.deferred.get(index, fail), term)
         return 0
 
     cdef int check(self, Trie trie, int parent, Term excluded, Term real, bint can_end) except -1:
@@ -133,6 +185,22 @@ cdef class Walk:
                         ensure_open(successor)
                         self.group(trie, index, successor, &successor.first, groups)
         return 0
+
+
+cdef Walk new_walk(object finisher):
+    cdef Walk walk = Walk.__new__(Walk)
+    walk.finisher = finisher
+    walk.found, walk.cursor = TokenList.__new__(TokenList), Cursor.__new__(Cursor)
+    return walk
+
+
+cdef inline ByteSet first_bytes(Term head, Term tail) except *:
+    ensure_open(head)
+    cdef ByteSet starts = head.first
+    if head.nullable:
+        ensure_open(tail)
+        unite(&starts, &tail.first)
+    return starts
 
 
 cdef inline TokenList group_for(dict groups, Term term):

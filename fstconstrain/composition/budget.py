@@ -10,8 +10,9 @@ import operator
 from dataclasses import dataclass, field
 from typing import SupportsIndex
 
+from fstconstrain.composition._composer import State
 from fstconstrain.composition._rows import Row, row_of, token_set
-from fstconstrain.composition.compiled import CompiledConstraint, State
+from fstconstrain.composition.compiled import CompiledConstraint
 from fstconstrain.composition.planning import Plan, Planner, shortest
 from fstconstrain.errors import ConstraintError
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import operator
-from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex
+from typing import TYPE_CHECKING, Any
 
-from fstconstrain.automata import DONE, FAIL, Term, is_regular
-from fstconstrain.composition._composer import Composer
+from fstconstrain.automata import Term, is_regular
+from fstconstrain.composition._composer import State, Stepper
 from fstconstrain.composition._rows import Row
 from fstconstrain.composition.graph import token_picture
 from fstconstrain.composition.lexicon import lexicon_of
@@ -19,43 +18,7 @@ if TYPE_CHECKING:
     import pynini
 
 
-class State:
-    """A state of one compiled constraint. It is immutable and hashable."""
-
-    __slots__ = ("composer", "owner", "term")
-
-    def __init__(self, owner: object, term: Term, composer: Composer | None) -> None:
-        self.owner = owner
-        self.term = term
-        # The first token may have its own rule, and no token but an end token follows the end.
-        self.composer = composer
-
-    @property
-    def finished(self) -> bool:
-        return self.composer is None
-
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, State)
-            and self.term is other.term
-            and self.composer is other.composer
-            and self.owner is other.owner
-        )
-
-    def __hash__(self) -> int:
-        return hash(self.term)
-
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("a state cannot be pickled; pickle its constraint and the token ids")
-
-    def __copy__(self) -> State:
-        return self
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> State:
-        return self
-
-
-class CompiledConstraint:
+class CompiledConstraint(Stepper):
     """An automaton over token ids, worked out on first visit. Threads may share it."""
 
     def __init__(self, term: Term, vocabulary: Vocabulary, constraint: Any) -> None:
@@ -68,56 +31,9 @@ class CompiledConstraint:
         self.vocabulary = vocabulary
         self.constraint = constraint
         self.lexicon = lexicon = lexicon_of(vocabulary)
-        # States point to this mark and not to `self`, so that no cycle delays freeing.
-        self._mark = object()
-        self.start = State(self._mark, term, lexicon.first_composer)
-        self.finished = State(self._mark, DONE, None)
+        super().__init__(term, lexicon)
         if term.names_tokens or not lexicon.finisher.spells_everything:
             self._check_spellable()
-
-    def advance(self, state: State, token_id: SupportsIndex) -> State:
-        """Return the state after a token, and raise if `state` does not allow it."""
-        if type(state) is not State or state.owner is not self._mark:
-            _refuse_state()
-        token = token_id if type(token_id) is int else _as_token(token_id)
-        lexicon = self.lexicon
-        if token in lexicon.end_ids:
-            if state.term.accepting:
-                return self.finished
-        elif state.composer is not None and 0 <= token < self.vocabulary.size:
-            term = state.composer.advance(state.term, token)
-            if term is not FAIL:
-                return State(self._mark, term, lexicon.composer)
-        raise ConstraintError(self._why_not(token))
-
-    def is_accepting(self, state: State) -> bool:
-        """Tell whether the output may end in `state`."""
-        if type(state) is not State or state.owner is not self._mark:
-            _refuse_state()
-        return state.term.accepting
-
-    def allowed_tokens(self, state: State) -> list[int]:
-        """Return the allowed ids in order. The EOS ids are among them only where accepting."""
-        return self.row(state).tokens()
-
-    def fill_bitmask(self, state: State, out: Any) -> None:
-        """Set bit `t % 32` of `out[t // 32]` for each allowed token `t`, and clear the others.
-
-        `out` is a 1-D int32 array or tensor of at least `ceil(vocabulary.size / 32)` words.
-        """
-        self.row(state).fill(out)
-
-    def row(self, state: State) -> Row:
-        """Return the allowed tokens as a row of the edge table."""
-        if type(state) is not State or state.owner is not self._mark:
-            _refuse_state()
-        return self.lexicon.end_row if state.composer is None else state.composer.row(state.term)
-
-    def forced_bytes(self, state: State, limit: int = 1024) -> bytes:
-        """Return up to `limit` bytes with which every way to go on from `state` starts."""
-        if type(state) is not State or state.owner is not self._mark:
-            _refuse_state()
-        return state.term.forced_bytes(limit)
 
     def precompile(self) -> list[Row]:
         """Work out every state of a regular constraint now, and return the distinct rows.
@@ -171,7 +87,7 @@ class CompiledConstraint:
             tokens = self.row(state).tokens()
             return list({self.advance(state, token) for token in tokens} - {self.finished})
         terms = state.composer.successors(state.term)
-        return [State(self._mark, term, self.lexicon.composer) for term in terms]
+        return list(map(self._state_after, terms))
 
     def _check_regular(self, use: str) -> None:
         if not is_regular(self.constraint.expression):
@@ -192,24 +108,3 @@ class CompiledConstraint:
                 "lacks a character, or a special or image token, that every such text needs "
                 "(an EOS token cannot be named, since it ends generation)"
             )
-
-    def _why_not(self, token: int) -> str:
-        if not 0 <= token < self.vocabulary.size:
-            return f"token {token} is outside the vocabulary of {self.vocabulary.size:,} tokens"
-        if token in self.lexicon.end_ids:
-            return f"token {token} ends the output, which is not complete yet"
-        data = self.vocabulary.tokens[token]
-        return f"token {token} ({'special' if data is None else repr(data)}) is not allowed here"
-
-
-def _as_token(token_id: SupportsIndex) -> int:
-    try:
-        return operator.index(token_id)
-    except TypeError:
-        raise ConstraintError(f"a token id must be an integer, not {token_id!r}") from None
-
-
-def _refuse_state() -> NoReturn:
-    raise ConstraintError(
-        "that is not a state of this compiled constraint; use its own `start` and `advance`"
-    )

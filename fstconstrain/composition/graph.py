@@ -16,7 +16,8 @@ from fstconstrain.expression import charset
 from fstconstrain.expression.tokens import TextTokens
 
 if TYPE_CHECKING:
-    from fstconstrain.composition.compiled import CompiledConstraint, State
+    from fstconstrain.composition._composer import State
+    from fstconstrain.composition.compiled import CompiledConstraint
 
 _MAX_LISTED = 3
 _SMALL_VOCABULARY = 100

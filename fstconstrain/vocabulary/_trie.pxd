@@ -11,6 +11,12 @@ cdef struct Node:
     int32_t end_subtree
 
 
+cdef struct Entry:
+    const uint8_t* data
+    int32_t size
+    int32_t token
+
+
 @cython.final
 cdef class Trie:
     cdef readonly tuple tokens
@@ -20,6 +26,10 @@ cdef class Trie:
     cdef uint8_t* edge_bytes
     cdef int32_t* ids
 
-    cdef int build(self, const int32_t* sorted_ids, Py_ssize_t count) except -1
-    cdef Trie subset(self, const int32_t* sorted_ids, Py_ssize_t count)
+    cdef int enter(
+        self, const int32_t* ids, const int32_t* offsets, int offset, Py_ssize_t count
+    ) except -1
+    cdef int build(self, const Entry* entries, Py_ssize_t count) except -1
+    cdef Trie subset(self, const int32_t* ids, const int32_t* offsets, int offset, Py_ssize_t count)
+    cdef bytes path(self, int node)
     cdef int child(self, int node, int byte) noexcept

@@ -7,7 +7,8 @@ so a subtree's tokens are adjacent too. Node 0 is the root.
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from libc.string cimport memcpy
+from libc.stdlib cimport qsort
+from libc.string cimport memchr, memcmp
 
 from array import array
 
@@ -43,26 +44,43 @@ cdef class Trie:
                     f"token {token_id} must be None, or bytes no longer than {MAX_TOKEN_BYTES}"
                 )
             kept.append(token_id)
-        kept.sort(key=tokens.__getitem__)
-        cdef const int32_t[::1] sorted_ids = array("i", [*kept, 0])
-        self.build(&sorted_ids[0], len(kept))
+        cdef const int32_t[::1] ids = array("i", [*kept, 0])
+        self.enter(&ids[0], NULL, 0, len(kept))
 
     def __dealloc__(self):
         PyMem_Free(self.nodes)
         PyMem_Free(self.edge_bytes)
         PyMem_Free(self.ids)
 
-    cdef int build(self, const int32_t* sorted_ids, Py_ssize_t count) except -1:
+    cdef int enter(
+        self, const int32_t* ids, const int32_t* offsets, int offset, Py_ssize_t count
+    ) except -1:
+        cdef Entry* entries = <Entry*>resized(NULL, count * sizeof(Entry))
+        cdef Py_ssize_t at, start
+        cdef bint is_sorted = True
+        try:
+            for at in range(count):
+                token, start = self.tokens[ids[at]], offset + (offsets[at] if offsets else 0)
+                entries[at].data = <const uint8_t*>PyBytes_AS_STRING(token) + start
+                entries[at].size, entries[at].token = PyBytes_GET_SIZE(token) - start, ids[at]
+                is_sorted = is_sorted and (at == 0 or by_bytes(entries + at - 1, entries + at) < 0)
+            if not is_sorted:
+                qsort(entries, count, sizeof(Entry), by_bytes)
+            return self.build(entries, count)
+        finally:
+            PyMem_Free(entries)
+
+    cdef int build(self, const Entry* entries, Py_ssize_t count) except -1:
+        """The entries are in the order of their bytes."""
         cdef Py_ssize_t capacity = 1, at, level_end = 1, index = 0
         cdef Node* node
         cdef int byte
-        for at in range(count):
-            capacity += PyBytes_GET_SIZE(self.tokens[sorted_ids[at]])
         self.ids = <int32_t*>resized(self.ids, count * sizeof(int32_t))
+        for at in range(count):
+            self.ids[at] = entries[at].token
+            capacity += entries[at].size
         self.nodes = <Node*>resized(self.nodes, capacity * sizeof(Node))
         self.edge_bytes = <uint8_t*>resized(self.edge_bytes, capacity)
-        if count:
-            memcpy(self.ids, sorted_ids, count * sizeof(int32_t))
 
         self.nodes[0] = Node(0, 0, 0, 0, count)
         self.node_count, self.depth = 1, 0
@@ -71,14 +89,14 @@ cdef class Trie:
                 self.depth, level_end = self.depth + 1, self.node_count
             node = &self.nodes[index]
             at = node.first_token
-            while at < node.end_subtree and byte_at(self, at) < 0:
+            while at < node.end_subtree and entries[at].size == self.depth:
                 at += 1
             node.end_token, node.first_child = at, self.node_count
             while at < node.end_subtree:
-                byte = byte_at(self, at)
+                byte = entries[at].data[self.depth]
                 self.edge_bytes[self.node_count] = byte
                 self.nodes[self.node_count].first_token = at
-                while at < node.end_subtree and byte_at(self, at) == byte:
+                while at < node.end_subtree and entries[at].data[self.depth] == byte:
                     at += 1
                 self.nodes[self.node_count].end_subtree = at
                 self.node_count += 1
@@ -88,19 +106,29 @@ cdef class Trie:
         self.edge_bytes = <uint8_t*>resized(self.edge_bytes, self.node_count)
         return 0
 
-    cdef Trie subset(self, const int32_t* sorted_ids, Py_ssize_t count):
-        """Return the trie of some of these tokens, given in this trie's order."""
+    cdef Trie subset(
+        self, const int32_t* ids, const int32_t* offsets, int offset, Py_ssize_t count
+    ):
+        """Return a trie of some of these tokens, without their first bytes.
+
+        Each loses `offset` bytes, and as many more as `offsets` says if that is given.
+        """
         cdef Trie smaller = Trie(self.tokens)
-        smaller.build(sorted_ids, count)
+        smaller.enter(ids, offsets, offset, count)
         return smaller
+
+    cdef bytes path(self, int node):
+        """Return the bytes that lead to a node of a trie of whole tokens."""
+        cdef int depth = 0, level_start = 0
+        while node >= self.nodes[level_start].first_child:
+            depth, level_start = depth + 1, self.nodes[level_start].first_child
+        return self.tokens[self.ids[self.nodes[node].first_token]][:depth] if depth else b""
 
     cdef int child(self, int node, int byte) noexcept:
         """Return the child of `node` along `byte`, or -1."""
-        cdef int index
-        for index in range(self.nodes[node].first_child, self.nodes[node].end_child):
-            if self.edge_bytes[index] == byte:
-                return index
-        return -1
+        cdef int first = self.nodes[node].first_child
+        cdef void* found = memchr(self.edge_bytes + first, byte, self.nodes[node].end_child - first)
+        return -1 if found == NULL else <uint8_t*>found - self.edge_bytes
 
     def prefixes(self, bytes data not None, Py_ssize_t start=0):
         """List (end, id) for each non-empty token that `data` holds at `start`, shortest first."""
@@ -144,9 +172,8 @@ cdef class Trie:
         return spelled
 
 
-cdef inline int byte_at(Trie trie, Py_ssize_t position) except -2:
-    """Return a token's byte at the level being built, or -1 if the token ends above it."""
-    token = trie.tokens[trie.ids[position]]
-    if trie.depth >= PyBytes_GET_SIZE(token):
-        return -1
-    return <uint8_t>PyBytes_AS_STRING(token)[trie.depth]
+cdef int by_bytes(const void* left, const void* right) noexcept nogil:
+    cdef const Entry* one = <const Entry*>left
+    cdef const Entry* other = <const Entry*>right
+    cdef int order = memcmp(one.data, other.data, min(one.size, other.size))
+    return order or one.size - other.size or one.token - other.token

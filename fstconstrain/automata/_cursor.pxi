@@ -1,0 +1,86 @@
+# Stepping without making states.
+#
+# A token passes through a state at each of its bytes, and most are never seen again. While the
+# bytes stay in the head of a stack, only that head is stepped. It is often shared with other
+# constraints, so its transitions are known, and nothing is built.
+
+# How many parts to look through for the head that takes a byte, before taking the whole's step.
+cdef int CURSOR_EFFORT = 8
+cdef int MAX_MEMBERS_APART = 64
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(8)
+cdef class Cursor:
+    """The state `concat(head, tail)`, which is not made. A dead end has `fail` for its head."""
+
+    cdef int step(self, int byte) except -1:
+        cdef Term head = self.head, tail = self.tail
+        ensure_open(head)
+        if head.nullable and tail is not empty:
+            ensure_open(tail)
+            if holds(&tail.first, byte):
+                head, tail = concat(head, tail) if holds(&head.first, byte) else tail, empty
+                ensure_open(head)
+        if not holds(&head.first, byte):
+            self.head = fail
+            return 0
+        if tail is empty and head.traits & STACKED:
+            head = only_way(head, byte, CURSOR_EFFORT)
+            if head.kind == CONCAT and not head.left.traits & STACKED and only_left(head, byte):
+                head, tail = head.left, head.right
+        self.head, self.tail = follow(head, byte, 0), tail
+        return 0
+
+
+cdef Term run(Term term, bytes data):
+    """Return what remains of `term` after `data`."""
+    cdef Term member, head
+    cdef list inside = [], others = []
+    ensure_open(term)
+    if len(data) < 2 or not term.traits & STACKED:
+        return run_bytes(term, data)
+    if term.kind != UNION or len(<tuple>term.extra) > MAX_MEMBERS_APART:
+        return run_in_exclusion(term, data) or run_bytes(term, data)
+    for member in <tuple>term.extra:
+        if holds(&member.first, data[0]):
+            head = run_in_exclusion(member, data)
+            if head is None:
+                others.append(member)
+            else:
+                inside.append(head)
+    if not inside:
+        return run_bytes(term, data)
+    inside.append(run_bytes(union_of(others), data))
+    return union_of(inside)
+
+
+cdef Term run_bytes(Term term, bytes data):
+    cdef Cursor cursor = Cursor.__new__(Cursor)
+    cdef unsigned char byte
+    cursor.head, cursor.tail = term, empty
+    for byte in data:
+        cursor.step(byte)
+    if term.kind == CONCAT and cursor.head is term.left and cursor.tail is term.right:
+        return term
+    return concat(cursor.head, cursor.tail)
+
+
+cdef Term run_in_exclusion(Term term, bytes data):
+    """Step the two sides of a difference at the front apart, as in "any key but these".
+
+    Return None if there is none, or if it might end before `data` does.
+    """
+    cdef Term kept, excluded
+    cdef unsigned char byte
+    if term.kind != CONCAT or term.left.kind != TRIM or not is_difference(term.left.left):
+        return None
+    kept, excluded = sides_of(term.left.left)
+    for byte in data:
+        ensure_open(kept)
+        if kept.nullable:
+            return None
+        kept = step(kept, byte, 0)
+    excluded = complement(run_bytes(excluded, data))
+    return concat(trim(intersection([kept, excluded], 0), 0), term.right)

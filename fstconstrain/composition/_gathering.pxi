@@ -1,0 +1,135 @@
+# One state's tokens: each head gives its label's set, and only what is left over is walked.
+
+# A narrow head that allows this many tokens, such as a number's, gets a label at its next visit.
+cdef Py_ssize_t MANY_TOKENS = 100
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(4)
+cdef class Gathering:
+    """The tokens of one state: the sets in `pieces`, and those that `walk` has found.
+
+    Where an exclusion was set aside there may be too many, which `check_suspects` finds.
+    """
+
+    cdef Trie trie
+    cdef Labels labels
+    cdef Splitter splitter
+    cdef Walk walk
+    cdef list pieces
+    cdef list suspects   # (node, part): the tokens below the node that start like its head
+    # In a survey: the labels met, each with the whole that it starts. A survey takes no shortcut
+    # that depends on earlier visits, because its bounds would then depend on them too.
+    cdef list surveyed
+
+    cdef int gather(self, Term term) except -1:
+        cdef int node
+        self.below(ROOT, term)
+        while self.walk.deferred:
+            # Parents have lower numbers, so all that leads to a node is known by its turn.
+            node = min(self.walk.deferred)
+            self.below(node, <Term>self.walk.deferred.pop(node))
+        return 0
+
+    cdef int below(self, int node, Term term) except -1:
+        """Gather the tokens below `node` whose further bytes `term` can follow."""
+        cdef Term head, tail
+        ensure_open(term)
+        if not term.traits & STACKED or term.kind != CONCAT and term.kind != UNION:
+            return self.from_split(node, self.splitter.new_split(term, 0), empty)
+        while term.kind == CONCAT and not is_fork(term.left):
+            if term.left.nullable and overlap(&term.left.first, &term.right.first):
+                break
+            self.from_head(node, term.left, term.right)
+            if not term.left.nullable:
+                return 0
+            term = term.right
+        cdef dict branches = frontier(term, -1)
+        # Labels come first, as they may settle most of what the narrow heads would walk.
+        for head, tail in branches.items():
+            if not is_narrow(head):
+                self.from_head(node, head, tail)
+        for head, tail in branches.items():
+            if is_narrow(head):
+                self.from_head(node, head, tail)
+        return 0
+
+    cdef int from_head(self, int node, Term head, Term tail) except -1:
+        if is_narrow(head):
+            return self.from_rest(node, head, tail, head.first)
+        return self.from_split(node, self.splitter.split(head, 0), tail)
+
+    cdef int from_split(self, int node, Split split, Term tail) except -1:
+        cdef Part part
+        for part in split.excluded:
+            part = part.with_whole(fail)
+            part.exit_to(tail)
+            self.suspects.append((node, part))
+        for part in split.parts:
+            if not self.walk.is_surely_live_with(part.whole, tail):
+                self.from_rest(node, part.whole, tail, part.edges.starts)
+            elif part.is_short():
+                self.from_part(node, self.splitter.followed(part, tail), empty)
+            else:
+                self.from_part(node, part, tail)
+        if split.rest is not fail:
+            self.from_rest(node, split.rest, tail, split.rest_starts)
+        return 0
+
+    cdef int from_rest(self, int node, Term head, Term tail, ByteSet starts) except -1:
+        cdef Walk walk = self.walk
+        cdef Py_ssize_t before = walk.found.count
+        cdef Part part
+        ensure_open(head)
+        restrict(&starts, &head.first)
+        if head.allows_many and self.surveyed is None and walk.is_surely_live_with(head, tail):
+            part = new_part(head, head)
+            part.edges.starts = starts
+            return self.from_part(node, part, tail)
+        walk.collect(self.trie, node, head, tail, &starts)
+        if walk.found.count - before > MANY_TOKENS and not head.traits & (STACKED | NAMES_TOKENS):
+            head.allows_many = True
+        return 0
+
+    cdef int from_part(self, int node, Part part, Term tail) except -1:
+        cdef Walk walk = self.walk
+        cdef Edges edges = part.edges
+        ensure_open(part.whole)
+        restrict(&edges.starts, &part.whole.first)
+        if part.is_last:
+            ensure_open(tail)
+            unite(&edges.exits, &tail.first)
+        if node == ROOT and holds(&edges.starts, SPACE) and not is_wide(&edges.starts):
+            discard(&edges.starts, SPACE)
+            walk.collect(self.trie, ROOT, part.whole, tail, &one_byte(SPACE).first)
+        cdef Label label = self.labels.get(part.head, &edges, node, walk)
+        if self.surveyed is not None:
+            self.surveyed.append((label, concat(part.whole, tail)))
+        else:
+            if part.is_endless and label.endless_kinds and node == ROOT:
+                walk.settle(self.labels.signatures, label.endless_kinds)
+            if label.inside.count:
+                self.pieces.append(label.inside)
+            if part.after is not None and label.find_exits(self.trie):
+                walk.collect_all(label.exits, part.after, tail)
+                return walk.collect(label.doubtful, ROOT, part.whole, tail, &edges.starts)
+        if label.leaving is None:
+            return walk.collect(self.trie, node, part.whole, tail, &edges.starts)
+        for leaving in label.leaving:
+            walk.collect(<Trie>leaving, ROOT, part.whole, tail, &edges.starts)
+        return 0
+
+    cdef int check_suspects(self, Term term, bint collect_allowed) except -1:
+        """Check the tokens that may have got in only because the split set an exclusion aside."""
+        cdef Walk walk = self.walk
+        cdef Part excluded
+        cdef int node
+        for node, excluded in self.suspects:
+            # An endless loop outlasts a finite exclusion, so only others can touch its block.
+            if excluded.head.traits & (LOOPS | OPAQUE) or not self.labels.spells_everything:
+                walk.settled_trie = None
+        for node, excluded in self.suspects:
+            walk.exits, walk.wanted = excluded.edges.exits, collect_allowed
+            walk.check(self.trie, node, excluded.head, run(term, self.trie.path(node)), False)
+        return 0
