@@ -11,12 +11,15 @@ cdef int MAX_DEPTH = 6000
 cdef int64_t STALE_CACHE_BYTES = 2 << 20
 cdef int64_t DEAD_CONSTRAINT_BYTES = 64 << 10
 cdef int64_t MAX_DEAD_CONSTRAINTS = 256
+# That early emptying spares the transitions of common parts, up to this share of the cache's size.
+cdef int COMMON_SHARE = 8
 
 cdef list cached_terms = [], cached_nodes = []
 cdef int64_t cached_bytes = 0
 cdef object holders = WeakValueDictionary()
 cdef int64_t live_constraints = 0, dead_constraints = 0
 cdef int64_t settled_term_count = 0
+cdef int64_t serial_at_last_clearing = 0, terms_at_full_clearing = 0
 cdef int64_t step_work, cache_size
 
 cdef extern from *:
@@ -108,17 +111,39 @@ cdef inline int successor_count(Term term) noexcept:
 
 def clear_cache():
     """Forget every transition and rule body. Terms in use stay valid."""
-    global cached_terms, cached_nodes, cached_bytes, dead_constraints
+    global terms_at_full_clearing
+    forget_transitions(0)
+    terms_at_full_clearing = term_count
+
+
+cdef int clear_stale_cache() except -1:
+    """Spare the plain terms that outlived the last emptying, such as those of strings and dates."""
+    cdef int64_t size = forget_transitions(serial_at_last_clearing)
+    size += (<int64_t>term_count - terms_at_full_clearing) * TERM_BYTES
+    if size > cache_size // COMMON_SHARE:
+        clear_cache()
+    return 0
+
+
+cdef int64_t forget_transitions(int64_t last_spared_serial) except -1:
+    """Return the size of the tables that were spared."""
+    global cached_terms, cached_nodes, cached_bytes, dead_constraints, serial_at_last_clearing
     cdef Term term
     cdef PyObject** successors
     cdef int index
+    cdef int64_t spared_bytes = 0
     # Freeing can run Python code and so switch threads: detach each thing before it is freed.
     terms, cached_terms = cached_terms, []
     cached_bytes = dead_constraints = 0
+    serial_at_last_clearing = last_serial
     lowered_nodes, cached_nodes = cached_nodes, []
     for node in lowered_nodes:
         node.lowered = None
     for term in terms:
+        if term.serial <= last_spared_serial and not term.traits & OPAQUE:
+            cached_terms.append(term)
+            spared_bytes += successor_count(term) * sizeof(PyObject*)
+            continue
         successors, term.successors, term.cached = term.successors, NULL, False
         term.expansion = None
         if successors != NULL:
@@ -129,7 +154,9 @@ def clear_cache():
         holder = reference()
         if holder is not None:
             holder.forget()
+    del terms
     collect_if_grown()
+    return spared_bytes
 
 
 cdef int collect_if_grown() except -1:
@@ -153,7 +180,7 @@ cdef class CacheUser:
         if dead_constraints > MAX_DEAD_CONSTRAINTS or (
             dead_constraints >= live_constraints and cached_bytes > STALE_CACHE_BYTES
         ):
-            clear_cache()
+            clear_stale_cache()
 
     def __dealloc__(self):
         global live_constraints, dead_constraints

@@ -6,7 +6,6 @@
 
 # How many parts to look through for the head that takes a byte, before taking the whole's step.
 cdef int CURSOR_EFFORT = 8
-cdef int MAX_MEMBERS_APART = 64
 
 
 @cython.final
@@ -36,22 +35,17 @@ cdef class Cursor:
 
 cdef Term run(Term term, bytes data):
     """Return what remains of `term` after `data`."""
-    cdef Term member, head
-    cdef list inside = [], others = []
+    cdef Term head, tail, rest
     ensure_open(term)
-    if len(data) < 2 or not term.traits & STACKED:
+    if len(data) < 2 or not (term.difference_first and term.traits & STACKED):
         return run_bytes(term, data)
-    if term.kind != UNION or len(<tuple>term.extra) > MAX_MEMBERS_APART:
-        return run_in_exclusion(term, data) or run_bytes(term, data)
-    for member in <tuple>term.extra:
-        if holds(&member.first, data[0]):
-            head = run_in_exclusion(member, data)
-            if head is None:
-                others.append(member)
-            else:
-                inside.append(head)
-    if not inside:
-        return run_bytes(term, data)
+    cdef list inside = [], others = []
+    for head, tail in frontier(term, data[0]).items():
+        rest = run_within_difference(head, data)
+        if rest is None:
+            others.append(concat(head, tail))
+        else:
+            inside.append(concat(rest, tail))
     inside.append(run_bytes(union_of(others), data))
     return union_of(inside)
 
@@ -67,20 +61,19 @@ cdef Term run_bytes(Term term, bytes data):
     return concat(cursor.head, cursor.tail)
 
 
-cdef Term run_in_exclusion(Term term, bytes data):
-    """Step the two sides of a difference at the front apart, as in "any key but these".
+cdef Term run_within_difference(Term head, bytes data):
+    """Step the two sides of a difference apart, as in "any key but these".
 
-    Return None if there is none, or if it might end before `data` does.
+    Return None if `head` is something else, or might end before `data` does.
     """
     cdef Term kept, excluded
     cdef unsigned char byte
-    if term.kind != CONCAT or term.left.kind != TRIM or not is_difference(term.left.left):
+    if head.kind != TRIM or not is_difference(head.left):
         return None
-    kept, excluded = sides_of(term.left.left)
+    kept, excluded = sides_of(head.left)
     for byte in data:
         ensure_open(kept)
         if kept.nullable:
             return None
         kept = step(kept, byte, 0)
-    excluded = complement(run_bytes(excluded, data))
-    return concat(trim(intersection([kept, excluded], 0), 0), term.right)
+    return trim(intersection([kept, complement(run_bytes(excluded, data))], 0), 0)

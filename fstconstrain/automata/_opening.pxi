@@ -21,6 +21,7 @@ cdef inline void may_start_with(Term term, Term part) noexcept:
     unite(&term.first, &part.first)
     term.token_first |= part.token_first
     term.first_is_loose |= part.first_is_loose
+    term.difference_first |= part.difference_first
 
 
 cdef bint settle(Term term, list pending) except -1:
@@ -60,6 +61,7 @@ cdef bint settle(Term term, list pending) except -1:
         term.nullable, term.token_first = term.kind == EMPTY, term.kind == TOKEN
 
     term.first_is_loose |= term.traits & UNTRIMMED != 0
+    term.difference_first |= term.kind == TRIM and is_difference(term.left)
     for index in range(3):
         term.ranks[index + 1] = term.ranks[index] + count_bits(term.first.words[index])
     term.opened = True

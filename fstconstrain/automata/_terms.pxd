@@ -48,10 +48,11 @@ cdef class Term:
     cdef uint16_t traits
     cdef int32_t weight         # how many terms it holds, counting shared ones again, up to a cap
     cdef uint8_t kind
-    cdef uint8_t opened         # whether `first` and the next three fields are known
+    cdef uint8_t opened         # whether `first` and the next four fields are known
     cdef uint8_t nullable
     cdef uint8_t token_first    # whether a whole token can come next
     cdef uint8_t first_is_loose  # whether a byte of `first` may still lead nowhere
+    cdef uint8_t difference_first  # whether it can start with one term less another
     cdef uint8_t verdict        # for an untrimmed term: whether it matches something
     cdef uint8_t cached         # whether it is on the list of terms with something to forget
     cdef uint8_t allows_many    # a hint for composition: whether many tokens can start it

@@ -142,8 +142,8 @@ cdef class Term:
         return either(self, other)
 
 
-include "_cache.pxi"
 include "_interning.pxi"
+include "_cache.pxi"
 include "_constructors.pxi"
 include "_lowering.pxi"
 include "_opening.pxi"

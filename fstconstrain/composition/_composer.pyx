@@ -167,7 +167,8 @@ cdef class Composer:
     cdef Gathering gathered(self, Term term, Walk walk, list surveyed):
         cdef Gathering found = Gathering.__new__(Gathering)
         found.trie, found.labels, found.splitter = self.trie, self.labels, self.splitter
-        found.walk, found.surveyed, found.pieces, found.suspects = walk, surveyed, [], []
+        found.walk, found.surveyed = walk, surveyed
+        found.pieces, found.suspects, found.postponed = [], [], []
         walk.whole_trie, walk.space_node = self.trie, self.labels.space_node
         ensure_open(term)
         if self.opens_text:

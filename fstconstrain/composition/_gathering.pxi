@@ -19,17 +19,24 @@ cdef class Gathering:
     cdef Walk walk
     cdef list pieces
     cdef list suspects   # (node, part): the tokens below the node that start like its head
+    cdef list postponed  # (node, part, tail) for intersections, whose labels are the dearest
+    cdef bint is_endless  # whether the head that settled the walk is a loop without a bound
     # In a survey: the labels met, each with the whole that it starts. A survey takes no shortcut
     # that depends on earlier visits, because its bounds would then depend on them too.
     cdef list surveyed
 
     cdef int gather(self, Term term) except -1:
         cdef int node
+        cdef Part part
         self.below(ROOT, term)
-        while self.walk.deferred:
-            # Parents have lower numbers, so all that leads to a node is known by its turn.
-            node = min(self.walk.deferred)
-            self.below(node, <Term>self.walk.deferred.pop(node))
+        while self.postponed or self.walk.deferred:
+            if self.postponed:
+                node, part, term = self.postponed.pop()
+                self.from_part(node, part, term)
+            else:
+                # Parents have lower numbers, so all that leads to a node is known by its turn.
+                node = min(self.walk.deferred)
+                self.below(node, <Term>self.walk.deferred.pop(node))
         return 0
 
     cdef int below(self, int node, Term term) except -1:
@@ -71,6 +78,8 @@ cdef class Gathering:
                 self.from_rest(node, part.whole, tail, part.edges.starts)
             elif part.is_short():
                 self.from_part(node, self.splitter.followed(part, tail), empty)
+            elif part.head.kind == TRIM:
+                self.postponed.append((node, part, tail))
             else:
                 self.from_part(node, part, tail)
         if split.rest is not fail:
@@ -103,12 +112,17 @@ cdef class Gathering:
         if node == ROOT and holds(&edges.starts, SPACE) and not is_wide(&edges.starts):
             discard(&edges.starts, SPACE)
             walk.collect(self.trie, ROOT, part.whole, tail, &one_byte(SPACE).first)
-        cdef Label label = self.labels.get(part.head, &edges, node, walk)
+        cdef Label label = self.labels.get(
+            part.head, &edges, node, walk, part.head.kind == TRIM and walk.is_mostly_settled()
+        )
+        if label is None:
+            return walk.collect(self.trie, node, part.whole, tail, &edges.starts)
         if self.surveyed is not None:
             self.surveyed.append((label, concat(part.whole, tail)))
         else:
-            if part.is_endless and label.endless_kinds and node == ROOT:
+            if node == ROOT and label.endless_kinds and (part.is_endless or not self.is_endless):
                 walk.settle(self.labels.signatures, label.endless_kinds)
+                self.is_endless = part.is_endless
             if label.inside.count:
                 self.pieces.append(label.inside)
             if part.after is not None and label.find_exits(self.trie):
@@ -125,9 +139,11 @@ cdef class Gathering:
         cdef Walk walk = self.walk
         cdef Part excluded
         cdef int node
+        if not (self.is_endless and self.labels.spells_everything):
+            walk.settled_trie = None
         for node, excluded in self.suspects:
             # An endless loop outlasts a finite exclusion, so only others can touch its block.
-            if excluded.head.traits & (LOOPS | OPAQUE) or not self.labels.spells_everything:
+            if excluded.head.traits & (LOOPS | OPAQUE):
                 walk.settled_trie = None
         for node, excluded in self.suspects:
             walk.exits, walk.wanted = excluded.edges.exits, collect_allowed

@@ -8,6 +8,8 @@ cdef int64_t NODE_BYTES = 60
 cdef Py_ssize_t MAX_LEAVING = 4000
 # Finding a label's exits costs about as much as this many walks of the tokens that may leave.
 cdef int WALKS_BEFORE_EXITS = 6
+# Where another label has settled most tokens, walking the rest is far cheaper than a new label.
+cdef int REQUESTS_BEFORE_LABEL = 8
 
 
 @cython.final
@@ -63,6 +65,7 @@ cdef class Labels:
     cdef dict older
     cdef int64_t recent_bytes
     cdef dict transient    # the labels of heads that only one constraint is likely to have
+    cdef dict requests     # how often each label that could wait has been asked for
     cdef dict known_moves
 
     def __cinit__(self, Signatures signatures, finisher):
@@ -73,15 +76,21 @@ cdef class Labels:
         self.recent, self.older = {}, {}
 
     cdef void forget(self):
-        self.transient, self.known_moves = {}, {}
+        self.transient, self.requests, self.known_moves = {}, {}, {}
 
-    cdef Label get(self, Term head, const Edges* edges, int node, Walk walk):
+    cdef Label get(self, Term head, const Edges* edges, int node, Walk walk, bint can_wait):
+        """With `can_wait`, return None for a label that has not been asked for often enough."""
         key = (head, PyBytes_FromStringAndSize(<char*>edges, sizeof(Edges)), node)
         cdef Label label = self.recent.get(key)
         if label is None:
             label = self.transient.get(key)
         if label is not None:
             return label
+        if can_wait:
+            requests = self.requests[key] = self.requests.get(key, 0) + 1
+            charge(ENTRY_BYTES)
+            if requests <= REQUESTS_BEFORE_LABEL:
+                return None
         cdef Term counter = counter_of(head)
         if counter is not None or head.traits & STACKED:
             label = self.transient[key] = self.build(head, edges, node, walk, counter)
@@ -106,7 +115,7 @@ cdef class Labels:
         if counter is not None:
             # Without its counter the head is the same at every step, and so is that label. A
             # token inside it is inside this one too, if it leaves enough of the count to finish.
-            uncounted = self.get(without_counter(head, counter), edges, node, walk)
+            uncounted = self.get(without_counter(head, counter), edges, node, walk, False)
             spare = counter.high - uncounted.longest_finish(self.finisher.paths)
             if spare >= self.trie.depth:
                 return uncounted

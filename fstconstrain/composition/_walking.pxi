@@ -36,6 +36,9 @@ cdef class Walk:
         self.settled_trie, self.settled_kinds = signatures.trie, kinds
         self.subtree_kinds = &signatures.subtree_kinds[0]
 
+    cdef inline bint is_mostly_settled(self) noexcept:
+        return self.settled_trie is not None and not COMMON_KINDS & ~self.settled_kinds
+
     cdef inline bint is_settled(self, Trie trie, int index) noexcept:
         return trie is self.settled_trie and not self.subtree_kinds[index] & ~self.settled_kinds
 
