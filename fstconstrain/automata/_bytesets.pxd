@@ -61,17 +61,24 @@ cdef inline int count_bits(uint64_t word) noexcept:
     return (((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL) >> 56
 
 
-cdef inline int only_member(const ByteSet* members) noexcept:
-    """Return the byte of a set that holds just one, or else -1."""
-    cdef int index, byte = -1
+cdef inline int lowest(const ByteSet* members) noexcept:
+    """Return the least byte, or 256 if there is none."""
+    cdef int index
     cdef uint64_t word
     for index in range(4):
         word = members.words[index]
         if word:
-            if byte >= 0 or word & (word - 1):
-                return -1
-            byte = 64 * index + count_bits(word - 1)
-    return byte
+            return 64 * index + count_bits((word - 1) & ~word)
+    return 256
+
+
+cdef inline bint reaches(const ByteSet* members, int byte) noexcept:
+    """Tell whether there is a member from `byte` up."""
+    cdef int index
+    for index in range((byte >> 6) + 1, 4):
+        if members.words[index]:
+            return True
+    return members.words[byte >> 6] >> (byte & 63) != 0
 
 
 cdef inline bint is_wide(const ByteSet* members) noexcept:

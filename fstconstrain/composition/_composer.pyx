@@ -11,7 +11,7 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from fstconstrain.automata._bytesets cimport (
-    ByteSet, count_bits, discard, holds, is_blank, is_wide, only_member, overlap, restrict,
+    ByteSet, count_bits, discard, holds, is_blank, is_wide, lowest, overlap, reaches, restrict,
     set_all, unite,
 )
 from fstconstrain.automata._shortest cimport LENGTH_SHIFT, ShortestPaths, unreachable

@@ -72,17 +72,14 @@ cdef class Walk:
         self, Trie trie, int parent, Term head, Term tail, const ByteSet* starts
     ) except -1:
         """Collect what an opened `head` and its `tail` allow below `parent`, from `starts` on."""
-        cdef int byte, index, first = trie.nodes[parent].first_child
-        cdef int end = trie.nodes[parent].end_child
+        cdef int byte, index, first, end
         cdef const Node* node
         cdef Term top, rest
         cdef ByteSet onward
         cdef bint first_decides = self.finisher is None and not (
             head.first_is_loose or head.nullable and tail.first_is_loose
         )
-        if end - first > FEW_CHILDREN and (byte := only_member(starts)) >= 0:
-            first = trie.child(parent, byte)
-            end = first + (first >= 0)
+        first, end = children_among(trie, parent, starts)
         for index in range(first, end):
             byte = trie.edge_bytes[index]
             if not holds(starts, byte) or self.is_settled(trie, index):
@@ -136,21 +133,25 @@ cdef class Walk:
 
         `excluded` is None below a node where it was left, since all that follows is suspect.
         """
-        cdef int index, byte
+        cdef int index, byte, first, end
         cdef const Node* node
         cdef Term rest, successor
+        cdef ByteSet suspect
         ensure_open(real)
-        for index in range(trie.nodes[parent].first_child, trie.nodes[parent].end_child):
+        set_all(&suspect, excluded is None)
+        if excluded is not None:
+            unite(&suspect, &excluded.first)
+        if can_end:
+            unite(&suspect, &self.exits)
+        first, end = children_among(trie, parent, &suspect)
+        for index in range(first, end):
             byte = trie.edge_bytes[index]
-            if self.is_settled(trie, index):
+            if not holds(&suspect, byte) or self.is_settled(trie, index):
                 continue
-            if excluded is None or can_end and holds(&self.exits, byte):
-                rest = None
-            elif holds(&excluded.first, byte):
+            rest = None
+            if excluded is not None and not (can_end and holds(&self.exits, byte)):
                 rest = follow(excluded, byte, 0)
                 ensure_open(rest)
-            else:
-                continue
             node = &trie.nodes[index]
             successor = follow(real, byte, 0) if holds(&real.first, byte) else fail
             if successor is fail:
@@ -195,6 +196,28 @@ cdef Walk new_walk(object finisher):
     walk.finisher = finisher
     walk.found, walk.cursor = TokenList.__new__(TokenList), Cursor.__new__(Cursor)
     return walk
+
+
+cdef inline (int, int) children_among(Trie trie, int parent, const ByteSet* starts) noexcept:
+    """Return a range of a node's children that holds all those along `starts`."""
+    cdef int first = trie.nodes[parent].first_child, end = trie.nodes[parent].end_child
+    cdef int least, middle, limit = end
+    if end - first <= FEW_CHILDREN:
+        return first, end
+    least = lowest(starts)
+    while first < limit:
+        middle = (first + limit) >> 1
+        if trie.edge_bytes[middle] < least:
+            first = middle + 1
+        else:
+            limit = middle
+    while limit < end:
+        middle = (limit + end) >> 1
+        if reaches(starts, trie.edge_bytes[middle]):
+            limit = middle + 1
+        else:
+            end = middle
+    return first, end
 
 
 cdef inline ByteSet first_bytes(Term head, Term tail) except *:

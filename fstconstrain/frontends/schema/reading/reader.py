@@ -26,17 +26,16 @@ from fstconstrain.frontends.schema.reading.keywords import (
 from fstconstrain.frontends.schema.reading.references import References, Scope, refuse_loops
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
-    EVERY,
+    BARE_TYPES,
     NEVER,
+    TYPES,
     AllOf,
     Alternative,
     AnyOf,
     Arrays,
-    Booleans,
     Contains,
     KeyRule,
     Not,
-    Null,
     Numbers,
     Objects,
     OneOf,
@@ -49,17 +48,7 @@ from fstconstrain.frontends.schema.shapes.model import (
 )
 from fstconstrain.limits import exceeded, get_limits
 
-_TYPES: dict[str, Alternative] = {
-    "object": EVERY[Objects],
-    "array": EVERY[Arrays],
-    "string": EVERY[Strings],
-    "number": EVERY[Numbers],
-    "integer": Numbers(integer=True),
-    "boolean": EVERY[Booleans],
-    "null": EVERY[Null],
-}
-_ALL_TYPES = tuple(name for name in _TYPES if name != "integer")
-_BARE_TYPES = {name: Plain((every,), True) for name, every in _TYPES.items()}
+_ALL_TYPES = tuple(name for name in TYPES if name != "integer")
 _COMBINATIONS = {"allOf": AllOf, "anyOf": AnyOf, "oneOf": OneOf}
 
 
@@ -108,8 +97,8 @@ class Reader:
         if scope.draft.id_keyword in schema and scope.starts_resource(schema):
             scope = self._references.scope_of(schema, outer)
         keywords = schema.keys() & scope.draft.keywords
-        if len(keywords) == 1 and type(name := schema.get("type")) is str and name in _BARE_TYPES:
-            return _BARE_TYPES[name]
+        if len(keywords) == 1 and type(name := schema.get("type")) is str and name in BARE_TYPES:
+            return BARE_TYPES[name]
         shape = scope.shapes.get(id(schema))
         if shape is None:
             if not self._levels_left:
@@ -165,7 +154,7 @@ class Reader:
         alternatives = []
         satisfiable = None
         for name in _type_names(schema, keywords):
-            alternative: Alternative | None = _TYPES[name]
+            alternative: Alternative | None = TYPES[name]
             if name == "object":
                 alternative = self._read_objects(schema, keywords)
             elif name == "array":
@@ -306,8 +295,8 @@ def _type_names(schema: Subschema, keywords: Set[str]) -> tuple[str, ...]:
     given = schema["type"]
     names = tuple(given) if isinstance(given, list | tuple) else (given,)
     for name in names:
-        if not isinstance(name, str) or name not in _TYPES:
-            raise malformed(schema, "type", f"one or more of {', '.join(_TYPES)}")
+        if not isinstance(name, str) or name not in TYPES:
+            raise malformed(schema, "type", f"one or more of {', '.join(TYPES)}")
     if "nullable" in keywords and read_flag(schema, "nullable"):
         names += ("null",)
     return names if len(names) == 1 else tuple(dict.fromkeys(names))

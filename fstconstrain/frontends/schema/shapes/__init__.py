@@ -26,6 +26,7 @@ from fstconstrain.frontends.schema.shapes.search import (
     is_satisfiable,
     items_of,
     members_of,
+    plain_run,
 )
 from fstconstrain.frontends.schema.shapes.strings import string_language
 
@@ -53,6 +54,7 @@ __all__ = [
     "is_satisfiable",
     "items_of",
     "members_of",
+    "plain_run",
     "string_language",
     "target",
 ]

@@ -184,7 +184,18 @@ EVERY: dict[type, Alternative] = {
 
 ANYTHING.expansion = tuple(EVERY.values())
 ANYTHING.negation, NEVER.negation = NEVER, ANYTHING
-STRING = Plain((EVERY[Strings],), True)
+
+TYPES: dict[str, Alternative] = {
+    "object": EVERY[Objects],
+    "array": EVERY[Arrays],
+    "string": EVERY[Strings],
+    "number": EVERY[Numbers],
+    "integer": Numbers(integer=True),
+    "boolean": EVERY[Booleans],
+    "null": EVERY[Null],
+}
+BARE_TYPES = {name: Plain((every,), True) for name, every in TYPES.items()}
+STRING = BARE_TYPES["string"]
 
 
 class Conjunction(AllOf):

@@ -3,7 +3,7 @@
 from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers
-from fstconstrain.frontends.schema.shapes.items import Items
+from fstconstrain.frontends.schema.shapes.items import Items, Run
 from fstconstrain.frontends.schema.shapes.keys import (
     all_keys,
     has_plain_keys,
@@ -63,6 +63,17 @@ def extra_value(objects: Objects) -> Shape | None:
 def items_of(arrays: Arrays) -> Items:
     """Return the state machine for arrays that `alternatives` gave."""
     return Items(arrays, is_satisfiable)
+
+
+def plain_run(arrays: Arrays) -> Run | None:
+    """Return the items of arrays that only have one shape for all and a count, as most do."""
+    if arrays.prefix or arrays.contains or arrays.unique or arrays.max_items == 0:
+        return None
+    return (
+        Run(arrays.rest, arrays.min_items, arrays.max_items)
+        if is_satisfiable(arrays.rest)
+        else None
+    )
 
 
 def _is_counted(objects: Objects) -> bool:

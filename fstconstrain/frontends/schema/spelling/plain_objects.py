@@ -7,14 +7,15 @@ without the general state machine, whose cost per key would outweigh that of the
 from collections.abc import Callable
 from json.encoder import encode_basestring as quoted
 
-from fstconstrain.expression.build import NOTHING, choice, literal, optional, repeat, sequence
-from fstconstrain.expression.nodes import Expression, Rule, Sequence
+from fstconstrain.expression.build import literal, optional, repeat, sequence
+from fstconstrain.expression.nodes import Choice, Expression, Rule, Sequence
 from fstconstrain.frontends.schema.shapes import Objects, Shape, Strings, is_satisfiable
 from fstconstrain.frontends.schema.spelling.layout import Punctuation
 from fstconstrain.frontends.schema.spelling.name_trie import NameTrie
 from fstconstrain.frontends.schema.spelling.strings import closed_string, closed_string_except
 
 _QUOTE = literal('"')
+_ANY_NAME = Strings()
 _MANY_KEYS = 32
 
 
@@ -30,41 +31,39 @@ class PlainObjects:
         marks: Punctuation,
         spell: Callable[[Shape], Expression],
     ) -> None:
-        self._marks, self._spell, self._extra = marks, spell, extra
-        self._keys = keys = [
-            (name, value)
+        self._marks, self._spell = marks, spell
+        self._names = names = [
+            name
             for name, value in objects.properties.items()
             if value.satisfiable or is_satisfiable(value)
         ]
+        self._values, self._extra = objects.properties, extra
         # For each index, that of the first required key from there on. Extra keys come last.
-        self._next_due = due = [len(keys)] * (len(keys) + 1)
+        self._next_due = due = [len(names)] * (len(names) + 1)
         if objects.required:
             required = set(objects.required)
-            for index in reversed(range(len(keys))):
-                due[index] = index if keys[index][0] in required else due[index + 1]
-        self._rests = rests = [_AfterName(self, index) for index in range(len(keys) + 1)]
+            for index in reversed(range(len(names))):
+                due[index] = index if names[index] in required else due[index + 1]
         self._members = [
-            Sequence((closed_string(name), rests[index])) for index, (name, _) in enumerate(keys)
+            Sequence((closed_string(name), _AfterName(self, index)))
+            for index, name in enumerate(names)
         ]
         if extra is not None:
-            self._extra_name = closed_string_except(Strings(), objects.properties)
-            self._members.append(Sequence((self._extra_name, rests[-1])))
+            self._extra_name = closed_string_except(_ANY_NAME, objects.properties)
+            self._members.append(Sequence((self._extra_name, _AfterName(self, len(names)))))
 
     def whole(self, shortest: bool) -> Expression:
         marks = self._marks
-        entries = sequence(marks.first, self._entries(0, shortest))
-        if self._next_due[0] == len(self._keys):
-            entries = choice((marks.close_empty, entries))
-        return sequence(marks.open, marks.gap, entries)
+        entries = self._entries(marks.first, 0, marks.close_empty, shortest)
+        return Sequence((marks.open, marks.gap, entries))
 
     def after_name(self, index: int, shortest: bool) -> Expression:
         """Match the rest of the object after the name of a key."""
         marks = self._marks
-        if index < len(self._keys):
-            rest = sequence(marks.comma, self._entries(index + 1, shortest))
-            if self._next_due[index + 1] == len(self._keys):
-                rest = choice((marks.close, rest))
-            return Sequence((marks.colon, self._spell(self._keys[index][1]), marks.gap, rest))
+        if index < len(self._names):
+            value = self._spell(self._values[self._names[index]])
+            rest = self._entries(marks.comma, index + 1, marks.close, shortest)
+            return Sequence((marks.colon, value, marks.gap, rest))
         assert self._extra is not None
         more = repeat(self._later_member(self._extra_name, self._extra))
         return Sequence((marks.colon, self._spell(self._extra), marks.gap, more, marks.close))
@@ -72,11 +71,11 @@ class PlainObjects:
     def unchained(self, index: int) -> Expression:
         """Match what `after_name` does, with each later member written once and not as a rule."""
         marks = self._marks
-        if index == len(self._keys):
+        if index == len(self._names):
             return self.after_name(index, False)
-        items = [marks.colon, self._spell(self._keys[index][1]), marks.gap]
-        for at, (name, shape) in enumerate(self._keys[index + 1 :], index + 1):
-            member = self._later_member(closed_string(name), shape)
+        items = [marks.colon, self._spell(self._values[self._names[index]]), marks.gap]
+        for at, name in enumerate(self._names[index + 1 :], index + 1):
+            member = self._later_member(closed_string(name), self._values[name])
             items.append(member if self._next_due[at] == at else optional(member))
         if self._extra is not None:
             items.append(repeat(self._later_member(self._extra_name, self._extra)))
@@ -86,19 +85,29 @@ class PlainObjects:
         marks = self._marks
         return Sequence((marks.comma, _QUOTE, name, marks.colon, self._spell(shape), marks.gap))
 
-    def _entries(self, index: int, shortest: bool) -> Expression:
+    def _entries(
+        self, before: Expression, index: int, close: Expression, shortest: bool
+    ) -> Expression:
         """Match the members from a key at `index` or later, which skips no required one."""
         due = self._next_due[index]
-        if shortest:
-            return sequence(_QUOTE, self._members[due]) if due < len(self._keys) else NOTHING
-        if due - index < _MANY_KEYS:
-            return sequence(_QUOTE, choice(self._members[index : due + 1]))
+        may_end = due == len(self._names)
+        if may_end and (shortest or index == len(self._members)):
+            return close
+        if shortest or index == due:
+            members: Expression = self._members[due]
+        elif due - index < _MANY_KEYS:
+            members = Choice(tuple(self._members[index : due + 1]))
+        else:
+            members = Choice((self._name_trie().between(index, due), *self._members[due : due + 1]))
+        more = Sequence((before, _QUOTE, members))
+        return Choice((close, more)) if may_end else more
+
+    def _name_trie(self) -> NameTrie:
         if self._trie is None:
-            pairs = zip(self._keys, self._rests, strict=False)
-            entries = [(quoted(name)[1:], rest) for (name, _), rest in pairs]
+            pairs = zip(self._names, self._members, strict=False)
+            entries = [(quoted(name)[1:], member.items[1]) for name, member in pairs]
             self._trie = NameTrie(entries, list(range(len(entries))))
-        last = self._members[due : due + 1]
-        return sequence(_QUOTE, choice([self._trie.between(index, due), *last]))
+        return self._trie
 
 
 class _AfterName(Rule):

@@ -6,7 +6,7 @@ from json.encoder import encode_basestring as quoted
 from typing import Any
 
 from fstconstrain.expression.build import NOTHING, choice, literal, repeat, sequence
-from fstconstrain.expression.nodes import Capture, Expression, Literal, Sequence
+from fstconstrain.expression.nodes import Capture, Choice, Expression, Literal, Sequence
 from fstconstrain.frontends.schema.shapes import (
     Alternative,
     Arrays,
@@ -17,6 +17,7 @@ from fstconstrain.frontends.schema.shapes import (
     Objects,
     Position,
     Progress,
+    Run,
     Shape,
     Strings,
     alternatives,
@@ -24,9 +25,10 @@ from fstconstrain.frontends.schema.shapes import (
     is_plain,
     items_of,
     members_of,
+    plain_run,
     target,
 )
-from fstconstrain.frontends.schema.shapes.model import Scalars
+from fstconstrain.frontends.schema.shapes.model import BARE_TYPES, Scalars
 from fstconstrain.frontends.schema.spelling.layout import Layout, Spacing, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
@@ -36,6 +38,7 @@ from fstconstrain.limits import bounded_recursion
 
 _COMMA = literal(",")
 _COLON = literal(":")
+_BARE = frozenset(BARE_TYPES.values())
 _FEW_VALUES = 8
 """A list this short is quicker to spell on the spot than through a rule."""
 
@@ -47,17 +50,22 @@ class Speller:
         self.layout = layout
         self.any_order = any_order
         self._spacing = layout.spacing(0)
+        self._bare: dict[Shape, Expression] = {}
 
     def spacing(self, depth: int) -> Spacing:
         return self._spacing if self.layout.indent is None else self.layout.spacing(depth)
 
     def value(self, shape: Shape, depth: int = 0) -> Expression:
         """Match the values of a satisfiable shape, inside `depth` containers."""
+        known = self._bare.get(shape)
+        if known is not None:
+            return known
         shape = target(shape)
         if shape.expansion is not None and len(shape.expansion) == 1:
             only = shape.expansion[0]
             if not isinstance(only, (Arrays, Objects)) and len(only.values or ()) <= _FEW_VALUES:
-                return self.scalars(only)
+                scalars = self.scalars(only)
+                return self._bare.setdefault(shape, scalars) if shape in _BARE else scalars
         return Lazy(self._union, shape, 0 if self.layout.indent is None else depth)
 
     def scalars(self, scalars: Scalars) -> Expression:
@@ -85,7 +93,16 @@ class Speller:
         return ObjectSpeller(self, objects, depth).whole(shortest)
 
     def arrays(self, arrays: Arrays, depth: int, shortest: bool) -> Expression:
-        return ArraySpeller(self, arrays, depth).whole(shortest)
+        run = plain_run(arrays)
+        if run is None:
+            return ArraySpeller(self, arrays, depth).whole(shortest)
+        marks = punctuation(self.spacing(depth), "[", "]")
+        filled = NOTHING
+        if run.low or not shortest:
+            item = Sequence((self.value(run.value, depth + 1), marks.gap))
+            filled = Sequence((marks.first, _listed(item, run, marks.comma, marks.close)))
+        entries = filled if run.low else Choice((marks.close_empty, filled))
+        return Sequence((marks.open, marks.gap, entries))
 
     def _union(self, shape: Shape, depth: int, shortest: bool) -> Expression:
         options, union = [], alternatives(shape)
@@ -100,6 +117,12 @@ class Speller:
             else:
                 options.append(self.scalars(each))
         return choice(options)
+
+
+def _listed(item: Expression, run: Run, comma: Expression, close: Expression) -> Expression:
+    """Match the items of a run, of which there is at least one, and the closing bracket."""
+    more = max(run.low - 1, 0), None if run.high is None else run.high - 1
+    return Sequence((item, repeat(Sequence((comma, item)), *more), close))
 
 
 def _needs_distinct_items(values: Alternative) -> bool:
@@ -208,8 +231,7 @@ class ArraySpeller(_ContainerSpeller):
             return NOTHING
         if run := self._items.run(state):
             item = sequence(self._speller.value(run.value, self._depth), self._gap)
-            more = max(run.low - 1, 0), None if run.high is None else run.high - 1
-            return sequence(item, repeat(sequence(self._comma, item), *more), self._close)
+            return _listed(item, run, self._comma, self._close)
         moves = self._items.shortest_moves(state) if shortest else self._items.moves(state)
         loops = [move for move in moves if move.after == state and not move.remember]
         items = choice([self._speller.value(move.value, self._depth) for move in loops])
