@@ -6,6 +6,7 @@
 
 # How many parts to look through for the head that takes a byte, before taking the whole's step.
 cdef int CURSOR_EFFORT = 8
+cdef int FEW_NAMES = 64
 
 
 @cython.final
@@ -39,9 +40,10 @@ cdef Term run(Term term, bytes data):
     ensure_open(term)
     if len(data) < 2 or not (term.difference_first and term.traits & STACKED):
         return run_bytes(term, data)
+    # In "these keys, or any but those", each byte would make a state for every part and every sum.
     cdef list inside = [], others = []
     for head, tail in frontier(term, data[0]).items():
-        rest = run_within_difference(head, data)
+        rest = run_within(head, data)
         if rest is None:
             others.append(concat(head, tail))
         else:
@@ -56,24 +58,38 @@ cdef Term run_bytes(Term term, bytes data):
     cursor.head, cursor.tail = term, empty
     for byte in data:
         cursor.step(byte)
+        if cursor.head is fail:
+            break
     if term.kind == CONCAT and cursor.head is term.left and cursor.tail is term.right:
         return term
     return concat(cursor.head, cursor.tail)
 
 
-cdef Term run_within_difference(Term head, bytes data):
-    """Step the two sides of a difference apart, as in "any key but these".
-
-    Return None if `head` is something else, or might end before `data` does.
-    """
+cdef Term run_within(Term head, bytes data):
+    """Step a head by itself, or return None if it might end before `data` does."""
     cdef Term kept, excluded
     cdef unsigned char byte
-    if head.kind != TRIM or not is_difference(head.left):
+    if head.kind == TRIM and is_difference(head.left):
+        kept, excluded = sides_of(head.left)
+        kept = run_within(kept, data)
+        if kept is None or kept is fail:
+            return kept
+        return trim(intersection([kept, complement(run_apart(excluded, data))], 0), 0)
+    if head.traits & STACKED:
         return None
-    kept, excluded = sides_of(head.left)
     for byte in data:
-        ensure_open(kept)
-        if kept.nullable:
+        ensure_open(head)
+        if head.nullable:
             return None
-        kept = step(kept, byte, 0)
-    return trim(intersection([kept, complement(run_bytes(excluded, data))], 0), 0)
+        head = step(head, byte, 0)
+    return head
+
+
+cdef Term run_apart(Term term, bytes data):
+    """Step each of a few names by itself, which makes no union but the last."""
+    cdef Term name
+    if term.kind != UNION or term.traits & (LOOPS | OPAQUE) or len(<tuple>term.extra) > FEW_NAMES:
+        return run_bytes(term, data)
+    return union_of(
+        [run_bytes(name, data) for name in <tuple>term.extra if holds(&name.first, data[0])]
+    )

@@ -36,7 +36,12 @@ cdef Term interned(Kind kind, Term left, Term right, object extra, int64_t low, 
     elif extra is not None:
         digest = mix(digest, hash(extra))
 
-    cdef PyObject* link = buckets[digest & (bucket_count - 1)]
+    # Looking costs two cache misses, and a text's terms are all new once one of them is.
+    cdef PyObject* link = NULL
+    if right is None or right.ever_right:
+        link = buckets[digest & (bucket_count - 1)]
+    else:
+        right.ever_right = True
     while link != NULL:
         term = <Term>link
         if (

@@ -42,32 +42,34 @@ cdef enum Trait:
 @cython.final
 @cython.no_gc
 cdef class Term:
-    cdef ByteSet first          # the bytes that can come next
-    cdef PyObject** successors  # by rank in `first`; filled on demand, emptied with the cache
-    cdef uint8_t ranks[4]       # how many bytes of `first` lie in the words before each word
-    cdef uint16_t traits
-    cdef int32_t weight         # how many terms it holds, counting shared ones again, up to a cap
+    # What interning compares comes first, and then what stepping reads, to touch few cache lines.
+    cdef uint64_t digest
+    cdef PyObject* next_in_bucket
+    cdef Term left
+    cdef Term right
     cdef uint8_t kind
     cdef uint8_t opened         # whether `first` and the next four fields are known
     cdef uint8_t nullable
     cdef uint8_t token_first    # whether a whole token can come next
     cdef uint8_t first_is_loose  # whether a byte of `first` may still lead nowhere
     cdef uint8_t difference_first  # whether it can start with one term less another
+    cdef uint8_t ever_right     # whether any concatenation has been made that ends with it
     cdef uint8_t verdict        # for an untrimmed term: whether it matches something
+    cdef ByteSet first          # the bytes that can come next
+    cdef PyObject** successors  # by rank in `first`; filled on demand, emptied with the cache
+    cdef uint8_t ranks[4]       # how many bytes of `first` lie in the words before each word
+    cdef uint16_t traits
     cdef uint8_t cached         # whether it is on the list of terms with something to forget
     cdef uint8_t allows_many    # a hint for composition: whether many tokens can start it
-    cdef Term left
-    cdef Term right
+    cdef int32_t weight         # how many terms it holds, counting shared ones again, up to a cap
     cdef object extra
-    cdef Term expansion         # a rule's body, emptied with the cache
     cdef int64_t low
     cdef int64_t high
+    cdef Term expansion         # a rule's body, emptied with the cache
     cdef int64_t estimate       # about how many bytes it needs, to guide searches
     cdef int64_t serial         # greater than that of any of its parts
     cdef int64_t visit          # the last traversal that came by
     cdef int64_t finished_by    # the mark of the last alphabet that was found to finish it
-    cdef uint64_t digest
-    cdef PyObject* next_in_bucket
 
 
 @cython.final

@@ -7,8 +7,8 @@ a small trie of those that may leave it. Only those are walked, so the result is
 """
 
 cimport cython
-from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcmp
 
 from fstconstrain.automata._bytesets cimport (
     ByteSet, count_bits, discard, holds, is_blank, is_wide, lowest, overlap, reaches, restrict,

@@ -26,7 +26,7 @@ cdef class Gathering:
     cdef list surveyed
 
     cdef int gather(self, Term term) except -1:
-        cdef int node
+        cdef int node, other
         cdef Part part
         self.below(ROOT, term)
         while self.postponed or self.walk.deferred:
@@ -35,7 +35,9 @@ cdef class Gathering:
                 self.from_part(node, part, term)
             else:
                 # Parents have lower numbers, so all that leads to a node is known by its turn.
-                node = min(self.walk.deferred)
+                node = self.trie.node_count
+                for other in self.walk.deferred:
+                    node = min(node, other)
                 self.below(node, <Term>self.walk.deferred.pop(node))
         return 0
 

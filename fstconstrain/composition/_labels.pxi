@@ -14,6 +14,29 @@ cdef int REQUESTS_BEFORE_LABEL = 8
 
 @cython.final
 @cython.no_gc
+@cython.freelist(4)
+cdef class LabelKey:
+    cdef Term head
+    cdef Edges edges
+    cdef int node
+
+    def __hash__(self):
+        cdef uint64_t digest = self.head.digest + self.node
+        cdef int index
+        for index in range(4):
+            digest = 31 * digest + self.edges.starts.words[index] % 0xFFFFFFFBU
+            digest = 31 * digest + self.edges.exits.words[index] % 0xFFFFFFFBU
+        return <Py_hash_t>(digest >> 1)
+
+    def __eq__(self, LabelKey other not None):
+        return (
+            self.head is other.head and self.node == other.node
+            and not memcmp(&self.edges, &other.edges, sizeof(Edges))
+        )
+
+
+@cython.final
+@cython.no_gc
 cdef class Label:
     cdef Term head
     cdef Edges edges
@@ -80,7 +103,8 @@ cdef class Labels:
 
     cdef Label get(self, Term head, const Edges* edges, int node, Walk walk, bint can_wait):
         """With `can_wait`, return None for a label that has not been asked for often enough."""
-        key = (head, PyBytes_FromStringAndSize(<char*>edges, sizeof(Edges)), node)
+        cdef LabelKey key = LabelKey.__new__(LabelKey)
+        key.head, key.edges, key.node = head, edges[0], node
         cdef Label label = self.recent.get(key)
         if label is None:
             label = self.transient.get(key)
