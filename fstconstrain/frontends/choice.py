@@ -5,7 +5,7 @@ from functools import partial
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
-from fstconstrain.expression import build
+from fstconstrain.expression.words import words
 from fstconstrain.limits import exceeded, get_limits
 
 _OPTIONS_SHOWN = 20
@@ -18,7 +18,7 @@ def choice(options: Iterable[str]) -> Constraint:
     if len(texts) > _OPTIONS_SHOWN:
         shown = f"{shown[:-1]}, ...]"
     return Constraint(
-        build.choice(map(build.literal, texts)),
+        words(texts),
         description=f"choice({shown})",
         recipe=partial(choice, texts),
     )

@@ -15,6 +15,7 @@ from fstconstrain.expression.build import (
     sequence,
 )
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.expression.words import words
 from fstconstrain.frontends.schema.shapes.model import Number, Numbers
 from fstconstrain.frontends.schema.shapes.numbers import (
     MAX_DIGITS,
@@ -39,7 +40,7 @@ def number_expression(numbers: Numbers, dotted_exponent: bool = False) -> Expres
     if numbers.values is None:
         return _unlisted(numbers, dotted_exponent)
     texts = (_spellings(value, numbers.integer, dotted_exponent) for value in numbers.values)
-    return choice(literal(text) for spellings in texts for text in spellings)
+    return words(text for spellings in texts for text in spellings)
 
 
 def _spellings(value: Number, integer: bool, dotted_exponent: bool) -> list[str]:

@@ -8,6 +8,7 @@ from fstconstrain.expression.build import chars, choice, literal, repeat, sequen
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.respell import respell
+from fstconstrain.expression.words import words
 from fstconstrain.frontends.schema.shapes import Strings, string_language
 from fstconstrain.limits import bounded_cache
 
@@ -43,7 +44,7 @@ def string_expression(strings: Strings) -> Expression:
     that of `json.dumps(..., ensure_ascii=False)`, so that comparing texts compares strings.
     """
     if strings.values is not None:
-        return choice([literal(quoted(value)) for value in strings.values])
+        return words(map(quoted, strings.values))
     if strings.excluded:
         return sequence(_QUOTE, closed_string_except(Strings(*strings[:4]), strings.excluded))
     return _unlisted(strings)

@@ -17,6 +17,7 @@ from fstconstrain.expression.build import (
     subtract,
 )
 from fstconstrain.expression.nodes import Complement, Expression
+from fstconstrain.expression.words import words
 from fstconstrain.frontends.schema.backslashes import spell_strings, spell_text
 from fstconstrain.frontends.schema.shapes import Strings, string_language
 from fstconstrain.frontends.schema.shapes.model import lesser
@@ -96,18 +97,17 @@ def block_scalar(margin: int) -> Expression:
 
 def _listed(values: tuple[str, ...], margin: Margin) -> Expression:
     styles: list[Expression] = []
-    simple: list[Expression] = []
+    simple: list[str] = []
     for value in values:
         # Bare literals are several times as quick to build, and such a value seldom needs a fold.
         if len(values) > _MANY_VALUES and _SHORT_AND_SIMPLE.fullmatch(value):
-            simple.append(literal(value))
-            if accepts(_plain_strings(), value):
-                styles.append(simple[-1])
+            simple.append(value)
         else:
             styles += text_styles(value, margin)
-    # All three styles share the automaton of each simple value.
-    inside = choice(simple)
-    return choice([*styles, *(sequence(quote, inside, quote) for quote in (_SINGLE, _DOUBLE))])
+    plain = words(value for value in simple if accepts(_plain_strings(), value))
+    inside = words(simple)
+    quoted = (sequence(quote, inside, quote) for quote in (_SINGLE, _DOUBLE))
+    return choice([*styles, plain, *quoted])
 
 
 def _plain(strings: Strings, margin: Margin) -> Expression:
