@@ -14,41 +14,21 @@ import statistics
 import time
 
 import torch
+from side_by_side.paper import CONSTRAINTS
 from transformers import AutoModelForCausalLM, AutoTokenizer
 
 import fstconstrain as fc
 from fstconstrain.table import shared_table
 
-TEXT, NUMBER = {"type": "string"}, {"type": "integer"}
-ITEM = {"name": TEXT, "durability": NUMBER, "quality": {"enum": ["Normal", "Magic", "Unique"]}}
-SCHEMA = {
-    "type": "object",
-    "properties": {
-        "name": TEXT,
-        "class": {"type": "string", "enum": ["Warrior", "Rogue", "Sorceror"]},
-        "life": NUMBER,
-        "mana": NUMBER,
-        "equipment": {"type": "array", "items": {"type": "object", "properties": ITEM}},
-    },
-}
-INSTANCE = {
-    "name": "Aldric the Bold",
-    "class": "Warrior",
-    "life": 120,
-    "mana": 35,
-    "equipment": [
-        {"name": "Sword of the Morning", "durability": 87, "quality": "Unique"},
-        {"name": "Oak shield", "durability": 40, "quality": "Normal"},
-    ],
-}
-DATE_TIME = r"\d{4}-[01]\d-[0-3]\dT[0-2]\d:[0-5]\d:[0-5]\d([+-][0-2]\d:[0-5]\d|Z)"
+DATE_TIME, DATE_TIME_OUTPUT = CONSTRAINTS["ISO date-time"]
+SCHEMA, OUTPUT = CONSTRAINTS["JSON object"]
 _serial = itertools.count()
 
 
 def fresh_case(tokenizer):
     """Return a schema that has not been seen before, and the ids of a valid output."""
     suffix = f"_{next(_serial)}"
-    schema, text = json.dumps(SCHEMA), json.dumps(INSTANCE)
+    schema, text = json.dumps(SCHEMA), OUTPUT
     for key in "name", "life", "equipment", "quality":
         schema, text = (each.replace(f'"{key}"', f'"{key}{suffix}"') for each in (schema, text))
     return fc.json_schema(schema), tokenizer.encode(text, add_special_tokens=False)
@@ -108,7 +88,7 @@ def report_uploads(tokenizer, arguments):
     compiled = fc.regex(DATE_TIME).compile(vocabulary)
     rows = compiled.precompile()
     processor = fc.ConstraintLogitsProcessor(compiled, tokenizer)
-    ids = tokenizer.encode("2024-05-17T09:30:00+02:00", add_special_tokens=False)
+    ids = tokenizer.encode(DATE_TIME_OUTPUT, add_special_tokens=False)
     ids = torch.tensor([ids], device=arguments.device)
     scores = torch.randn(1, vocabulary.size, device=arguments.device)
     table = shared_table(vocabulary, vocabulary.size, scores.device)
@@ -124,7 +104,7 @@ def report_generate(arguments):
     tokenizer = AutoTokenizer.from_pretrained(arguments.model)
     model = AutoModelForCausalLM.from_pretrained(arguments.model, dtype="float32")
     model.to(arguments.device)
-    request = f"Create a game character as JSON, like this one: {json.dumps(INSTANCE)}"
+    request = f"Create a game character as JSON, like this one: {OUTPUT}"
     inputs = tokenizer.apply_chat_template(
         [{"role": "user", "content": request}], add_generation_prompt=True, return_tensors="pt"
     ).to(arguments.device)

@@ -29,7 +29,7 @@ from transformers import AutoTokenizer
 import fstconstrain as fc
 from fstconstrain.automata import clear_cache
 
-PAPER_RUNS = 11
+PAPER_RUNS = SCALING_RUNS = 11
 # The speedups over Outlines in the paper's Table 2: compiling, and one step.
 PUBLISHED = {
     "multiple choice": (7970, 29.5),
@@ -171,24 +171,25 @@ class Benchmark:
         (ours,) = self.make_engines([])
         rows = []
         for name, (make, size) in SCALED.items():
-            self.scaled_cost(ours, *make(size // 10))
-            small, large = (self.scaled_cost(ours, *make(each)) for each in (size, 10 * size))
-            growth = [f"{after / before:.1f}x" for before, after in zip(small, large, strict=True)]
-            rows.append([f"{name}: {size:,} to {10 * size:,}", small[0] * 1e3, *growth])
+            small, large = (self.scaled_run(ours, *make(each)) for each in (size, 10 * size))
+            # The two sizes take turns, so that the machine's drift hits both alike.
+            pairs = [(small(), large()) for _ in range(SCALING_RUNS)]
+            time = statistics.median(after / before for before, after in pairs)
+            memory = peak_memory(large) / peak_memory(small)
+            smaller = statistics.median(before for before, _ in pairs)
+            rows.append([f"{name}: {size:,} to {10 * size:,}", smaller * 1e3])
+            rows[-1] += [f"{time:.1f}x", f"{memory:.1f}x"]
         header = ["what grows", "smaller (ms)", "time", "peak memory"]
         report.print_table("Ten times larger: compile plus all masks", header, rows)
 
-    def scaled_cost(self, ours, schema, value):
-        tokens, times = self.encode(json.dumps(value)), []
-        for _ in range(5):
+    def scaled_run(self, ours, schema, value):
+        tokens = self.encode(json.dumps(value))
+
+        def run():
             clear_cache()
-            times.append(time_output(ours, schema, tokens, self.end).total)
-        clear_cache()
-        tracemalloc.start()
-        time_output(ours, schema, tokens, self.end)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return statistics.median(times), peak
+            return time_output(ours, schema, tokens, self.end).total
+
+        return run
 
     def processor(self):
         script = Path(__file__).parent / "processor.py"
@@ -197,8 +198,16 @@ class Benchmark:
         subprocess.run([sys.executable, script, *options], check=True)
 
 
+def peak_memory(run):
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def wide_object(size, required):
-    value = {f"field_{index}": "some text" for index in range(size)}
+    value = {f"field_{index:03}": "some text" for index in range(size)}
     properties = {name: {"type": "string"} for name in value}
     return {"type": "object", "properties": properties, "required": list(value) * required}, value
 

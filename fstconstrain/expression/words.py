@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable
-from os.path import commonprefix
 
 from fstconstrain.expression.build import choice, literal, sequence
 from fstconstrain.expression.nodes import Expression, Rule
@@ -25,8 +24,10 @@ def _branch(texts: list[str], low: int, high: int, start: int) -> Expression:
     """Match the sorted `texts[low:high]` past the `start` characters that they share."""
     if high - low <= _MAX_LEAVES:
         return _listing(texts, low, high, start)
-    shared = commonprefix((texts[low], texts[high - 1]))
-    return sequence(literal(shared[start:]), _Fork(texts, low, high, len(shared)))
+    first, last, end = texts[low], texts[high - 1], start
+    while end < len(first) and first[end] == last[end]:
+        end += 1
+    return sequence(literal(first[start:end]), _Fork(texts, low, high, end))
 
 
 def _listing(texts: list[str], low: int, high: int, start: int) -> Expression:

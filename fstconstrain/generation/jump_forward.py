@@ -9,9 +9,9 @@ from typing import Any
 import torch
 
 from fstconstrain.composition import Budget, CompiledConstraint
+from fstconstrain.generation._steps import Step, try_advance
 from fstconstrain.generation.forced_tokens import forced_tokens
 from fstconstrain.generation.processor import ConstraintLogitsProcessor
-from fstconstrain.generation.steps import Step, try_advance
 
 
 class JumpForward:

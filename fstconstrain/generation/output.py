@@ -9,7 +9,8 @@ from typing import Any
 from fstconstrain.composition import Budget, CompiledConstraint, Progress
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
-from fstconstrain.generation.steps import Guide, try_advance
+from fstconstrain.generation._steps import try_advance
+from fstconstrain.generation.guide import Guide
 
 
 @dataclass(frozen=True)

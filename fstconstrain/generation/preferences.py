@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import torch
 
-from fstconstrain.generation.steps import Guide, Step
+from fstconstrain.generation._steps import Step
+from fstconstrain.generation.guide import Guide
 from fstconstrain.table import EdgeTable
 
 _MAX_NOTES = 1 << 16

@@ -10,6 +10,8 @@ from transformers import LogitsProcessor
 
 from fstconstrain.composition import Budget
 from fstconstrain.errors import ConstraintError
+from fstconstrain.generation._ids import ID_SIZE, id_rows
+from fstconstrain.generation._steps import PAST_EOS, Step, rows_of
 from fstconstrain.generation.arguments import (
     check_scores,
     checked_count,
@@ -17,10 +19,10 @@ from fstconstrain.generation.arguments import (
     listed_constraints,
     vocabulary_for,
 )
+from fstconstrain.generation.guide import Guide
 from fstconstrain.generation.output import Output, read_output
 from fstconstrain.generation.preferences import Preferences
-from fstconstrain.generation.steps import PAST_EOS, Guide, Step
-from fstconstrain.generation.tracker import ID_SIZE, Tracker, id_rows, rows_per_constraint
+from fstconstrain.generation.tracker import Tracker, rows_per_constraint
 from fstconstrain.table import EdgeTable, shared_table
 from fstconstrain.vocabulary.models import logits_width
 
@@ -87,7 +89,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         steps = self._tracker.follow(rows)
         if steps[0] is PAST_EOS and not self._knows_model:
             self._check_that_eos_stops(steps)
-        masked = table.mask(scores, list(map(Step.row, steps)))
+        masked = table.mask(scores, rows_of(steps))
         if self.max_new_tokens is not None:
             self._preferences.note(rows, steps, scores, table)
         return masked  # type: ignore[return-value]

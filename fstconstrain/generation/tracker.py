@@ -4,26 +4,19 @@ transformers says neither where a prompt ends nor when a new `generate()` begins
 decoding shows a sequence only after it has shown that sequence less its last token. So a call
 whose rows all have that property continues a generation, and any other call holds new prompts.
 New prompts can have it by chance, so a call that is not a plain step forward is checked in `runs`.
-
-Ids are kept as bytes, so that comparing thousands of them is one `memcmp`.
 """
 
 from __future__ import annotations
 
-import sys
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-import torch
-
 from fstconstrain.errors import ConstraintError
+from fstconstrain.generation._ids import ID_SIZE
+from fstconstrain.generation._steps import ASTRAY, Step, all_extended, extended
+from fstconstrain.generation.guide import Guide
 from fstconstrain.generation.runs import Run, current_run, is_superseded
-from fstconstrain.generation.steps import ASTRAY, Guide, Step
-
-ID_SIZE = 8
-"""Ids are int64, in the machine's byte order."""
 
 _MAX_STEPS = 4096
 
@@ -120,32 +113,35 @@ class Tracker:
         return max(lengths)  # In a chat, each prompt starts with the one before.
 
     def _continued(self, earlier: Call, rows: list[bytes]) -> Call | None:
-        length, before = len(rows[0]), len(earlier.rows[0])
-        if length < earlier.prompt_length * ID_SIZE or len(rows) % len(earlier.roots):
+        steps = all_extended(earlier.steps, earlier.rows, rows, self._eos_token_ids)
+        if steps is None and (steps := self._rearranged(earlier, rows)) is None:
             return None
-        in_step = length == before + ID_SIZE and len(rows) == len(earlier.rows)
-        steps = []
-        goes_on = False
-        for index, row in enumerate(rows):
-            if in_step and row.startswith(earlier.rows[index]):
-                step = earlier.steps[index].after(_last_id(row), self._eos_token_ids)
-                goes_on = goes_on or step.guide is not None
-            elif (found := self._search(earlier, row, index, len(rows))) is not None:
-                step = found
-            else:
-                return None
-            steps.append(step)
-        if length <= before and rows != earlier.rows and all(step is ASTRAY for step in steps):
-            return None  # A rejected draft is replaced by an allowed token, so these are prompts.
-        if not goes_on and is_superseded(earlier.run):
-            return None
-
         grown = earlier.grown + len(rows)
         if grown > _MAX_STEPS:
             grown = 0
             for root in earlier.roots:
                 root.following = {}
         return Call(earlier.run, earlier.prompt_length, earlier.roots, rows, steps, grown)
+
+    def _rearranged(self, earlier: Call, rows: list[bytes]) -> list[Step] | None:
+        """Follow a call that is no plain step forward, if it belongs to the same generation."""
+        length, before = len(rows[0]), len(earlier.rows[0])
+        if length < earlier.prompt_length * ID_SIZE or len(rows) % len(earlier.roots):
+            return None
+        steps = []
+        goes_on = False
+        for index, row in enumerate(rows):
+            step = self._extended(earlier, index, row) if len(rows) == len(earlier.rows) else None
+            goes_on = goes_on or (step is not None and step.guide is not None)
+            if step is None and (step := self._search(earlier, row, index, len(rows))) is None:
+                return None
+            steps.append(step)
+        if length <= before and rows != earlier.rows and all(step is ASTRAY for step in steps):
+            return None  # A rejected draft is replaced by an allowed token, so these are prompts.
+        return steps if goes_on or not is_superseded(earlier.run) else None
+
+    def _extended(self, earlier: Call, index: int, row: bytes) -> Step | None:
+        return extended(earlier.steps[index], earlier.rows[index], row, self._eos_token_ids)
 
     def _search(self, earlier: Call, row: bytes, index: int, count: int) -> Step | None:
         """Find the step of a row that has changed places, as beams do, or gone back."""
@@ -156,8 +152,8 @@ class Tracker:
         stem = row[: max(len(row) - ID_SIZE, prompt_size)]
         if len(row) > len(stem):
             for other in kin:
-                if earlier.rows[other] == stem:
-                    return earlier.steps[other].after(_last_id(row), self._eos_token_ids)
+                if (step := self._extended(earlier, other, row)) is not None:
+                    return step
 
         def was_seen(prefix: bytes) -> bool:
             return any(earlier.rows[other].startswith(prefix) for other in kin)
@@ -173,22 +169,6 @@ class Tracker:
         return step
 
 
-def id_rows(input_ids: torch.Tensor, *, is_plain: bool = True) -> list[bytes]:
-    """Copy the ids to the host. This is all that generation ever reads from the device.
-
-    `is_plain` is False where a tensor subclass is in play, whose mode can mislead `numpy()`.
-    """
-    if not isinstance(input_ids, torch.Tensor):
-        raise ConstraintError(f"expected ids as a tensor, not {type(input_ids).__name__}")
-    if is_plain and input_ids.dtype is torch.int64:
-        ids = (input_ids if input_ids.is_cpu else input_ids.cpu()).numpy()
-    else:
-        ids = np.array(input_ids.tolist(), np.int64)
-    if ids.ndim != 2 or not len(ids):
-        raise ConstraintError(f"expected ids as (rows, length), not {ids.shape}")
-    return [ids.tobytes()] if len(ids) == 1 else [row.tobytes() for row in ids]
-
-
 def rows_per_constraint(rows: int, constraints: int) -> int:
     """transformers repeats each prompt's row in place, once for each beam or returned sequence."""
     if rows % constraints:
@@ -197,10 +177,6 @@ def rows_per_constraint(rows: int, constraints: int) -> int:
             "give one constraint, or one for each prompt of the batch"
         )
     return rows // constraints
-
-
-def _last_id(row: bytes) -> int:
-    return int.from_bytes(row[-ID_SIZE:], sys.byteorder, signed=True)
 
 
 def _holds(step: Step, ids: bytes) -> bool:

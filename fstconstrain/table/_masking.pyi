@@ -1,11 +1,9 @@
 import numpy as np
-from numpy.typing import NDArray
+import torch
 
 END_SLOT: int
 
-def mask_scores(
-    scores: NDArray[np.float32],
-    table: NDArray[np.int32],
-    slots: list[int],
-    out: NDArray[np.float32],
-) -> None: ...
+class HostBits:
+    array: np.ndarray
+    def __init__(self, array: np.ndarray) -> None: ...
+    def mask(self, scores: torch.Tensor, slots: list[int]) -> torch.Tensor | None: ...

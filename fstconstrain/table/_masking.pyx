@@ -6,6 +6,10 @@ from libc.math cimport INFINITY
 from libc.stdint cimport UINT32_MAX, int32_t, uint32_t
 from libc.string cimport memcpy
 
+from fstconstrain.table._tensors cimport plain_memory
+
+import torch
+
 END_SLOT = 0
 
 cdef uint32_t MINUS_INFINITY_BITS = 0xFF800000U
@@ -15,29 +19,43 @@ cdef uint32_t LANES[256][8]
 LANES = [[UINT32_MAX * (bits >> lane & 1) for lane in range(8)] for bits in range(256)]
 
 
-def mask_scores(
-    const float[:, ::1] scores not None,
-    const int32_t[:, ::1] table not None,
-    list slots not None,
-    float[:, ::1] out not None,
-):
-    """Write `scores` to `out`, with -inf for each token that its row's slot does not allow.
+cdef class HostBits:
+    """The rows of an edge table whose memory is the host's."""
 
-    The allowed tokens all score 0 in `END_SLOT`, and where every one of them was banned before.
-    """
-    cdef Py_ssize_t rows = scores.shape[0], width = scores.shape[1], end = END_SLOT, row, slot
-    cdef const uint32_t* words
-    if out.shape[0] != rows or out.shape[1] != width or len(slots) != rows:
-        raise ValueError("scores, slots and out must agree in shape")
-    if width == 0 or table.shape[1] * 32 < width:
-        raise ValueError(f"a table of {table.shape[1]} words cannot mask {width} scores")
-    for row, slot in enumerate(tuple(slots)):
-        if not 0 <= slot < table.shape[0]:
-            raise ValueError(f"slot {slot} is outside a table of {table.shape[0]} rows")
-        words = <const uint32_t*>&table[slot, 0]
-        with nogil:
-            if not mask_row(&scores[row, 0], words, width, &out[row, 0]) or slot == end:
-                zero_allowed(words, width, &out[row, 0])
+    cdef readonly object array
+    cdef const int32_t[:, ::1] bits
+
+    def __cinit__(self, array not None):
+        self.array = self.bits = array
+
+    def mask(self, scores, list slots not None):
+        """Return new scores, with -inf for each token that its row's slot does not allow.
+
+        The allowed tokens all score 0 in `END_SLOT`, and where every one of them was banned before.
+        Return None for anything but plain float32 scores on the CPU.
+        """
+        cdef Py_ssize_t rows, width, end = END_SLOT, row, slot
+        cdef const uint32_t* words
+        scores = scores.contiguous()
+        cdef const float* given = <const float*>plain_memory(scores, torch, torch.float32)
+        if given == NULL:
+            return None
+        rows, width = scores.shape
+        if len(slots) != rows or self.bits.shape[1] * 32 < width:
+            raise ValueError(f"these slots and bits cannot mask {rows} rows of {width} scores")
+        masked = torch.empty_like(scores)
+        cdef float* out = <float*>plain_memory(masked, torch, torch.float32)
+        if out == NULL:
+            return None
+        for row, slot in enumerate(tuple(slots)):
+            if not 0 <= slot < self.bits.shape[0]:
+                raise ValueError(f"slot {slot} is outside a table of {self.bits.shape[0]} rows")
+            words = <const uint32_t*>&self.bits[slot, 0]
+            with nogil:
+                if not mask_row(given + row * width, words, width, out) or slot == end:
+                    zero_allowed(words, width, out)
+            out += width
+        return masked
 
 
 cdef bint mask_row(

@@ -12,7 +12,7 @@ import torch
 from fstconstrain.composition import Row
 from fstconstrain.errors import ConstraintError
 from fstconstrain.limits import get_limits
-from fstconstrain.table._masking import END_SLOT, mask_scores
+from fstconstrain.table._masking import END_SLOT, HostBits
 from fstconstrain.vocabulary import Vocabulary
 
 _FIRST_CAPACITY = 64
@@ -47,7 +47,7 @@ class EdgeTable:
         flags = np.uint32(1) << np.arange(32, dtype=np.uint32)
         self._flags = torch.from_numpy(flags.view(np.int32)).to(device)
         self._bits = torch.from_numpy(ending.view(np.int32)[None]).to(device)
-        self._host: np.ndarray | None = None
+        self._host: HostBits | None = None
         """The memory of `_bits`, where that is the host's."""
         self._resize(min(_FIRST_CAPACITY, self._most_rows()))
 
@@ -65,12 +65,8 @@ class EdgeTable:
         # Slots are good only until the next eviction, so the lock covers their use.
         with self._lock:
             slots = self._look_up(rows)
-            if self._host is None or scores.dtype is not torch.float32 or scores.requires_grad:
-                return self._mask_on_device(scores, slots)
-            scores = scores.contiguous()
-            masked = torch.empty_like(scores)
-            mask_scores(scores.numpy(), self._host, slots, masked.numpy())
-            return masked
+            masked = None if self._host is None else self._host.mask(scores, slots)
+            return self._mask_on_device(scores, slots) if masked is None else masked
 
     def preload(self, rows: Sequence[Row]) -> None:
         """Upload rows ahead of their use, as many as the memory limit has room for."""
@@ -122,7 +118,7 @@ class EdgeTable:
         if self._host is None:
             staged = np.empty((len(missing), self._words), np.int32)
         else:
-            staged = self._host[start:stop]
+            staged = self._host.array[start:stop]
         for row, words in zip(missing, staged, strict=True):
             row.fill(words)
             self._check_width(words)
@@ -152,8 +148,8 @@ class EdgeTable:
             )
 
 
-def _host_memory(tensor: torch.Tensor) -> np.ndarray | None:
-    return tensor.numpy() if type(tensor) is torch.Tensor and tensor.is_cpu else None
+def _host_memory(tensor: torch.Tensor) -> HostBits | None:
+    return HostBits(tensor.numpy()) if type(tensor) is torch.Tensor and tensor.is_cpu else None
 
 
 _Tables = dict[tuple[int, torch.device], EdgeTable]

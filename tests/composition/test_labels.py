@@ -1,5 +1,6 @@
 """Terminal labels, exclusions and captures are shortcuts: masks must not show them."""
 
+import itertools
 import random
 
 import pytest
@@ -12,8 +13,8 @@ from support.random_expressions import (
 )
 
 import fstconstrain as fc
-from fstconstrain.automata import FAIL
 from fstconstrain.composition._rows import row_of
+from fstconstrain.expression import build, nodes
 
 
 def random_cases(seed, count, depth, **vocabulary_options):
@@ -56,6 +57,64 @@ def test_a_mask_holds_just_the_tokens_that_advance(seed):
             state = compiled.advance(state, rng.choice(allowed[:30]))
 
 
+def dense_vocabulary(complete):
+    """Its subtrees are large enough for labels of their own, and many tokens leave each head."""
+    pieces = [bytes([byte]) for byte in f"{ALPHABET}c".encode()]
+    runs = (itertools.product(pieces, repeat=size) for size in (2, 3, 4))
+    tokens = [b"".join(run) for run in itertools.chain(*runs)]
+    tokens += [bytes([byte]) for byte in range(256) if complete or byte not in b"c\xa9"]
+    return fc.Vocabulary([*tokens, None], [len(tokens)])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_head_that_is_met_again_and_again(seed):
+    """Shortcuts appear as a head recurs, so each one is put before a dozen different tails."""
+    rng = random.Random(seed)
+    vocabulary = dense_vocabulary(complete=seed % 3 > 0)
+    for _ in range(8):
+        opening = build.literal(rng.choice(["", "", "a", " ", " b", "é"]))
+        head = build.sequence(opening, random_expression(rng, 3, captures=False)[0])
+        if fc.automata.is_empty(head):
+            continue
+        exits, path = build.choice(map(build.literal, rng.sample(ALPHABET, 2))), rng.random()
+        for _ in range(12):
+            tail = build.choice(
+                [random_expression(rng, 1)[0], build.literal("c" * rng.randint(1, 3))]
+            )
+            rule = nodes.Deferred(lambda tail=tail, exits=exits: build.sequence(exits, tail))
+            try:
+                compiled = constraint_of(build.sequence(head, rule)).compile(vocabulary)
+            except fc.ConstraintError:
+                continue
+            state = compiled.start
+            for _ in range(2):
+                allowed = compiled.allowed_tokens(state)
+                assert allowed == allowed_by_single_steps(compiled, state)
+                token = allowed[int(path * len(allowed))]
+                if token in vocabulary.eos_token_ids:
+                    break
+                after = state.term.run(vocabulary.tokens[token])
+                state = compiled.advance(state, token)
+                assert (state.term.accepting, next_bytes(state.term)) == (
+                    after.accepting,
+                    next_bytes(after),
+                )
+
+
+def allowed_by_single_steps(compiled, state):
+    """`Term.run` takes the derivative at every byte, and so none of composition's shortcuts."""
+    can_finish = compiled.lexicon.finisher.can_finish
+    return [
+        token
+        for token, data in enumerate(compiled.vocabulary.tokens)
+        if (can_finish(state.term.run(data)) if data else state.term.accepting)
+    ]
+
+
+def next_bytes(term):
+    return set(b"".join(term.edges().values()))
+
+
 @pytest.mark.parametrize(
     ("pattern", "text"),
     [
@@ -74,12 +133,7 @@ def test_masks_on_a_real_vocabulary(pattern, text, load_tokenizer):
     compiled = fc.regex(pattern).compile(vocabulary)
     state = compiled.start
     for token in tokenizer.encode(text):
-        expected = [
-            other
-            for other, data in enumerate(vocabulary.tokens)
-            if (state.term.run(data) is not FAIL if data else state.term.accepting)
-        ]
-        assert compiled.allowed_tokens(state) == expected
+        assert compiled.allowed_tokens(state) == allowed_by_single_steps(compiled, state)
         state = compiled.advance(state, token)
     assert compiled.is_accepting(state)
 
@@ -92,9 +146,14 @@ def test_schema_masks_equal_a_walk_without_labels(load_tokenizer):
         "site": {"type": "string", "format": "uri"},
         "size": {"type": "number", "minimum": 0},
     }
-    constraint = fc.json_schema({"properties": properties, "required": ["name"]})
+    properties |= {f"note{at}": {"type": "string", "minLength": at % 2} for at in range(12)}
+    patterned = {"[0-9]{3}": {"type": "null"}}
+    schema = {"properties": properties, "required": ["name"], "patternProperties": patterned}
+    constraint = fc.json_schema(schema)
     compiled = constraint.compile(fc.Vocabulary.from_tokenizer(tokenizer))
-    text = '{"name": "Ada King", "name_hash": "at 0f3c", "site": "a://b", "size": 2, "names": []}'
+    notes = "".join(f'"note{at}":"a", ' for at in range(12))
+    text = '{"name": "Ada King", "name_hash": "at 0f3c", "site": "a://b", "size": 2, '
+    text += notes + '"names": [], "room 101": null}'
     state = compiled.start
     for token in tokenizer.encode(text):
         groups = state.composer.successors(state.term).values()

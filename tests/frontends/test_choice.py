@@ -1,6 +1,8 @@
 import enum
 import itertools
 import pickle
+import random
+import re
 
 import pytest
 from support.oracles import assert_masks_exact
@@ -28,6 +30,21 @@ def test_later_changes_to_the_list_do_not_count():
     constraint = fc.choice(options)
     options.append("b")
     assert not pickle.loads(pickle.dumps(constraint)).matches("b")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_long_list_is_as_exact_as_a_short_one(seed):
+    rng = random.Random(seed)
+    options = ["".join(rng.choices("C+é☔", k=rng.randint(0, 5))) for _ in range(300)]
+    options += ["C" * 30 + "+" * rng.randrange(3) for _ in range(20)]
+    constraint = fc.choice(options)
+    assert_masks_exact(constraint.compile(BYTES), options)
+    assert_masks_exact(
+        (constraint - fc.regex("C.*")).compile(BYTES), [o for o in options if o[:1] != "C"]
+    )
+    pattern = re.compile(constraint.to_regex())
+    texts = [*options, *(option + "+" for option in options)]
+    assert list(filter(pattern.fullmatch, texts)) == list(filter(options.__contains__, texts))
 
 
 def test_fifty_thousand_options():

@@ -17,7 +17,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import fstconstrain as fc
 from fstconstrain.composition import CompiledConstraint
 from fstconstrain.generation import tracker
-from fstconstrain.generation.steps import Step
+from fstconstrain.generation._steps import Step
 from fstconstrain.table import shared_table
 
 LETTERS = "$abcxyz"

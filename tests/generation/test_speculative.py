@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import fstconstrain as fc
-from fstconstrain.generation.steps import Step
+from fstconstrain.generation._steps import rows_of
 
 PATTERN = r"[a-z]{3,6}: \d\d(, \d\d)?"
 PROMPT = "ages: 12, 34; ages: 12, 34; "
@@ -54,9 +54,12 @@ def test_each_mask_is_computed_once_for_draft_and_target(
 ):
     target = make_tiny_model(len(tokenizer), tokenizer.eos_token_id, seed=1)
     used, computed = Counter(), []
-    step_row, compiled_row = Step.row, fc.CompiledConstraint.row
+    compiled_row = fc.CompiledConstraint.row
     processor = make(target, tokenizer)
-    monkeypatch.setattr(Step, "row", lambda step: used.update([step]) or step_row(step))
+    monkeypatch.setattr(
+        "fstconstrain.generation.processor.rows_of",
+        lambda steps: used.update(steps) or rows_of(steps),
+    )
     monkeypatch.setattr(
         fc.CompiledConstraint, "row", lambda *args: computed.append(1) or compiled_row(*args)
     )

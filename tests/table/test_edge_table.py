@@ -11,7 +11,7 @@ import torch
 import fstconstrain as fc
 from fstconstrain.composition._rows import row_of, token_set
 from fstconstrain.table import EdgeTable, shared_table
-from fstconstrain.table._masking import mask_scores
+from fstconstrain.table._masking import HostBits
 
 CPU = torch.device("cpu")
 EOS = [0, 2]
@@ -164,28 +164,39 @@ def test_a_shared_table_dies_with_its_vocabulary():
 @pytest.mark.parametrize(
     "wrong",
     [
-        {"scores": np.zeros((2, 40))},
-        {"scores": np.zeros((2, 80), np.float32)[:, ::2]},
-        {"scores": np.zeros(80, np.float32)},
-        {"scores": None},
+        {"scores": torch.zeros(80)},
+        {"scores": torch.zeros(2, 65)},
+        {"scores": torch.zeros(2, 2, 20)},
+        {"table": None},
         {"table": np.zeros((3, 1), np.int32)},
         {"table": np.zeros((3, 2), np.int64)},
+        {"table": np.zeros((3, 4), np.int32)[:, ::2]},
         {"slots": [1]},
         {"slots": [1, 3]},
         {"slots": [1, -1]},
         {"slots": [1, "2"]},
-        {"out": np.zeros((2, 39), np.float32)},
-        {"out": np.zeros((1, 40), np.float32)},
-        {"out": np.frombuffer(bytes(320), np.float32).reshape(2, 40)},
     ],
 )
 def test_the_compiled_pass_checks_its_buffers(wrong):
-    right = {
-        "scores": np.zeros((2, 40), np.float32),
-        "table": np.zeros((3, 2), np.int32),
-        "slots": [1, 2],
-        "out": np.zeros((2, 40), np.float32),
-    }
-    mask_scores(**right)
+    def mask(scores, table, slots):
+        return HostBits(table).mask(scores, slots)
+
+    right = {"scores": torch.zeros(2, 40), "table": np.zeros((3, 2), np.int32), "slots": [1, 2]}
+    assert mask(**right).isneginf().all()
     with pytest.raises((TypeError, ValueError)):
-        mask_scores(**{**right, **wrong})
+        mask(**{**right, **wrong})
+
+
+@pytest.mark.parametrize(
+    "scores",
+    [
+        torch.zeros(2, 40).half(),
+        torch.zeros(2, 40, device="meta"),
+        torch.zeros(2, 40).requires_grad_(),
+        torch.zeros(2, 0),
+        torch.ones(1, 1, dtype=torch.complex64).conj().imag,
+    ],
+    ids=["half", "meta", "with gradient", "empty", "negated view"],
+)
+def test_the_compiled_pass_reads_only_plain_memory(scores):
+    assert HostBits(np.zeros((3, 2), np.int32)).mask(scores, [1] * len(scores)) is None

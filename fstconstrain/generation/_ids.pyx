@@ -1,0 +1,33 @@
+"""Token ids as bytes, so that comparing thousands of them is one `memcmp`."""
+
+from cpython.bytes cimport PyBytes_FromStringAndSize
+
+from fstconstrain.table._tensors cimport plain_memory
+
+import numpy as np
+import torch
+
+from fstconstrain.errors import ConstraintError
+
+ID_SIZE = 8
+
+
+def id_rows(input_ids, *, bint is_plain=True):
+    """Copy the ids to the host. This is all that generation ever reads from the device.
+
+    `is_plain` is False where a tensor subclass is in play, under whose mode memory may be fake.
+    """
+    cdef Py_ssize_t count, size, index
+    cdef const char* memory = NULL
+    if not isinstance(input_ids, torch.Tensor):
+        raise ConstraintError(f"expected ids as a tensor, not {type(input_ids).__name__}")
+    shape = input_ids.shape
+    if len(shape) != 2 or not shape[0]:
+        raise ConstraintError(f"expected ids as (rows, length), not {tuple(shape)}")
+    if is_plain:
+        input_ids = (input_ids if input_ids.is_cpu else input_ids.cpu()).contiguous()
+        memory = <const char*>plain_memory(input_ids, torch, torch.int64)
+    if memory == NULL:
+        return [np.array(row, np.int64).tobytes() for row in input_ids.tolist()]
+    count, size = shape[0], ID_SIZE * shape[1]
+    return [PyBytes_FromStringAndSize(memory + index * size, size) for index in range(count)]

@@ -1,0 +1,95 @@
+"""Positions in an output, linked into a tree so that none is worked out twice.
+
+A processor call runs on a CPU cache that the logits have just flushed, where each line of Python
+costs about a fiftieth of the whole call. So the plain step forward is compiled.
+"""
+
+cimport cython
+from libc.stdint cimport int64_t
+from libc.string cimport memcmp, memcpy
+
+from fstconstrain.composition import Budget
+from fstconstrain.errors import ConstraintError, LimitError
+
+
+cpdef try_advance(guide, state, token_id):
+    """Return the state after a token, or None if the token is not allowed."""
+    try:
+        return guide.advance(state, token_id)
+    except LimitError:
+        raise
+    except ConstraintError:
+        return None
+
+
+@cython.final
+cdef class Step:
+    """A guide's state after some tokens, with the steps that have been taken from it."""
+
+    cdef readonly object guide      # None once the output has ended
+    cdef readonly object state
+    cdef public dict following
+    cdef readonly object wider_row  # the constraint's own row, if a budget has narrowed it
+    cdef object known_row
+
+    def __cinit__(self, guide=None, state=None):
+        self.guide, self.state, self.following = guide, state, {}
+
+    cpdef row(self):
+        """Return the tokens that may come next, or None if the output has ended."""
+        if self.known_row is None and self.guide is not None:
+            if type(self.guide) is Budget and self.guide.restricts(self.state):
+                self.wider_row = self.guide.compiled.row(self.state.state)
+            self.known_row = self.guide.row(self.state)
+        return self.known_row
+
+    cpdef Step after(self, token_id, tuple eos_token_ids):
+        """Return the step that a token leads to, whether or not it is allowed."""
+        if self.guide is None:
+            return ASTRAY if self is ASTRAY else PAST_EOS
+        step = self.following.get(token_id)
+        if step is None:
+            state = try_advance(self.guide, self.state, token_id)
+            if state is None:
+                return ASTRAY
+            step = AT_EOS if token_id in eos_token_ids else Step.__new__(Step, self.guide, state)
+            self.following[token_id] = step
+        return step
+
+
+AT_EOS = Step()
+PAST_EOS = Step()
+ASTRAY = Step()
+
+
+def rows_of(list steps not None):
+    return [(<Step?>step).row() for step in steps]
+
+
+cpdef Step extended(Step step, bytes earlier, bytes row, tuple eos_token_ids):
+    """Return the step of a row that is `earlier` and one more id, and None for any other."""
+    cdef int64_t token_id
+    cdef Py_ssize_t size = len(earlier)
+    if step is None or len(row) != size + <Py_ssize_t>sizeof(token_id):
+        return None
+    if memcmp(<char*>row, <char*>earlier, size):
+        return None
+    memcpy(&token_id, <char*>row + size, sizeof(token_id))
+    return step.after(token_id, eos_token_ids)
+
+
+def all_extended(list steps not None, list earlier not None, list rows not None, eos_token_ids):
+    """Return the steps if every row is extended in its place and some output goes on, else None."""
+    cdef Step step
+    cdef list following = []
+    cdef bint goes_on = False
+    cdef Py_ssize_t index
+    if len(rows) != len(earlier):
+        return None
+    for index in range(len(rows)):
+        step = extended(steps[index], earlier[index], rows[index], eos_token_ids)
+        if step is None:
+            return None
+        goes_on |= step.guide is not None
+        following.append(step)
+    return following if goes_on else None
