@@ -55,6 +55,12 @@ ORDINARY = {
         record(1000, {**STRING, "maxLength": 65_535}, required=names(1000))
     ),
     "enum of 50,000": lambda: fc.json_schema({"enum": names(50_000)}),
+    "enum of 50,000 objects": lambda: fc.json_schema(
+        {"enum": [{"id": at, "name": name} for at, name in enumerate(names(50_000))]}
+    ),
+    "300 unique strings": lambda: fc.json_schema(
+        {"type": "array", "items": STRING, "uniqueItems": True, "minItems": 300}
+    ),
     "choice of 50,000": lambda: fc.choice(names(50_000)),
     "2,000 optional properties": lambda: fc.json_schema(record(2000)),
     "2,000 optional properties, any order": lambda: fc.json_schema(record(2000), key_order="any"),

@@ -111,3 +111,11 @@ def device(request, monkeypatch):
         monkeypatch.setattr(edge_table, "_shared", weakref.WeakKeyDictionary())
         monkeypatch.setattr(edge_table, "_host_memory", lambda tensor: None)
     return torch.device("cuda:0" if request.param == "cuda" else "cpu")
+
+
+@pytest.fixture
+def set_limits():
+    """Change the limits for one test."""
+    previous = fc.get_limits()
+    yield fc.set_limits
+    fc.set_limits(**vars(previous))

@@ -73,8 +73,14 @@ cdef object call_back(object function, tuple arguments):
         open_callbacks -= 1
 
 
+def as_one_step(function, *arguments):
+    """Call a function whose many operations must share one allowance of work."""
+    begin()
+    return call_back(function, arguments)
+
+
 def charge_step(int64_t work):
-    """Count what a rule has done in Python against the step that asked for it, if one did."""
+    """Count work done in Python against the step that asked for it, if one did."""
     if open_callbacks:
         spend(work)
 

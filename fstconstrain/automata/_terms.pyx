@@ -64,6 +64,10 @@ cdef class Term:
         return self.traits & STACKED != 0
 
     @property
+    def has_rules(self):
+        return self.traits & OPAQUE != 0
+
+    @property
     def has_capture(self):
         return self.traits & CAPTURES != 0
 

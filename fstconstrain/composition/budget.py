@@ -10,6 +10,7 @@ import operator
 from dataclasses import dataclass, field
 from typing import SupportsIndex
 
+from fstconstrain.automata import as_one_step
 from fstconstrain.composition._composer import State
 from fstconstrain.composition._rows import Row, row_of, token_set
 from fstconstrain.composition.compiled import CompiledConstraint
@@ -47,7 +48,7 @@ class Budget:
 
     def row(self, progress: Progress) -> Row:
         if progress.known_row is None:
-            progress.known_row = self._new_row(progress)
+            progress.known_row = as_one_step(self._new_row, progress)
         return progress.known_row
 
     def restricts(self, progress: Progress) -> bool:

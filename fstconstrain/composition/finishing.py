@@ -2,7 +2,15 @@
 
 from functools import cached_property
 
-from fstconstrain.automata import ALL_BYTES, DONE, ShortestPaths, Term, clear_with_cache, lower
+from fstconstrain.automata import (
+    ALL_BYTES,
+    DONE,
+    ShortestPaths,
+    Term,
+    as_one_step,
+    clear_with_cache,
+    lower,
+)
 from fstconstrain.composition.spelling_search import Pieces, SpellingSearch, Symbols
 from fstconstrain.composition.token_classes import TokenClasses
 from fstconstrain.expression.nodes import Bytes, Token
@@ -13,6 +21,9 @@ _BYTES_OF_TEXT = frozenset(range(0xF5)) - {0xC0, 0xC1}
 
 class Finisher:
     """Completions from a token boundary after the first token."""
+
+    _possible_paths: ShortestPaths | None
+    """Over every byte that any token holds. It is made when a search first needs it."""
 
     def __init__(self, vocabulary: Vocabulary, classes: TokenClasses) -> None:
         self._tokens = vocabulary.tokens
@@ -59,9 +70,20 @@ class Finisher:
     def _search(self, term: Term) -> Symbols | None:
         searched, dead = self._searched, self._dead
         if term not in searched:
-            search = SpellingSearch(self._pieces, self._classes.has_tokens, self._bytewise, dead)
-            searched[term] = search.find(term)
+            search = SpellingSearch(
+                self._pieces, self._classes.has_tokens, self._bytewise, self._distance, dead
+            )
+            searched[term] = as_one_step(search.find, term)
         return searched[term]
+
+    def _distance(self, term: Term) -> int | None:
+        """Estimate the bytes to the end, or return None if they need one that no token holds."""
+        if term.has_rules:
+            # A rule's shortest text says nothing about its others.
+            return self._ideal_paths.length(term) or 0
+        if self._possible_paths is None:
+            self._possible_paths = ShortestPaths(self._pieces.alphabet, self._classes.has_tokens)
+        return self._possible_paths.length(term)
 
     @cached_property
     def _pieces(self) -> Pieces:
@@ -73,5 +95,6 @@ class Finisher:
         """Drop the tables that hold terms."""
         self.paths = self.paths.renewed()
         self._ideal_paths = self._ideal_paths.renewed()
+        self._possible_paths = None
         self._dead: set[Term] = set()
         self._searched: dict[Term, Symbols | None] = {}

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import groupby
 from typing import NamedTuple
 
-from fstconstrain.automata import Term, clear_with_cache
+from fstconstrain.automata import Term, as_one_step, charge_step, clear_with_cache
 from fstconstrain.composition._composer import Composer
 from fstconstrain.composition._rows import TokenSet, without
 from fstconstrain.composition.finishing import Finisher
 from fstconstrain.composition.spelling_search import Symbols
 from fstconstrain.composition.token_classes import TokenClasses
+from fstconstrain.errors import LimitError
 
 Plan = tuple[int, ...]
 """Tokens that finish the output."""
 
 NEVER = sys.maxsize
 _BEAM_WIDTH = 16
-_MAX_BEAM_STEPS = 2000
+_MAX_BEAM_DEPTH = 125
+_WORK_PER_SUCCESSOR = 30
 
 
 class _Outlook(NamedTuple):
@@ -59,23 +62,30 @@ class Planner:
         return plans[term]
 
     def search_plan(self, term: Term, enough: int) -> Plan | None:
-        """Look harder than `plan`, by a beam search that stops at a plan of `enough` tokens."""
-        best, later = self.plan(term), self._later or self
+        """Look harder than `plan`, with one step's work, until there is one of `enough` tokens."""
+        found = [self.plan(term)]
+        with suppress(LimitError):
+            as_one_step(self._beam_search, term, enough, found)
+        return found[-1]
+
+    def _beam_search(self, term: Term, enough: int, found: list[Plan | None]) -> None:
+        """Append the best plan to `found` as it improves, so that a limit loses nothing."""
+        later = self._later or self
         planner, beam = self, {term: _NO_TOKENS}
-        for depth in range(_MAX_BEAM_STEPS // _BEAM_WIDTH):
-            if best is not None and len(best) <= max(enough, depth):
+        for depth in range(_MAX_BEAM_DEPTH):
+            if found[-1] is not None and len(found[-1]) <= max(enough, depth):
                 break
             reached = {
                 successor: (*path, tokens.any_token())
                 for state, path in beam.items()
                 for tokens, successor in planner._groups(state)
             }
+            charge_step(_WORK_PER_SUCCESSOR * len(reached))
             nearest = sorted(reached, key=self._bytewise_length)[:_BEAM_WIDTH]
             planner, beam = later, {successor: reached[successor] for successor in nearest}
             for successor, path in beam.items():
                 rest = later.plan(successor)
-                best = shortest(best, None if rest is None else path + rest)
-        return best
+                found.append(shortest(found[-1], None if rest is None else path + rest))
 
     def worst_case(self, term: Term) -> int:
         """Bound the tokens that it takes to finish after any token that `term` allows."""

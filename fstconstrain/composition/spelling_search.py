@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from itertools import count
 
-from fstconstrain.automata import DONE, Term
+from fstconstrain.automata import DONE, Term, charge_step
 from fstconstrain.expression.tokens import TokenClass
 from fstconstrain.limits import check_limit
 
@@ -31,19 +31,29 @@ class Pieces:
                 for cut in range(1, len(token))
             )
 
-        self.whole = {token for token in known if not is_redundant(token)}
-        self.partial = {token[:cut] for token in self.whole for cut in range(1, len(token))}
+        whole = {token for token in known if not is_redundant(token)}
+        self.alphabet = bytes(set(b"".join(whole)))
+        self.endings: dict[bytes, set[int]] = {}
+        """For each unfinished token, the bytes that finish it."""
+        self.extensions: dict[bytes, set[int]] = {}
+        """And those after which it can go on."""
+        for token in whole:
+            self.endings.setdefault(token[:-1], set()).add(token[-1])
+            for cut in range(len(token) - 1):
+                self.extensions.setdefault(token[:cut], set()).add(token[cut])
 
 
 @dataclass(eq=False)
 class _Call:
     """One rule, entered with one unfinished token."""
 
+    surroundings: int = 0
+    """About how many bytes come before and after it, for its first caller."""
     returns: list[tuple["_Call", Term, "_Path"]] = field(default_factory=list)
     ends: dict[bytes, "_Path"] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class _Path:
     """Symbols as a tree of joins, so that extending a path copies nothing."""
 
@@ -69,11 +79,14 @@ _NO_PATH = _Path(0, ())
 # Every remembered value makes new states, without end. A way to finish that needs more of them than
 # this is taken not to exist, which can only mask a token, never allow one.
 _MAX_CAPTURES = 1000
+_WORK_PER_STATE = 250
 
 
 class SpellingSearch:
-    """One search. `shortcut` gives the completion of a term where that is cheap to find.
+    """One search, which tries first the states that look nearest the end.
 
+    `shortcut` gives the completion of a term where that is cheap to find. `distance` estimates
+    its length, or gives None if there is surely none.
     `dead` holds terms known to have no completion. A search that fails adds all that it met.
     """
 
@@ -82,13 +95,15 @@ class SpellingSearch:
         pieces: Pieces,
         has_tokens: Callable[[TokenClass], bool],
         shortcut: Callable[[Term], Symbols | None],
+        distance: Callable[[Term], int | None],
         dead: set[Term],
     ) -> None:
         self._dead = dead
         self._pieces = pieces
         self._has_tokens = has_tokens
         self._shortcut = shortcut
-        self._queue: list[tuple[int, int, _Call, Term, bytes, _Path]] = []
+        self._distance = distance
+        self._queue: list[tuple[int, int, int, _Call, Term, bytes, _Path]] = []
         self._order = count()
         self._captures = 0
         self._seen: set[tuple[_Call, Term, bytes]] = set()
@@ -99,7 +114,7 @@ class SpellingSearch:
         met = []
         self._add(outermost, start, b"", _NO_PATH)
         while self._queue:
-            _, _, call, term, unfinished, path = heappop(self._queue)
+            _, _, _, call, term, unfinished, path = heappop(self._queue)
             if call is outermost and not unfinished:
                 met.append(term.without_texts())
                 if met[-1] in self._dead:
@@ -123,30 +138,36 @@ class SpellingSearch:
             self._captures += term.has_capture
             self._seen.add(item)
             check_limit("max_states", len(self._seen), "the search for a spellable output")
-            heappush(self._queue, (path.length, next(self._order), call, term, unfinished, path))
+            charge_step(_WORK_PER_STATE)
+            if (distance := self._distance(term)) is not None:
+                rank = call.surroundings + path.length + distance, -path.length, next(self._order)
+                heappush(self._queue, (*rank, call, term, unfinished, path))
 
     def _enter(self, call: _Call, head: Term, tail: Term, unfinished: bytes, path: _Path) -> None:
         body = head.unfolded() if head.has_stack else None
         if body is None:
-            self._step(call, head, tail, unfinished, path)
+            if self._distance(head) is not None:
+                self._step(call, head, tail, unfinished, path)
         elif tail is DONE:
             self._add(call, body, unfinished, path)
         else:
-            callee = self._calls.setdefault((head, unfinished), _Call())
+            around = call.surroundings + path.length + (self._distance(tail) or 0)
+            callee = self._calls.setdefault((head, unfinished), _Call(around))
             callee.returns.append((call, tail, path))
             self._add(callee, body, unfinished, _NO_PATH)
             for left_unfinished, inner in callee.ends.items():
                 self._add(call, tail, left_unfinished, path.then(inner))
 
     def _step(self, call: _Call, head: Term, tail: Term, unfinished: bytes, path: _Path) -> None:
+        endings = self._pieces.endings.get(unfinished, ())
+        extensions = self._pieces.extensions.get(unfinished, ())
         for rest, labels in head.edges().items():
             successor = rest + tail
-            longer = [unfinished + bytes([byte]) for byte in labels]
-            whole = next(filter(self._pieces.whole.__contains__, longer), None)
-            if whole is not None:
-                self._add(call, successor, b"", path.then(whole[-1]))
-            for piece in filter(self._pieces.partial.__contains__, longer):
-                self._add(call, successor, piece, path.then(piece[-1]))
+            last = next(filter(endings.__contains__, labels), None)
+            if last is not None:
+                self._add(call, successor, b"", path.then(last))
+            for byte in filter(extensions.__contains__, labels):
+                self._add(call, successor, unfinished + bytes([byte]), path.then(byte))
         if not unfinished:
             for members, rest in head.token_edges().items():
                 if self._has_tokens(members):

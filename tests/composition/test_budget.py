@@ -3,8 +3,10 @@ import random
 import pytest
 from support.oracles import completion
 from support.random_expressions import constraint_of, random_expression, random_vocabulary
+from support.walks import small_vocabulary
 
 import fstconstrain as fc
+from fstconstrain.automata import count_terms
 from fstconstrain.composition import Budget
 
 
@@ -116,3 +118,25 @@ def test_a_small_budget_is_refused_with_the_number_needed():
         Budget(fc.regex("a{1000000000}").compile(compiled.vocabulary), 100)
     with pytest.raises(fc.ConstraintError, match="must be an integer"):
         Budget(compiled, 3.5)
+
+
+def test_the_search_for_a_first_plan_has_one_steps_work(set_limits):
+    """Each of its two thousand states is within the limit, and all of them are far past it."""
+    pattern = "(?: +\0\0\0\n\0\0\0\0\0\0\0<\0\0\0z!)"
+    constraint = fc.json_schema({"type": "string", "pattern": pattern, "maxLength": 30})
+    compiled = constraint.compile(small_vocabulary())
+    compiled.lexicon.planner.plan(compiled.start.term)
+    set_limits(max_step_work=100_000)
+    terms = count_terms()
+    with pytest.raises(fc.ConstraintError, match="max_new_tokens=12 is too small"):
+        Budget(compiled, 12)
+    assert count_terms() - terms < 100_000 // 6
+
+
+def test_a_tight_budget_where_a_space_is_no_token(load_tokenizer, set_limits):
+    """No completion can be spelled byte by byte, so each takes a search, which must be short."""
+    vocabulary = fc.Vocabulary.from_tokenizer(load_tokenizer("bert"))
+    constraint = fc.grammar("sql")
+    set_limits(max_states=5000)
+    ids = generate(Budget(constraint.compile(vocabulary), 5), random.Random(0).choice)
+    assert constraint.matches(vocabulary.decode(ids))

@@ -17,6 +17,7 @@ WORKING = [
     "(a|b)*a(a|b){40}",
     "1,000 strings of maxLength 65,535",
     "enum of 50,000",
+    "enum of 50,000 objects",
     "choice of 50,000",
     "2,000 optional properties",
     "2,000 optional properties, any order",
@@ -44,6 +45,7 @@ REFUSED = {
     "100,000 properties": "set_limits(max_states=",
     "huge minProperties": "set_limits(max_step_work=",
     "endless options": "set_limits(max_states=",
+    "rare byte after a long count": "cannot spell",
     "source too long": "set_limits(max_source_size=",
 }
 

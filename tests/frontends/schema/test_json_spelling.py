@@ -192,3 +192,22 @@ def test_the_least_budget_is_that_of_a_shortest_output(schema, shortest):
     Budget(compiled, len(shortest))
     with pytest.raises(fc.ConstraintError, match="too small"):
         Budget(compiled, len(shortest) - 1)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"whitespace": "compact"}, {"whitespace": "spaced"}, {"indent": 1}, {"key_order": "any"}],
+    ids=str,
+)
+def test_a_long_list_of_constants_is_spelled_as_short_ones_are(options):
+    rng = random.Random(0)
+    values = [{"a": random_value(rng, 2), "b": [at, -0.0, 1e16]} for at in range(20)]
+    values += [[random_value(rng, 2), at % 9] for at in range(120)]
+    values += [{}, [], {"\0": "\1"}, [1.5, None, True], "text", 7]
+    whole = fc.json_schema({"enum": values}, **options)
+    parts = [fc.json_schema({"enum": values[at : at + 50]}, **options) for at in (0, 50, 100)]
+    joined = parts[0] | parts[1] | parts[2]
+    for text in [*random_texts(whole, rng, 150), *random_texts(joined, rng, 150)]:
+        assert json.loads(text) in values
+        assert whole.matches(text)
+        assert joined.matches(text)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from fstconstrain.expression import charset
-from fstconstrain.expression.build import EMPTY, choice, literal, optional, sequence
+from fstconstrain.expression.build import EMPTY, NOTHING, choice, literal, optional, sequence
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.backslashes import Escaping, spell_strings, spell_text
 from fstconstrain.frontends.schema.python_call.forms import Form, is_name, read_tag
@@ -19,6 +19,7 @@ from fstconstrain.frontends.schema.shapes import (
     alternatives,
     members_of,
 )
+from fstconstrain.frontends.schema.shapes.algebra import Union
 from fstconstrain.frontends.schema.shapes.model import Plain, Scalars, lesser
 from fstconstrain.frontends.schema.spelling.speller import ArraySpeller, ObjectSpeller, Speller
 
@@ -59,6 +60,9 @@ class PythonSpeller(Speller):
 
     def arrays(self, arrays: Arrays, depth: int, shortest: bool) -> Expression:
         return _Display(self, arrays, "[", "]").whole(shortest)
+
+    def constants(self, union: Union) -> tuple[Expression, Union]:
+        return NOTHING, union
 
     def call(
         self, name: str, arguments: Objects, positional: tuple[str, ...], shortest: bool

@@ -152,6 +152,10 @@ class KeyRule(NamedTuple):
     value: Shape
 
 
+CLOSED = (KeyRule(ANYTHING, NEVER),)
+"""The rules of an object that has no undeclared key."""
+
+
 @dataclass(eq=False, slots=True)
 class Objects:
     properties: Mapping[str, Shape]
@@ -266,7 +270,7 @@ def constants(values: Iterable[Any]) -> Plain:
             alternatives.append(Arrays(items, NEVER, len(items), len(items)))
         elif isinstance(value, dict):
             members = {name: constants([member]) for name, member in value.items()}
-            alternatives.append(Objects(members, tuple(members), (KeyRule(ANYTHING, NEVER),)))
+            alternatives.append(Objects(members, tuple(members), CLOSED))
         else:
             alternatives.append(EVERY[Null])
     if strings:

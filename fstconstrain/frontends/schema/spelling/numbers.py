@@ -39,11 +39,11 @@ def number_expression(numbers: Numbers, dotted_exponent: bool = False) -> Expres
     """
     if numbers.values is None:
         return _unlisted(numbers, dotted_exponent)
-    texts = (_spellings(value, numbers.integer, dotted_exponent) for value in numbers.values)
+    texts = (spellings_of(value, numbers.integer, dotted_exponent) for value in numbers.values)
     return words(text for spellings in texts for text in spellings)
 
 
-def _spellings(value: Number, integer: bool, dotted_exponent: bool) -> list[str]:
+def spellings_of(value: Number, integer: bool, dotted_exponent: bool) -> list[str]:
     spellings = [str(int(value))] if value == int(value) else []
     if not integer and value == float(value):
         text = repr(float(value) + 0.0)

@@ -7,6 +7,7 @@ from typing import Any
 
 from fstconstrain.expression.build import NOTHING, choice, literal, repeat, sequence
 from fstconstrain.expression.nodes import Capture, Choice, Expression, Literal, Sequence
+from fstconstrain.expression.words import MAX_LISTED
 from fstconstrain.frontends.schema.shapes import (
     Alternative,
     Arrays,
@@ -28,7 +29,9 @@ from fstconstrain.frontends.schema.shapes import (
     plain_run,
     target,
 )
+from fstconstrain.frontends.schema.shapes.algebra import Union
 from fstconstrain.frontends.schema.shapes.model import BARE_TYPES, Scalars
+from fstconstrain.frontends.schema.spelling.constants import split_off_constants
 from fstconstrain.frontends.schema.spelling.layout import Layout, Spacing, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
@@ -104,11 +107,20 @@ class Speller:
         entries = filled if run.low else Choice((marks.close_empty, filled))
         return Sequence((marks.open, marks.gap, entries))
 
+    def constants(self, union: Union) -> tuple[Expression, Union]:
+        """Spell the constants of a long union in one go, and return the rest of it."""
+        if self.layout.indent is not None:
+            return NOTHING, union
+        return split_off_constants(union, self.layout, self.any_order)
+
     def _union(self, shape: Shape, depth: int, shortest: bool) -> Expression:
         options, union = [], alternatives(shape)
         if shortest and not all(isinstance(each, Arrays | Objects) for each in union):
             # Each distinct item opens a new search, without end if the items are such arrays too.
             union = tuple(each for each in union if not _needs_distinct_items(each))
+        if len(union) > MAX_LISTED:
+            listed, union = self.constants(union)
+            options.append(listed)
         for each in union:
             if isinstance(each, Objects):
                 options.append(self.objects(each, depth, shortest))
