@@ -146,7 +146,7 @@ class Constraint:
         """Return the expression if it is a regular language of plain text, or refuse `use`."""
         if self._term.names_tokens:
             raise ConstraintError(f"{use} works on text alone, and {self!r} names or counts tokens")
-        if self._term.has_stack and not is_regular(self._expression):
+        if not is_regular(self._expression):
             raise ConstraintError(
                 f"{use} needs a regular constraint, and {self!r} is recursive or remembers "
                 "values; bound its depth, or write it as a regex"

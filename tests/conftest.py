@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import fstconstrain as fc
+
 HUB_NAMES = {
     "smol": "HuggingFaceTB/SmolLM2-135M-Instruct",
     "gpt2": "openai-community/gpt2",

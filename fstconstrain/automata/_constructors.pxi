@@ -134,6 +134,12 @@ cdef Term after_one_copy(Term term):
     return repeat(term.left, low, UNBOUNDED if term.high == UNBOUNDED else term.high - 1)
 
 
+cdef Term unrolled(Term term, Term tail):
+    """Return a repeat with one copy written out, and then `tail`."""
+    cdef Term longer = concat(term.left, concat(after_one_copy(term), tail))
+    return either(longer, tail) if term.low == 0 else longer
+
+
 cdef Term complement(Term body):
     return body.left if body.kind == NOT else interned(NOT, body, None, None, 0, 0)
 

@@ -260,3 +260,25 @@ cdef Term erase_texts(Term term, int depth):
     if term.kind == CAPTURE:
         return capture(erase_texts(term.left, depth + 1), term.extra[0], b"")
     return resume(term.extra[0], b"") if term.kind == RESUME else term
+
+
+cdef tuple split_off(Term term, Term prefix, int depth):
+    cdef Term after = fail, others = fail, member
+    if term is prefix:
+        return empty, fail
+    if term.weight <= prefix.weight:
+        return fail, term
+    check_depth(depth)
+    ensure_open(term)
+    spend(1)
+    if term.kind == UNION:
+        splits = [split_off(member, prefix, depth + 1) for member in <tuple>term.extra]
+        after, others = [union_of(list(parts)) for parts in zip(*splits)]
+    elif term.kind == REPEAT and not term.left.nullable:
+        after, others = split_off(unrolled(term, empty), prefix, depth + 1)
+    elif term.kind == CONCAT and term.left.kind == REPEAT and not term.left.left.nullable:
+        after, others = split_off(unrolled(term.left, term.right), prefix, depth + 1)
+    elif term.kind == CONCAT:
+        after, others = split_off(term.left, prefix, depth + 1)
+        after, others = concat(after, term.right), concat(others, term.right)
+    return (fail, term) if after is fail else (after, others)

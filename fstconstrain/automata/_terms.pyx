@@ -121,15 +121,17 @@ cdef class Term:
         ensure_open(self)
         return frontier(self, -1)
 
+    def split_off(self, Term prefix not None):
+        """Return what follows `prefix` where that very term comes first, and all other outputs."""
+        begin()
+        return split_off(self, prefix, 0)
+
     def unfolded(self):
         """Return a rule's body, or a repeat with one copy written out; None for the rest."""
         begin()
         if self.kind == RULE or self.kind == RESUME:
             return expansion_of(self)
-        if self.kind == REPEAT:
-            longer = concat(self.left, after_one_copy(self))
-            return either(longer, empty) if self.low == 0 else longer
-        return None
+        return unrolled(self, empty) if self.kind == REPEAT else None
 
     def end_token(self, finish):
         """Count one token against the caps that it entered; `finish` narrows a spent cap."""

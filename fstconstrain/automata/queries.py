@@ -30,6 +30,8 @@ def shortest_text(expression: Expression) -> str | None:
 
 def is_regular(expression: Expression) -> bool:
     """Tell whether the expression has no capture, and no cycle but among finite-state rules."""
+    if not lower(expression).has_stack:
+        return True
     on_path: dict[Expression, bool] = {}
     pending = [(expression, False)]
     rules = 0

@@ -51,8 +51,6 @@ def _joined_state() -> Any:
     try:
         from accelerate import PartialState
     except ImportError:
-        raise ConstraintError(
-            "sharding needs accelerate; pip install 'fstconstrain[distributed]'"
-        ) from None
+        raise ConstraintError("sharding needs accelerate; run pip install accelerate") from None
     on_cpu = os.environ.get("ACCELERATE_USE_CPU", "").lower() in ("1", "true")
     return PartialState(cpu=on_cpu or not torch.cuda.is_available())

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from fstconstrain.export import patterns
 from fstconstrain.export.patterns import Pattern
-from fstconstrain.export.work import Work
+from fstconstrain.limits import Work
 
 START, FINAL = -1, -2
 

@@ -11,10 +11,10 @@ import pynini
 
 from fstconstrain.automata import Term
 from fstconstrain.errors import ConstraintError
-from fstconstrain.export.work import Work
 from fstconstrain.expression import utf8
 from fstconstrain.expression.labels import NUL_BYTE, Label, byte_label, token_label
 from fstconstrain.expression.tokens import ImagePart, SpecialToken, TokenClass
+from fstconstrain.limits import Work
 from fstconstrain.vocabulary import Vocabulary
 from fstconstrain.vocabulary.fst import ROOT, detokenizing_fst
 

@@ -5,7 +5,6 @@ from fstconstrain.export import patterns
 from fstconstrain.export.characters import character_automaton
 from fstconstrain.export.elimination import FINAL, START, PatternGraph
 from fstconstrain.export.patterns import Pattern
-from fstconstrain.export.work import Work
 from fstconstrain.expression.build import EMPTY
 from fstconstrain.expression.nodes import (
     Chars,
@@ -17,7 +16,7 @@ from fstconstrain.expression.nodes import (
     Sequence,
     Trimmed,
 )
-from fstconstrain.limits import bounded_recursion
+from fstconstrain.limits import Work, bounded_recursion
 
 
 def to_regex(expression: Expression) -> str:

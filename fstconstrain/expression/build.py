@@ -64,6 +64,12 @@ def optional(body: Expression) -> Expression:
     return repeat(body, 0, 1)
 
 
+def separated(item: Expression, separator: Expression, low: int, high: int | None) -> Expression:
+    """From `low` to `high` items with separators between them, and at least one."""
+    later = repeat(sequence(separator, item), max(low - 1, 0), None if high is None else high - 1)
+    return sequence(item, later)
+
+
 def intersect(*parts: Expression) -> Expression:
     """What all the parts match, without dead ends. The parts must be regular."""
     return parts[0] if len(parts) == 1 else Trimmed(Intersection(parts))

@@ -164,3 +164,12 @@ class Deferred(Rule):
         if self._body is None:
             self._body = self._make_body()
         return self._body
+
+
+def children(node: Expression) -> tuple[Expression, ...]:
+    """Return the parts of a sequence, a choice or a repeat. Any other node is a leaf here."""
+    if type(node) is Sequence:
+        return node.items
+    if type(node) is Choice:
+        return node.options
+    return (node.body,) if type(node) is Repeat else ()

@@ -5,11 +5,12 @@ from functools import cache, partial
 from itertools import islice
 from operator import attrgetter
 
-from fstconstrain.automata import Term
+from fstconstrain.automata import FAIL, Term, lower
 from fstconstrain.drawing import Label, Picture, explore
 from fstconstrain.drawing.graph import edge_allowance
 from fstconstrain.drawing.labels import character_class, symbol
 from fstconstrain.errors import LimitError
+from fstconstrain.expression.wildcards import unquoted_text
 from fstconstrain.inspection.moves import character_moves, forced_run, only_character, token_moves
 from fstconstrain.inspection.terminals import after_quoted_text, named_moves
 
@@ -32,6 +33,9 @@ def character_picture(start: Term, title: str, max_states: int) -> Picture:
 
 
 def _edges(term: Term, *, join: bool) -> Iterator[tuple[Label, Term]]:
+    after_scalar, term = term.split_off(lower(unquoted_text()))
+    if after_scalar is not FAIL:
+        yield Label("UNQUOTED_TEXT", is_class=True), after_scalar
     named, moves = named_moves(term, character_moves(term))
     for name, target in named:
         yield Label(name, is_class=True), target
@@ -74,7 +78,7 @@ def _ladder_bound(edges_of: Callable[[Term], Edges], start: Term, rung: Label) -
         following = dict(edges_of(term)).get(rung)
         if following is None:
             return f"≤{count}" if count in _LOOP_COUNTS else None
-        if exits(following) != exits(start):
+        if following is term or exits(following) != exits(start):
             return None
         term = following
     return "(counted)"

@@ -5,10 +5,10 @@ from fstconstrain.composition.graph import remembers_text
 from fstconstrain.drawing.labels import token_class
 from fstconstrain.errors import LimitError
 from fstconstrain.export.characters import CharacterDecoder
-from fstconstrain.export.work import Work
 from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.tokens import TextTokens
+from fstconstrain.limits import Work
 
 _MAX_RUN_BYTES = 30
 _MAX_WORK = 2_000_000

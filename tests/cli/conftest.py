@@ -1,28 +1,24 @@
-import dataclasses
 from collections import namedtuple
 
 import pytest
 from support.gpqa import save_tiny_model
 
-import fstconstrain as fc
 from fstconstrain.cli import main
 
 Result = namedtuple("Result", "code out err")
 
 
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Run a command in this process and in an empty folder."""
+def run(capsys, tmp_path, monkeypatch, set_limits):
+    """Run a command in this process and in an empty folder. Limits that it sets are undone."""
     monkeypatch.chdir(tmp_path)
-    limits = fc.get_limits()
 
     def run(*arguments):
         capsys.readouterr()
         code = main([str(argument) for argument in arguments])
         return Result(code, *capsys.readouterr())
 
-    yield run
-    fc.set_limits(**dataclasses.asdict(limits))
+    return run
 
 
 @pytest.fixture

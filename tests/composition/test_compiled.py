@@ -79,15 +79,12 @@ def test_precompile_refuses_a_recursive_constraint(compiled):
         nested.precompile()
 
 
-def test_an_eviction_does_not_make_a_step_look_down_the_stack():
+def test_an_eviction_does_not_make_a_step_look_down_the_stack(set_limits):
     vocabulary = fc.Vocabulary([b"(", b")", b"x", None], [3])
     compiled = fc.grammar('root ::= "(" root ")" | "x"').compile(vocabulary)
     state = compiled.start
     for _ in range(5000):
         state = compiled.advance(state, 0)
     clear_cache()
-    previous = fc.set_limits(max_step_work=2000)
-    try:
-        assert compiled.allowed_tokens(compiled.advance(state, 0)) == [0, 2]
-    finally:
-        fc.set_limits(max_step_work=previous.max_step_work)
+    set_limits(max_step_work=2000)
+    assert compiled.allowed_tokens(compiled.advance(state, 0)) == [0, 2]

@@ -79,6 +79,16 @@ def test_other_quotations_are_not_called_quoted_text(pattern):
     assert "QUOTED_TEXT" not in labels(fc.regex(pattern))
 
 
+def test_unquoted_text_is_one_edge():
+    assert edges(fc.regex("(?P<UNQUOTED_TEXT>)")) == {(0, "UNQUOTED_TEXT", 1)}
+    listing = fc.regex(r"(?: *(?:(?P<UNQUOTED_TEXT>)|(?P<QUOTED_TEXT>))\n)+")
+    assert labels(listing) == {"␣", "UNQUOTED_TEXT", "QUOTED_TEXT", r"\n"}
+
+
+def test_an_endless_loop_is_not_called_counted():
+    assert not any("counted" in label for label in labels(fc.regex("(?::+;|;)a long fixed ending")))
+
+
 def test_counters_fold_into_loops():
     assert edges(fc.regex(r"\d{0,40}x")) == {(0, "[0-9] ≤40", 0), (0, "x", 1)}
     assert (1, r"[^\n] (counted)", 1) in edges(fc.regex(".{1,100000}"))

@@ -36,10 +36,9 @@ def slowly_masked(scores, allowed):
 
 
 @pytest.fixture
-def small_cache():
-    previous = fc.set_limits(max_cache_bytes=2000)
-    yield 2000
-    fc.set_limits(max_cache_bytes=previous.max_cache_bytes)
+def small_cache(set_limits):
+    set_limits(max_cache_bytes=2000)
+    return 2000
 
 
 @pytest.mark.parametrize("size", [3, 31, 32, 33, 64, 1000])

@@ -4,12 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from fstconstrain.expression.build import EMPTY, NOTHING
-from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
+from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence, children
 from fstconstrain.frontends.grammar.form import (
     Opaque,
     Rules,
     Symbol,
-    children,
     reachable,
     replace_leaves,
 )

@@ -4,7 +4,6 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable
 
-from fstconstrain.export.work import Work
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.tokens import SpecialToken
@@ -12,6 +11,7 @@ from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.lr1 import find_conflict
 from fstconstrain.frontends.grammar.productions import Expander, Origin, Production
 from fstconstrain.frontends.grammar.source import Source
+from fstconstrain.limits import Work
 
 _LONGEST_EXAMPLE = 200
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from fstconstrain.automata import FAIL, Term, lower
 from fstconstrain.expression import build
-from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
+from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence, children
 
 
 @dataclass(slots=True, eq=False)
@@ -40,14 +40,6 @@ Rules = dict[Symbol, Expression]
 def opaque(expression: Expression, offset: int, pattern: str | None = None) -> Expression:
     term = lower(expression)
     return build.NOTHING if term is FAIL else Opaque(expression, term, offset, pattern)
-
-
-def children(node: Expression) -> tuple[Expression, ...]:
-    if type(node) is Sequence:
-        return node.items
-    if type(node) is Choice:
-        return node.options
-    return (node.body,) if type(node) is Repeat else ()
 
 
 def nodes_in(body: Expression) -> list[Expression]:

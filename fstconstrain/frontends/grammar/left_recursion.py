@@ -19,9 +19,9 @@ from functools import partial
 
 from fstconstrain.expression import nodes
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, repeat, sequence
-from fstconstrain.expression.nodes import Choice, Expression, Repeat
+from fstconstrain.expression.nodes import Choice, Expression, Repeat, children
 from fstconstrain.frontends.grammar.analysis import components, is_cycle, nullable_nodes, trim
-from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, children, opaque, symbols_in
+from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, opaque, symbols_in
 from fstconstrain.frontends.grammar.nonempty import without_empty_text
 from fstconstrain.limits import check_limit
 

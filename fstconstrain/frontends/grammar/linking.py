@@ -7,13 +7,12 @@ from collections import Counter
 from typing import NamedTuple
 
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, repeat, sequence
-from fstconstrain.expression.nodes import Choice, Expression, Repeat, Rule, Sequence
+from fstconstrain.expression.nodes import Choice, Expression, Repeat, Rule, Sequence, children
 from fstconstrain.frontends.grammar.analysis import components
 from fstconstrain.frontends.grammar.form import (
     Opaque,
     Rules,
     Symbol,
-    children,
     replace_leaves,
     symbols_in,
 )

@@ -9,14 +9,21 @@ from typing import NamedTuple
 
 from fstconstrain.automata import Term, is_regular, lower
 from fstconstrain.export.characters import CharacterDecoder
-from fstconstrain.export.work import Work
 from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
-from fstconstrain.expression.nodes import Chars, Choice, Expression, Literal, Repeat, Sequence
+from fstconstrain.expression.nodes import (
+    Chars,
+    Choice,
+    Expression,
+    Literal,
+    Repeat,
+    Sequence,
+    children,
+)
 from fstconstrain.expression.tokens import SpecialToken
-from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, children
+from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol
 from fstconstrain.frontends.grammar.source import Source
-from fstconstrain.limits import check_limit
+from fstconstrain.limits import Work, check_limit
 
 # A nonterminal's number, one character of a set, or a special token.
 Element = int | CharSet | SpecialToken

@@ -1,6 +1,6 @@
 """Where a tree holds assertions."""
 
-from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
+from fstconstrain.expression.nodes import Expression, children
 from fstconstrain.frontends.regex.assertions import Ahead, Assertion, Behind
 
 
@@ -26,17 +26,10 @@ class Census:
             if isinstance(node, Behind):
                 self.lookbehinds.append(node)
                 looks_behind = 1
-            for count, child in enumerate(_children(node), 1):
+            parts = (node.body,) if isinstance(node, Ahead) else children(node)
+            for count, child in enumerate(parts, 1):
                 child_asserts, child_looks_behind = self._visit(child)
                 asserts = count if child_asserts else asserts
                 looks_behind = count if child_looks_behind else looks_behind
             self._extents[node] = asserts, looks_behind
         return self._extents[node]
-
-
-def _children(node: Expression) -> tuple[Expression, ...]:
-    if isinstance(node, Sequence):
-        return node.items
-    if isinstance(node, Choice):
-        return node.options
-    return (node.body,) if isinstance(node, (Repeat, Ahead)) else ()

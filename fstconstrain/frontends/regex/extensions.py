@@ -3,14 +3,14 @@
 import re
 from difflib import get_close_matches
 
-from fstconstrain.expression.build import EMPTY, choice, optional, repeat, sequence
+from fstconstrain.expression.build import EMPTY, choice, optional, repeat, separated, sequence
 from fstconstrain.expression.nodes import Expression, Token
 from fstconstrain.expression.token_runs import TokenRun
 from fstconstrain.expression.tokens import ImagePart
+from fstconstrain.expression.wildcards import quoted_text, unquoted_text
 from fstconstrain.frontends.regex.parser import Parser
 from fstconstrain.frontends.regex.stop_phrases import text_until
 from fstconstrain.frontends.regex.substrings import substring_of
-from fstconstrain.frontends.regex.wildcards import quoted_text, unquoted_text
 
 NAMES = (
     "QUOTED_TEXT",
@@ -125,8 +125,8 @@ def _delimited_list(parser: Parser, start: int) -> Expression:
     _close(parser, start, _LIST_SYNTAX)
     if high == 0:
         return EMPTY
-    later = repeat(sequence(delimiter, item), max(low - 1, 0), None if high is None else high - 1)
-    return sequence(item, later) if low else optional(sequence(item, later))
+    items = separated(item, delimiter, low, high)
+    return items if low else optional(items)
 
 
 def _delimited_subsequence(parser: Parser, start: int) -> Expression:

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from fstconstrain.drawing.labels import printable
 from fstconstrain.errors import ConstraintError
 
 _EXCERPT_REACH = 40
@@ -34,12 +35,8 @@ def _excerpt(pattern: str, position: int) -> str:
         before = f"...{before[-_EXCERPT_REACH:]}"
     if len(after) > _EXCERPT_REACH:
         after = f"{after[:_EXCERPT_REACH]}..."
-    before, after = _visible(before), _visible(after)
+    before, after = printable(before), printable(after)
     return f"    {before}{after}\n    {' ' * len(before)}^"
-
-
-def _visible(text: str) -> str:
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 class Scanner:

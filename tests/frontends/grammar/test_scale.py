@@ -10,13 +10,6 @@ import fstconstrain as fc
 TOKENS = [*(bytes([byte]) for byte in range(128)), b"aa", b"))", b"]}]}", None]
 
 
-@pytest.fixture
-def limits():
-    previous = fc.get_limits()
-    yield fc.set_limits
-    fc.set_limits(**vars(previous))
-
-
 def chain(link, last, length=5_000):
     rules = [f"r{index} ::= {link.format(f'r{index + 1}', index)}" for index in range(length)]
     return "\n".join(["root ::= r0", *rules, f"r{length} ::= {last}"])
@@ -86,11 +79,11 @@ for arguments, _ in {EXCESSIVE!r}:
         assert f"set_limits({limit}" in message, arguments
 
 
-def test_a_limit_can_be_raised(limits):
+def test_a_limit_can_be_raised(set_limits):
     text = "root ::= " + "(" * 120 + '"a"' + ")" * 120
     with pytest.raises(fc.LimitError, match="line 1, column 110 exceeds max_nesting"):
         fc.grammar(text)
-    limits(max_nesting=100_000)
+    set_limits(max_nesting=100_000)
     assert fc.grammar(text).matches("a")
     with pytest.raises(fc.LimitError, match="Python's stack"):
         fc.grammar("root ::= " + "(" * 50_000)
@@ -123,10 +116,10 @@ DETERMINISTIC = {
 
 
 @pytest.mark.parametrize(("text", "output"), DETERMINISTIC.items(), ids=range(len(DETERMINISTIC)))
-def test_a_deterministic_step_does_not_grow_with_length_or_depth(text, output, limits):
+def test_a_deterministic_step_does_not_grow_with_length_or_depth(text, output, set_limits):
     """A step that so much as looked at each level of the stack would pass the limit."""
     constraint = fc.grammar(text, deterministic=True)
-    limits(max_step_work=DEPTH // 2)
+    set_limits(max_step_work=DEPTH // 2)
     assert walk(constraint, output)
 
 
@@ -140,7 +133,7 @@ def test_a_deterministic_step_does_not_grow_with_length_or_depth(text, output, l
         ('S -> "i" S | "i" S "e" S | "x"', "i" * 60 + "xe" * 30 + "x"),
     ],
 )
-def test_an_ambiguous_step_is_at_most_quadratic(text, output, limits):
+def test_an_ambiguous_step_is_at_most_quadratic(text, output, set_limits):
     constraint = fc.grammar(text)
-    limits(max_step_work=50 * len(output) ** 2)
+    set_limits(max_step_work=50 * len(output) ** 2)
     assert walk(constraint, output)

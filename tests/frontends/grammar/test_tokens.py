@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 from support.oracles import assert_masks_exact
+from support.walks import accepts_ids
 
 import fstconstrain as fc
 
@@ -12,15 +13,6 @@ def vocabulary_of(words, special=()):
     tokens = [*(word.encode() for word in words), *[None] * (len(special) + 1)]
     names = {name: len(words) + index for index, name in enumerate(special)}
     return fc.Vocabulary(tokens, [len(tokens) - 1], special_tokens=names)
-
-
-def accepts(compiled, token_ids):
-    state = compiled.start
-    for token_id in token_ids:
-        if token_id not in compiled.allowed_tokens(state):
-            return False
-        state = compiled.advance(state, token_id)
-    return compiled.is_accepting(state)
 
 
 def test_the_papers_figure():
@@ -33,7 +25,7 @@ def test_the_papers_figure():
         for token_ids in itertools.product(range(4), repeat=length):
             text = "".join(words[token_id] for token_id in token_ids)
             half = max(len(text) // 2, 1)
-            assert accepts(compiled, token_ids) == (text == "a" * half + "b" * half)
+            assert accepts_ids(compiled, token_ids) == (text == "a" * half + "b" * half)
 
 
 def test_the_appendix_keeps_every_tokenization():
@@ -49,23 +41,23 @@ def test_the_appendix_keeps_every_tokenization():
     words = sorted({word for row in rows for word in row})
     compiled = constraint.compile(vocabulary_of(words))
     for row in rows:
-        assert accepts(compiled, map(words.index, row))
+        assert accepts_ids(compiled, map(words.index, row))
     assert_masks_exact(compiled, ["foo(123)", "foo(456)", "bar(123)", "bar(456)"])
 
 
 def test_one_token_pushes_or_pops_several_levels():
     words = ['{"a":[{"b":[', "1", "]}]}", "]}", "]}]}]"]
     compiled = fc.grammar("json").compile(vocabulary_of(words))
-    assert accepts(compiled, [0, 1, 2])
-    assert accepts(compiled, [0, 0, 3, 2, 3])
+    assert accepts_ids(compiled, [0, 1, 2])
+    assert accepts_ids(compiled, [0, 0, 3, 2, 3])
     assert compiled.allowed_tokens(compiled.advance(compiled.start, 0)) == [0, 1, 2, 3]
 
 
 def test_a_token_closes_a_string_and_a_call():
     text = 'root ::= call ("," call)*\ncall ::= "f(" (call | /(?P<QUOTED_TEXT>)/) ")"'
     compiled = fc.grammar(text).compile(vocabulary_of(['f("', '."),', 'x")', "f(", ")"]))
-    assert accepts(compiled, [0, 1, 0, 2])
-    assert not accepts(compiled, [3, 0, 1, 0, 2, 4])
+    assert accepts_ids(compiled, [0, 1, 0, 2])
+    assert not accepts_ids(compiled, [3, 0, 1, 0, 2, 4])
 
 
 def test_a_rule_that_never_finishes_is_never_entered():
@@ -77,8 +69,8 @@ def test_a_rule_that_never_finishes_is_never_entered():
 def test_special_tokens(arrow):
     constraint = fc.grammar(f'x {arrow} "a" x <|end|> | "b"', start="x")
     compiled = constraint.compile(vocabulary_of(["a", "b", "<|end|>"], special=["<|end|>"]))
-    assert accepts(compiled, [0, 1, 3])
-    assert not accepts(compiled, [0, 1, 2])
+    assert accepts_ids(compiled, [0, 1, 3])
+    assert not accepts_ids(compiled, [0, 1, 2])
 
 
 @pytest.mark.parametrize(
@@ -91,5 +83,5 @@ def test_special_tokens(arrow):
 )
 def test_counted_tokens_inside_a_recursive_rule(text):
     compiled = fc.grammar(text).compile(vocabulary_of(["(", ")", ";", "ab"]))
-    assert accepts(compiled, [0, 3, 3, 2, 1])
-    assert not accepts(compiled, [0, 3, 3, 3, 3, 2, 1])
+    assert accepts_ids(compiled, [0, 3, 3, 2, 1])
+    assert not accepts_ids(compiled, [0, 3, 3, 3, 3, 2, 1])

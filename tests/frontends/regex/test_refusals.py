@@ -116,13 +116,10 @@ def test_limits_are_named(make_pattern, limit):
         fc.regex(make_pattern())
 
 
-def test_nesting_past_the_interpreters_stack():
-    previous = fc.set_limits(max_nesting=1_000_000)
-    try:
-        with pytest.raises(fc.LimitError, match="setrecursionlimit"):
-            fc.regex("(" * 50_000)
-    finally:
-        fc.set_limits(**vars(previous))
+def test_nesting_past_the_interpreters_stack(set_limits):
+    set_limits(max_nesting=1_000_000)
+    with pytest.raises(fc.LimitError, match="setrecursionlimit"):
+        fc.regex("(" * 50_000)
 
 
 @pytest.mark.parametrize(

@@ -220,13 +220,10 @@ HOSTILE = {
 
 
 @pytest.mark.parametrize("schema", HOSTILE.values(), ids=HOSTILE)
-def test_hostile_schemas_meet_a_limit(schema):
-    previous = fc.set_limits(max_states=20_000)
-    try:
-        with pytest.raises(fc.LimitError, match="set_limits"):
-            first_mask(schema)
-    finally:
-        fc.set_limits(max_states=previous.max_states)
+def test_hostile_schemas_meet_a_limit(schema, set_limits):
+    set_limits(max_states=20_000)
+    with pytest.raises(fc.LimitError, match="set_limits"):
+        first_mask(schema)
 
 
 WORDS = st.sampled_from(

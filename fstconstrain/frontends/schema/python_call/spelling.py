@@ -21,7 +21,8 @@ from fstconstrain.frontends.schema.shapes import (
 )
 from fstconstrain.frontends.schema.shapes.algebra import Union
 from fstconstrain.frontends.schema.shapes.model import Plain, Scalars, lesser
-from fstconstrain.frontends.schema.spelling.speller import ArraySpeller, ObjectSpeller, Speller
+from fstconstrain.frontends.schema.spelling.containers import ArraySpeller, ObjectSpeller
+from fstconstrain.frontends.schema.spelling.speller import Speller
 
 _SHORT_ESCAPES = dict(zip("\\'\"abfnrtv", "\\'\"\a\b\f\n\r\t\v", strict=True))
 _QUOTINGS = {

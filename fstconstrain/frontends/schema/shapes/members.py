@@ -108,6 +108,12 @@ class Members:
         name, value, _ = self.keys[bit.bit_length() - 1]
         return [Member(name, value, Progress(due ^ bit))]
 
+    def needed_moves(self, state: Progress, shortest: bool) -> list[Member]:
+        """Return all the moves, or with `shortest` only enough for a shortest ending."""
+        if not shortest:
+            return self.moves(state)
+        return [] if self.may_end(state) else self.shortest_moves(state)
+
     def _offered(self, state: Progress) -> list[tuple[int, int]]:
         """Return the index of each named key that the order allows, with the keys left after it."""
         left = state.left

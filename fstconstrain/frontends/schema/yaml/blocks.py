@@ -15,6 +15,7 @@ from fstconstrain.expression.build import (
     literal,
     optional,
     repeat,
+    separated,
     sequence,
 )
 from fstconstrain.expression.nodes import Capture, Expression
@@ -165,12 +166,8 @@ class _Mapping:
 
     def whole(self, shortest: bool) -> Expression:
         """Match the mappings that are not empty."""
-        return choice([self._member(move) for move in self._moves(self._members.start, shortest)])
-
-    def _moves(self, state: Progress, shortest: bool) -> list[Member]:
-        if not shortest:
-            return self._members.moves(state)
-        return [] if self._members.may_end(state) else self._members.shortest_moves(state)
+        moves = self._members.needed_moves(self._members.start, shortest)
+        return choice([self._member(move) for move in moves])
 
     def _member(self, move: Member) -> Expression:
         options: list[Expression] = []
@@ -200,7 +197,7 @@ class _Mapping:
 
     def _rest(self, state: Progress, shortest: bool) -> Expression:
         loops, onward = [], []
-        for move in self._moves(state, shortest):
+        for move in self._members.needed_moves(state, shortest):
             if move.after == state and not move.remember:
                 loops += [sequence(*form) for form in self._forms(move)]
             else:
@@ -242,9 +239,7 @@ class _Sequence:
 
     def _after_dash(self, state: Position, shortest: bool) -> Expression:
         if run := self._items.run(state):
-            item = _node(run.value, self._site)
-            more = max(run.low - 1, 0), None if run.high is None else run.high - 1
-            return sequence(item, repeat(sequence(self._next, item), *more))
+            return separated(_node(run.value, self._site), self._next, run.low, run.high)
         moves = self._items.shortest_moves(state) if shortest else self._items.moves(state)
         return choice([self._item(move, shortest) for move in moves])
 

@@ -8,18 +8,13 @@ from fstconstrain.expression.build import NOTHING, chars, choice, literal, repea
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.respell import respell
+from fstconstrain.expression.wildcards import YAML_INDICATORS, YAML_VISIBLE, visible_except
 from fstconstrain.frontends.regex import translate
 
 Margin = int | None
 """The indentation of a scalar's later lines, or None for a key, which has just one line."""
 
-VISIBLE = charset.difference(
-    ((0x21, 0x7E), (0xA0, 0xD7FF), (0xE000, 0xFFFD), (0x10000, charset.MAX_CODE_POINT)),
-    charset.of("\u2028\u2029\ufeff"),
-)
-"""What YAML calls printable, less its spaces, line breaks and byte-order mark."""
-_INDICATORS = "-?:,[]{}#&*!|>'\"%@`"
-LINE_CHARACTERS = charset.union(VISIBLE, charset.of(" "))
+LINE_CHARACTERS = charset.union(YAML_VISIBLE, charset.of(" "))
 # PyYAML gives up on a key after 1,024 characters. A step of a plain key has at most 7.
 MAX_KEY_STEPS = 127
 _MAX_KEY_RUN = 3
@@ -33,17 +28,17 @@ def line_break(margin: Margin) -> Expression:
 def plain_text(margin: Margin, fits_key: bool = False) -> Expression:
     """Match what YAML scans as one plain scalar, whatever type it then takes it for."""
     run, steps = (_MAX_KEY_RUN, MAX_KEY_STEPS) if fits_key else (None, None)
-    after_colons = sequence(repeat(literal(":"), 1, run), _visible_except(":"))
+    after_colons = sequence(repeat(literal(":"), 1, run), visible_except(":"))
 
     def glued(not_first: str = "") -> Expression:
-        return choice([_visible_except(f":{not_first}"), after_colons])
+        return choice([visible_except(f":{not_first}"), after_colons])
 
     spaced = sequence(choice([repeat(literal(" "), 1, run), line_break(margin)]), glued("#"))
     # Three dashes or dots would mark the start or the end of a document.
     marks = ["--", ".", ".."]
     opening = choice(
         [
-            _visible_except(f"{_INDICATORS}."),
+            visible_except(f"{YAML_INDICATORS}."),
             after_colons,
             sequence(literal("?"), glued()),
             sequence(literal("-"), glued("-")),
@@ -78,7 +73,3 @@ def _implicitly_typed() -> Expression:
     resolvers = Resolver.yaml_implicit_resolvers.values()
     patterns = sorted({regex.pattern for listed in resolvers for _, regex in listed})
     return choice(translate(pattern, "x") for pattern in patterns)
-
-
-def _visible_except(characters: str) -> Expression:
-    return chars(charset.difference(VISIBLE, charset.of(characters)))

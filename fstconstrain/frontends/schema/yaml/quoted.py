@@ -17,8 +17,9 @@ from fstconstrain.expression.build import (
 )
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Bytes, Expression, Rule
+from fstconstrain.expression.wildcards import YAML_VISIBLE
 from fstconstrain.frontends.schema.backslashes import Escaping
-from fstconstrain.frontends.schema.yaml.plain import LINE_CHARACTERS, VISIBLE, Margin, line_break
+from fstconstrain.frontends.schema.yaml.plain import LINE_CHARACTERS, Margin, line_break
 from fstconstrain.limits import bounded_cache
 
 _SPACE = charset.of(" ")
@@ -56,7 +57,7 @@ def single_quoting(members: CharSet) -> Expression:
 def single_quoted_text(margin: int) -> Expression:
     """Match any inside of single quotes that has no space beside a line break, to be dropped."""
     gap = choice([repeat(literal(" ")), sequence(repeat(literal("\n")), line_break(margin))])
-    return sequence(repeat(sequence(gap, single_quoting(VISIBLE))), gap)
+    return sequence(repeat(sequence(gap, single_quoting(YAML_VISIBLE))), gap)
 
 
 def single_quoted_lines(decoded: Expression, margin: int) -> Expression:

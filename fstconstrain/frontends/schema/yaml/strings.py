@@ -17,6 +17,7 @@ from fstconstrain.expression.build import (
     subtract,
 )
 from fstconstrain.expression.nodes import Complement, Expression
+from fstconstrain.expression.wildcards import YAML_VISIBLE
 from fstconstrain.expression.words import words
 from fstconstrain.frontends.schema.backslashes import spell_strings, spell_text
 from fstconstrain.frontends.schema.shapes import Strings, string_language
@@ -25,7 +26,6 @@ from fstconstrain.frontends.schema.shapes.strings import has_strings
 from fstconstrain.frontends.schema.yaml.plain import (
     LINE_CHARACTERS,
     MAX_KEY_STEPS,
-    VISIBLE,
     Folding,
     Margin,
     line_break,
@@ -92,7 +92,7 @@ def block_scalar(margin: int) -> Expression:
     header = sequence(chars(charset.of("|>")), optional(literal("-")))
     text = repeat(chars(LINE_CHARACTERS))
     later = sequence(repeat(literal("\n"), 0, 2), line_break(margin), chars(LINE_CHARACTERS), text)
-    return sequence(header, line_break(margin), chars(VISIBLE), text, repeat(later))
+    return sequence(header, line_break(margin), chars(YAML_VISIBLE), text, repeat(later))
 
 
 def _listed(values: tuple[str, ...], margin: Margin) -> Expression:

@@ -1,4 +1,4 @@
-"""The two fixed languages among the extensions."""
+"""The paper's two fixed wildcards: a quoted string, and a YAML plain scalar."""
 
 from functools import cache
 
@@ -6,12 +6,12 @@ from fstconstrain.expression import charset
 from fstconstrain.expression.build import chars, choice, literal, repeat, sequence
 from fstconstrain.expression.nodes import Expression
 
-_YAML_INDICATORS = "-?:,[]{}#&*!|>'\"%@`"
-# What YAML calls printable, less its spaces, line breaks and byte-order mark.
-_YAML_VISIBLE = charset.difference(
+YAML_INDICATORS = "-?:,[]{}#&*!|>'\"%@`"
+YAML_VISIBLE = charset.difference(
     ((0x21, 0x7E), (0xA0, 0xD7FF), (0xE000, 0xFFFD), (0x10000, charset.MAX_CODE_POINT)),
     charset.of("\u2028\u2029\ufeff"),
 )
+"""What YAML calls printable, less its spaces, line breaks and byte-order mark."""
 
 
 @cache
@@ -30,7 +30,7 @@ def unquoted_text() -> Expression:
     # A word cannot end in a colon, so each of its steps is some colons and another character.
     step = _step("")
     openings = [
-        _visible_except(_YAML_INDICATORS + "."),
+        visible_except(YAML_INDICATORS + "."),
         sequence(chars(charset.of("?:")), step),
     ]
     for mark in "-.":  # Three of these, and nothing more, would mark a document's start or end.
@@ -44,9 +44,9 @@ def unquoted_text() -> Expression:
 
 
 def _step(not_first: str) -> Expression:
-    after_colons = sequence(repeat(literal(":"), 1), _visible_except(":"))
-    return choice([_visible_except(f":{not_first}"), after_colons])
+    after_colons = sequence(repeat(literal(":"), 1), visible_except(":"))
+    return choice([visible_except(f":{not_first}"), after_colons])
 
 
-def _visible_except(characters: str) -> Expression:
-    return chars(charset.difference(_YAML_VISIBLE, charset.of(characters)))
+def visible_except(characters: str) -> Expression:
+    return chars(charset.difference(YAML_VISIBLE, charset.of(characters)))
