@@ -22,6 +22,7 @@ from fstconstrain.table import shared_table
 
 DATE_TIME, DATE_TIME_OUTPUT = CONSTRAINTS["ISO date-time"]
 SCHEMA, OUTPUT = CONSTRAINTS["JSON object"]
+NEW_TOKENS = 32
 _serial = itertools.count()
 
 
@@ -112,7 +113,12 @@ def report_generate(arguments):
 
     def generate(processors):
         # Without an EOS id, both runs have the same number of tokens.
-        model.generate(**inputs, logits_processor=processors, max_new_tokens=48, eos_token_id=None)
+        model.generate(
+            **inputs, logits_processor=processors, max_new_tokens=NEW_TOKENS, eos_token_id=None
+        )
+
+    def generate_free():
+        generate([])
 
     def generate_constrained():
         start = clock()
@@ -128,12 +134,18 @@ def report_generate(arguments):
         generate([watched])
 
     generate_constrained()
-    pairs = [(timed(generate, []), timed(generate_constrained)) for _ in range(arguments.trials)]
-    free, constrained = (statistics.median(times) / 48 for times in zip(*pairs, strict=True))
-    ours = statistics.median(inside[1:]) / 48
+    # The order alternates, and each ratio is of neighbours, so that the machine's drift cancels.
+    frees, ratios = [], []
+    for trial in range(arguments.pairs):
+        order = (generate_free, generate_constrained)[:: 1 if trial % 2 else -1]
+        times = {run: timed(run) for run in order}
+        frees.append(times[generate_free] / NEW_TOKENS)
+        ratios.append(times[generate_constrained] / times[generate_free])
+    low, ratio, high = statistics.quantiles(ratios)
+    free, ours = statistics.median(frees), statistics.median(inside[1:]) / NEW_TOKENS
     print(
-        f"generate(), per token: {free * 1e3:.2f} ms free, {constrained * 1e3:.2f} ms constrained "
-        f"({constrained / free:.3f}x), of which {ours * 1e6:.0f} µs ({ours / free:.2%}) is "
+        f"generate(), per token: {free * 1e3:.2f} ms free; constrained {ratio:.3f}x (quartiles "
+        f"{low:.3f} and {high:.3f}), of which {ours * 1e6:.0f} µs ({ours / free:.2%}) is "
         "compiling and masking"
     )
 
@@ -143,7 +155,8 @@ def main():
     parser.add_argument("--tokenizer", default="HuggingFaceTB/SmolLM2-135M-Instruct")
     parser.add_argument("--model", default="HuggingFaceTB/SmolLM2-135M-Instruct")
     parser.add_argument("--device", type=torch.device, default="cpu")
-    parser.add_argument("--trials", type=int, default=7, help="report the median of this many")
+    parser.add_argument("--trials", type=int, default=15, help="report the median of this many")
+    parser.add_argument("--pairs", type=int, default=40, help="runs of generate(), each way")
     parser.add_argument("--no-generate", action="store_true", help="time only the calls")
     parser.add_argument("--cpu-time", action="store_true", help="steadier on a busy machine")
     arguments = parser.parse_args()
