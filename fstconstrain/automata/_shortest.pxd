@@ -21,6 +21,7 @@ cdef class ShortestPaths:
     cdef int64_t mark
     cdef dict costs
     cdef dict routes
+    cdef dict best_members
 
     cdef bint reaches_end(self, Term term, int depth) except -1
     cdef bint glance(self, Term term, int depth) except -1
@@ -36,4 +37,5 @@ cdef class ShortestPaths:
     cdef Term through_capture(self, Term term, tuple active)
     cdef Term through_intersection(self, Term start, tuple active)
     cdef int64_t lower_bound(self, Term term, tuple active) except -1
-    cdef list spelled(self, Term term)
+    cdef list spelled(self, Term term, int depth=*)
+    cdef Term best_member(self, Term term, int64_t cost, int depth)

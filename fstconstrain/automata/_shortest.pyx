@@ -23,6 +23,7 @@ cdef int64_t UNIT = 1LL << LENGTH_SHIFT
 cdef int64_t LONGEST = unreachable() - 1
 cdef int64_t ENTRY_BYTES = 100
 cdef int MAX_GLANCE_DEPTH = 100
+cdef int MAX_TIE_DEPTH = 100
 
 cdef int64_t last_mark = 0
 
@@ -63,6 +64,7 @@ cdef class ShortestPaths:
         self.has_tokens = has_tokens
         self.costs = {}
         self.routes = {}
+        self.best_members = {}
 
     def renewed(self):
         """Return a copy without the tables. What is marked on the terms themselves still holds."""
@@ -245,7 +247,8 @@ cdef class ShortestPaths:
                 found = expansion_of(term)
             else:
                 found = self.search(term, active)
-            self.routes[term] = found
+            # Another thread may have stored a route meanwhile, and solved it.
+            found = self.routes.setdefault(term, found)
         return <Term>found
 
     cdef Term search(self, Term term, tuple active):
@@ -316,10 +319,9 @@ cdef class ShortestPaths:
                     bound = max(bound, self.cost(member, active))
         return bound
 
-    cdef list spelled(self, Term term):
+    cdef list spelled(self, Term term, int depth=0):
         """Write out the completion of a solved, reachable term."""
         cdef list symbols = [], pending = [term]
-        cdef Term member
         cdef int64_t cost
         while pending:
             term = <Term>pending.pop()
@@ -340,13 +342,23 @@ cdef class ShortestPaths:
             elif term.kind == CAP:
                 pending.append(term.left)
             elif term.kind == UNION:
-                for member in <tuple>term.extra:
-                    if self.best_known(member, None) == cost:
-                        pending.append(member)
-                        break
+                pending.append(self.best_member(term, cost, depth))
             else:
                 pending.append(self.routes[term])
         return symbols
+
+    cdef Term best_member(self, Term term, int64_t cost, int depth):
+        """Settle a tie by the texts, since a union's order depends on addresses in memory."""
+        cdef Term member
+        best = self.best_members.get(term)
+        if best is None:
+            tied = [member for member in <tuple>term.extra if self.best_known(member, None) == cost]
+            best = tied[0]
+            if len(tied) > 1 and depth < MAX_TIE_DEPTH:
+                texts = [repr(self.spelled(member, depth + 1)) for member in tied]
+                best = self.best_members[term] = tied[texts.index(min(texts))]
+                charge(ENTRY_BYTES)
+        return <Term>best
 
 
 cdef Term keep_path(dict routes, dict arrivals, Term end):

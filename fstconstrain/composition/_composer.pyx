@@ -139,6 +139,8 @@ cdef class Composer:
         """
         begin()
         cdef Walk walk = new_walk(self.finisher)
+        # In a capture a budget judges a label by its bound alone, which loses tokens that fit.
+        walk.wants_few_labels = term.traits & CAPTURES
         cdef list bounds = self.walk_around_labels(term, walk)
         cdef dict groups = {}
         cdef Term successor

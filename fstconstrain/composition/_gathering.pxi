@@ -55,6 +55,9 @@ cdef class Gathering:
                 return 0
             term = term.right
         cdef dict branches = frontier(term, -1)
+        if is_ambiguous(branches):
+            # Walked apart, its parses would lose their merging, and the cost would multiply.
+            return self.from_split(node, self.splitter.joined(branches, 0), empty)
         # Labels come first, as they may settle most of what the narrow heads would walk.
         for head, tail in branches.items():
             if not is_narrow(head):
@@ -76,7 +79,10 @@ cdef class Gathering:
             part.exit_to(tail)
             self.suspects.append((node, part))
         for part in split.parts:
-            if not self.walk.is_surely_live_with(part.whole, tail):
+            if (
+                self.walk.wants_few_labels and part.is_listing
+                or not self.walk.is_surely_live_with(part.whole, tail)
+            ):
                 self.from_rest(node, part.whole, tail, part.edges.starts)
             elif part.is_short():
                 self.from_part(node, self.splitter.followed(part, tail), empty)
@@ -151,3 +157,16 @@ cdef class Gathering:
             walk.exits, walk.wanted = excluded.edges.exits, collect_allowed
             walk.check(self.trie, node, excluded.head, run(term, self.trie.path(node)), False)
         return 0
+
+
+cdef bint is_ambiguous(dict branches) except -1:
+    """Tell whether a call starts as another head does."""
+    cdef ByteSet calls, others
+    cdef Term head
+    set_all(&calls, False)
+    set_all(&others, False)
+    for head in branches:
+        if head.traits & STACKED and overlap(&head.first, &calls):
+            return True
+        unite(&calls if head.traits & STACKED else &others, &head.first)
+    return overlap(&calls, &others)

@@ -20,11 +20,13 @@ cdef class Part:
     cdef Edges edges
     cdef bint is_last     # whether the head can end the whole, so that more exits may come
     cdef bint is_endless  # whether the head is a loop without a bound, and not just clamped to one
+    cdef bint is_listing  # whether the head is wide only for its many alternatives
 
     cdef Part with_whole(self, Term whole):
         cdef Part copy = Part.__new__(Part)
         copy.head, copy.whole, copy.edges = self.head, whole, self.edges
         copy.is_last, copy.is_endless = self.is_last, self.is_endless
+        copy.is_listing = self.is_listing
         return copy
 
     cdef inline bint is_short(self) noexcept:
@@ -43,6 +45,7 @@ cdef Part new_part(Term head, Term whole):
     cdef Part part = Part.__new__(Part)
     ensure_open(head)
     part.head, part.whole, part.edges.starts, part.is_last = head, whole, head.first, True
+    part.is_listing = head.traits & STACKED or not head.traits & (WIDE | LOOPS)
     part.after = empty if is_clamped_exactly(whole, head) else None
     return part
 

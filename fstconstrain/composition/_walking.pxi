@@ -17,6 +17,7 @@ cdef class Walk:
     cdef Cursor cursor
     cdef Trie whole_trie
     cdef int space_node
+    cdef bint wants_few_labels  # whether to take only those that spare a walk of most tokens
     cdef dict deferred   # nodes of the whole trie that are left to labels, each with its term
     cdef ByteSet exits   # while checking suspects, the bytes that can follow the exclusion
     cdef bint wanted     # and the verdict of those to collect
@@ -117,6 +118,7 @@ cdef class Walk:
         cdef const Node* nodes = self.whole_trie.nodes
         return index == self.space_node or (
             parent < nodes[ROOT].end_child
+            and not self.wants_few_labels
             and nodes[index].end_subtree - nodes[index].end_token >= LARGE_SUBTREE
             and is_wide(after)
             and not is_wide(before)

@@ -1,4 +1,5 @@
 import random
+from functools import partial
 
 import pytest
 from support.oracles import completion
@@ -8,6 +9,7 @@ from support.walks import small_vocabulary
 import fstconstrain as fc
 from fstconstrain.automata import count_terms
 from fstconstrain.composition import Budget
+from fstconstrain.expression import build, nodes
 
 
 def generate(budget, choose):
@@ -140,3 +142,27 @@ def test_a_tight_budget_where_a_space_is_no_token(load_tokenizer, set_limits):
     set_limits(max_states=5000)
     ids = generate(Budget(constraint.compile(vocabulary), 5), random.Random(0).choice)
     assert constraint.matches(vocabulary.decode(ids))
+
+
+def test_a_long_list_of_unique_items_keeps_its_choices(tokenizer, vocabulary):
+    names = [f"{first}{second}word" for first in "abcdefghijklmnopqrst" for second in "uvwxyz"]
+    schema = {"type": "array", "uniqueItems": True, "minItems": 3, "items": {"enum": names}}
+    budget = Budget(fc.json_schema(schema).compile(vocabulary), 20)
+    progress = budget.start
+    for token in tokenizer.encode('["'):
+        progress = budget.advance(progress, token)
+    assert not budget.restricts(progress)
+
+
+def test_the_texts_settle_a_tie_between_endings():
+    """Each rule is a new object, so the order of their union changes from round to round."""
+    vocabulary = fc.Vocabulary([b"a", b"b", b"c", None], [3])
+    constraints = [
+        constraint_of(
+            build.choice(
+                nodes.Deferred(partial(build.literal, text)) for text in ("cab", "abc", "bca")
+            )
+        )
+        for _ in range(20)
+    ]
+    assert {Budget(each.compile(vocabulary), 3).start.plan for each in constraints} == {(0, 1, 2)}

@@ -11,6 +11,7 @@ from support.traces import KINDS, new_vocabulary, trace, traces
 
 import fstconstrain as fc
 from fstconstrain.automata import clear_cache
+from fstconstrain.composition import Budget
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 both_vocabularies = pytest.mark.parametrize("complete", [True, False])
@@ -35,6 +36,17 @@ def test_eviction_changes_no_mask(kind, complete, set_limits):
     expected = traces(cold(kind, complete))
     set_limits(max_cache_bytes=1)
     assert traces(cold(kind, complete)) == expected
+
+
+def test_threads_may_plan_for_one_cold_constraint(eager_switching):
+    schema = {"type": "array", "uniqueItems": True, "minItems": 6, "items": {"type": "string"}}
+    vocabulary = new_vocabulary()
+    with ThreadPoolExecutor(4) as pool:
+        for _ in range(300):
+            clear_cache()
+            compiled = fc.json_schema(schema).compile(vocabulary)
+            budgets = pool.map(Budget, [compiled] * 4, [500] * 4)
+            assert len({budget.start.plan for budget in budgets}) == 1
 
 
 @pytest.mark.parametrize("kind", ["regex", "schema", "any order", "grammar", "after"])

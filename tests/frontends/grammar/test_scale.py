@@ -137,3 +137,13 @@ def test_an_ambiguous_step_is_at_most_quadratic(text, output, set_limits):
     constraint = fc.grammar(text)
     set_limits(max_step_work=50 * len(output) ** 2)
     assert walk(constraint, output)
+
+
+def test_parses_stay_merged_within_a_mask(tokenizer, vocabulary, set_limits):
+    """From cold, this takes 1.2 million operations, and 2.1 million with each head walked apart."""
+    compiled = fc.grammar("S -> S S | /[a-z]+/ | / /").compile(vocabulary)
+    set_limits(max_step_work=1_600_000)
+    state = compiled.start
+    for token in tokenizer.encode("hello world again"):
+        state = compiled.advance(state, token)
+    assert tokenizer.encode(" more")[0] in compiled.row(state)
