@@ -7,7 +7,6 @@ from support.random_expressions import constraint_of, random_expression, random_
 from support.walks import small_vocabulary
 
 import fstconstrain as fc
-from fstconstrain.automata import count_terms
 from fstconstrain.composition import Budget
 from fstconstrain.expression import build, nodes
 
@@ -122,17 +121,19 @@ def test_a_small_budget_is_refused_with_the_number_needed():
         Budget(compiled, 3.5)
 
 
-def test_the_search_for_a_first_plan_has_one_steps_work(set_limits):
-    """Each of its two thousand states is within the limit, and all of them are far past it."""
+def test_the_search_for_a_first_plan_has_one_steps_work(set_limits, monkeypatch):
+    """Each of its many states is within the limit, and all of them are far past it."""
     pattern = "(?: +\0\0\0\n\0\0\0\0\0\0\0<\0\0\0z!)"
     constraint = fc.json_schema({"type": "string", "pattern": pattern, "maxLength": 30})
     compiled = constraint.compile(small_vocabulary())
-    compiled.lexicon.planner.plan(compiled.start.term)
-    set_limits(max_step_work=100_000)
-    terms = count_terms()
+    planner, visited = compiled.lexicon.planner, []
+    groups = planner._groups
+    monkeypatch.setattr(planner, "_groups", lambda term: visited.append(term) or groups(term))
+    planner.plan(compiled.start.term)
+    set_limits(max_step_work=30_000)
     with pytest.raises(fc.ConstraintError, match="max_new_tokens=12 is too small"):
         Budget(compiled, 12)
-    assert count_terms() - terms < 100_000 // 6
+    assert 0 < len(visited) < 500
 
 
 def test_a_tight_budget_where_a_space_is_no_token(load_tokenizer, set_limits):

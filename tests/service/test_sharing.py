@@ -10,8 +10,9 @@ import pytest
 from support.traces import KINDS, new_vocabulary, trace, traces
 
 import fstconstrain as fc
-from fstconstrain.automata import clear_cache
-from fstconstrain.composition import Budget
+from fstconstrain.automata import ALL_BYTES, ShortestPaths, clear_cache, lower
+from fstconstrain.expression.build import literal
+from fstconstrain.expression.nodes import Deferred, Rule
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 both_vocabularies = pytest.mark.parametrize("complete", [True, False])
@@ -38,15 +39,25 @@ def test_eviction_changes_no_mask(kind, complete, set_limits):
     assert traces(cold(kind, complete)) == expected
 
 
-def test_threads_may_plan_for_one_cold_constraint(eager_switching):
-    schema = {"type": "array", "uniqueItems": True, "minItems": 6, "items": {"type": "string"}}
-    vocabulary = new_vocabulary()
-    with ThreadPoolExecutor(4) as pool:
-        for _ in range(300):
-            clear_cache()
-            compiled = fc.json_schema(schema).compile(vocabulary)
-            budgets = pool.map(Budget, [compiled] * 4, [500] * 4)
-            assert len({budget.start.plan for budget in budgets}) == 1
+def test_a_search_that_overtakes_another_keeps_its_result():
+    """Threads switch while a rule is being built. Calls from inside the rules stand for that."""
+    paths = ShortestPaths(ALL_BYTES, lambda _: False)
+    witnesses = []
+
+    def overtaken(body):
+        witnesses.append(paths.witness(term))
+        return body
+
+    class Rebuilt(Rule):
+        bodies = iter(
+            [lambda: overtaken(Deferred(lambda: overtaken(literal("b")))), lambda: literal("b")]
+        )
+
+        def body(self):
+            return next(self.bodies)()
+
+    term = lower(Rebuilt())
+    assert paths.witness(term) == witnesses[-1] == [ord("b")]
 
 
 @pytest.mark.parametrize("kind", ["regex", "schema", "any order", "grammar", "after"])
