@@ -133,7 +133,7 @@ def test_the_search_for_a_first_plan_has_one_steps_work(set_limits, monkeypatch)
     set_limits(max_step_work=30_000)
     with pytest.raises(fc.ConstraintError, match="max_new_tokens=12 is too small"):
         Budget(compiled, 12)
-    assert 0 < len(visited) < 500
+    assert 0 < len(visited) < 250
 
 
 def test_a_tight_budget_where_a_space_is_no_token(load_tokenizer, set_limits):
