@@ -12,7 +12,7 @@ cdef int64_t STALE_CACHE_BYTES = 2 << 20
 cdef int64_t DEAD_CONSTRAINT_BYTES = 64 << 10
 cdef int64_t MAX_DEAD_CONSTRAINTS = 256
 # That early emptying spares the transitions of common parts, up to this share of the cache's size.
-cdef int COMMON_SHARE = 8
+cdef int COMMON_SHARE = 48
 
 cdef list cached_terms = [], cached_nodes = []
 cdef int64_t cached_bytes = 0
