@@ -63,29 +63,28 @@ class Planner:
 
     def search_plan(self, term: Term, enough: int) -> Plan | None:
         """Look harder than `plan`, with one step's work, until there is one of `enough` tokens."""
-        found = [self.plan(term)]
-        with suppress(LimitError):
-            as_one_step(self._beam_search, term, enough, found)
-        return found[-1]
+        return as_one_step(self._beam_search, term, enough, self.plan(term))
 
-    def _beam_search(self, term: Term, enough: int, found: list[Plan | None]) -> None:
-        """Append the best plan to `found` as it improves, so that a limit loses nothing."""
+    def _beam_search(self, term: Term, enough: int, best: Plan | None) -> Plan | None:
         later = self._later or self
         planner, beam = self, {term: _NO_TOKENS}
-        for depth in range(_MAX_BEAM_DEPTH):
-            if found[-1] is not None and len(found[-1]) <= max(enough, depth):
-                break
-            reached = {
-                successor: (*path, tokens.any_token())
-                for state, path in beam.items()
-                for tokens, successor in planner._groups(state)
-            }
-            charge_step(_WORK_PER_SUCCESSOR * len(reached))
-            nearest = sorted(reached, key=self._bytewise_length)[:_BEAM_WIDTH]
-            planner, beam = later, {successor: reached[successor] for successor in nearest}
-            for successor, path in beam.items():
-                rest = later.plan(successor)
-                found.append(shortest(found[-1], None if rest is None else path + rest))
+        # When the work runs out, the best plan so far stands.
+        with suppress(LimitError):
+            for depth in range(_MAX_BEAM_DEPTH):
+                if best is not None and len(best) <= max(enough, depth):
+                    break
+                reached = {
+                    successor: (*path, tokens.any_token())
+                    for state, path in beam.items()
+                    for tokens, successor in planner._groups(state)
+                }
+                charge_step(_WORK_PER_SUCCESSOR * len(reached))
+                nearest = sorted(reached, key=self._bytewise_length)[:_BEAM_WIDTH]
+                planner, beam = later, {successor: reached[successor] for successor in nearest}
+                for successor, path in beam.items():
+                    rest = later.plan(successor)
+                    best = shortest(best, None if rest is None else path + rest)
+        return best
 
     def worst_case(self, term: Term) -> int:
         """Bound the tokens that it takes to finish after any token that `term` allows."""
