@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from functools import lru_cache, partial
-from typing import Any, Literal
+from typing import Any
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.schema.reading import Unsupported, load_json, read_schema
+from fstconstrain.frontends.schema.shapes import KeyOrder
 from fstconstrain.frontends.schema.shapes.depth import depth_limited
 from fstconstrain.frontends.schema.spelling.layout import (
     MAX_WHITESPACE,
@@ -16,8 +17,6 @@ from fstconstrain.frontends.schema.spelling.layout import (
 )
 from fstconstrain.frontends.schema.spelling.speller import Speller
 from fstconstrain.limits import check_limit
-
-KeyOrder = Literal["schema", "any"]
 
 
 def json_schema(
@@ -36,7 +35,8 @@ def json_schema(
     Args:
         schema: A JSON Schema (a dict, a boolean, or JSON or YAML text), or a Python type.
             `parse` returns the JSON value, or an instance of the type.
-        key_order: "schema" for declared keys in their order and then any others, or "any".
+        key_order: "schema" for declared keys in their order and then any others; "flexible"
+            for required keys in their order and the others anywhere; or "any".
         whitespace: "flexible", "compact" for none, or "spaced" as `json.dumps` has it.
         indent: Lay the text out exactly as `json.dumps` does with this indent.
         max_whitespace: The longest run of flexible whitespace.
@@ -49,7 +49,7 @@ def json_schema(
     Raises:
         SchemaError: The schema is malformed, unsatisfiable, or cannot be enforced.
     """
-    speller = _speller(Layout(whitespace, indent, max_whitespace), is_any_order(key_order))
+    speller = _speller(Layout(whitespace, indent, max_whitespace), checked_order(key_order))
     read = read_schema(schema, extra_keys=extra_keys, resources=resources, unsupported=unsupported)
     recipe = partial(
         json_schema,
@@ -85,7 +85,7 @@ def json_value(
         if depth is not None:
             check_count(name, depth, 1_000_000)
             check_limit("max_nesting", depth, name)
-    speller = _speller(Layout(whitespace, indent, max_whitespace), False)
+    speller = _speller(Layout(whitespace, indent, max_whitespace), "schema")
     recipe = partial(
         json_value,
         max_object_depth=max_object_depth,
@@ -103,10 +103,10 @@ def json_value(
     )
 
 
-def is_any_order(key_order: KeyOrder) -> bool:
-    if key_order not in ("schema", "any"):
-        raise ConstraintError(f'key_order must be "schema" or "any", not {key_order!r}')
-    return key_order == "any"
+def checked_order(key_order: KeyOrder) -> KeyOrder:
+    if key_order not in ("schema", "flexible", "any"):
+        raise ConstraintError(f'key_order must be "schema", "flexible" or "any", not {key_order!r}')
+    return key_order
 
 
 # Constraints that share a speller share their rules for schema-free values.

@@ -7,8 +7,9 @@ from typing import Any
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
-from fstconstrain.frontends.schema.json_text import KeyOrder, is_any_order
+from fstconstrain.frontends.schema.json_text import checked_order
 from fstconstrain.frontends.schema.reading import Unsupported, read_schema
+from fstconstrain.frontends.schema.shapes import KeyOrder
 from fstconstrain.frontends.schema.spelling.layout import Layout, Whitespace
 from fstconstrain.frontends.schema.spelling.speller import Speller
 from fstconstrain.frontends.tools.definitions import Definition, Tool, function_part, read_tools
@@ -55,7 +56,7 @@ def tool_calls(
         raise ConstraintError(
             f"parallel_tool_calls must be True, False or None, not {parallel_tool_calls!r:.80}"
         )
-    speller = Speller(Layout(whitespace), is_any_order(key_order))
+    speller = Speller(Layout(whitespace), checked_order(key_order))
     read = partial(read_schema, extra_keys=extra_keys, resources=resources, unsupported=unsupported)
     known = read_tools(tools, read)
     if isinstance(tool_choice, str) and tool_choice in _MODES:

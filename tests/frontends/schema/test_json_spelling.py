@@ -37,7 +37,7 @@ def test_keys_of_combined_schemas_come_in_the_order_of_the_text():
     assert fc.json_schema(second | first).matches(members("b", "a"))
 
 
-@pytest.mark.parametrize("key_order", ["schema", "any"])
+@pytest.mark.parametrize("key_order", ["schema", "flexible", "any"])
 def test_a_declared_key_cannot_return_in_disguise(key_order):
     schema = {"properties": {"a/": INTEGER, "\n": INTEGER}}
     constraint = fc.json_schema(schema, key_order=key_order)

@@ -6,10 +6,10 @@ from typing import Any
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.expression.build import choice
-from fstconstrain.frontends.schema.json_text import KeyOrder, is_any_order
+from fstconstrain.frontends.schema.json_text import checked_order
 from fstconstrain.frontends.schema.python_call.spelling import PythonSpeller
 from fstconstrain.frontends.schema.reading import read_schema
-from fstconstrain.frontends.schema.shapes import Objects, alternatives
+from fstconstrain.frontends.schema.shapes import KeyOrder, Objects, alternatives
 from fstconstrain.frontends.schema.spelling.layout import Layout, Whitespace
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.limits import bounded_recursion
@@ -28,13 +28,14 @@ def python_call(
 
     Args:
         target: A dataclass, a Pydantic model, or a function with type annotations.
-        key_order: "schema" for keyword arguments in the order of their declaration, or "any".
+        key_order: "schema" for keyword arguments in the order of their declaration; "flexible"
+            to let those with a default come anywhere; or "any".
         whitespace: "flexible", "compact" for none, or "spaced" as `repr` has it.
     """
     # Pydantic takes a while to import, and most constraints do without it.
     from fstconstrain.frontends.schema.python_call.targets import Target
 
-    speller = PythonSpeller(Layout(whitespace), is_any_order(key_order))
+    speller = PythonSpeller(Layout(whitespace), checked_order(key_order))
     with bounded_recursion():
         called = Target(target)
     shape = read_schema(called.schema, extra_keys=False).shape

@@ -151,7 +151,7 @@ class _Call(_Dict):
         self._positional = positional
         self._colon = EMPTY
         if positional:
-            self._members = members_of(arguments, any_order=False)
+            self._members = members_of(arguments, speller.key_order, len(positional))
 
     def _names(self, names: str | tuple[Strings, ...]) -> Expression:
         assert isinstance(names, str), "a call has declared arguments only"

@@ -33,6 +33,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     Alternative,
     AnyOf,
     Arrays,
+    Cases,
     Contains,
     KeyRule,
     Not,
@@ -176,6 +177,7 @@ class Reader:
         objects = Objects(properties)
         if "required" in keywords:
             objects.required = _names(read_list(schema, "required"), schema, "required")
+            objects.placed = objects.required
         if "additionalProperties" in keywords:
             if "patternProperties" in schema and "patternProperties" not in keywords:
                 reason = "depends on patternProperties, which was dropped"
@@ -261,7 +263,7 @@ class Reader:
         condition = self._child(schema, "if")
         then = self._child(schema, "then") if "then" in keywords else ANYTHING
         otherwise = self._child(schema, "else") if "else" in keywords else ANYTHING
-        return AnyOf((AllOf((condition, then)), AllOf((Not((condition,)), otherwise))))
+        return Cases((AllOf((condition, then)), AllOf((Not((condition,)), otherwise))))
 
     def _read_dependencies(self, schema: Subschema, keyword: str) -> Iterator[Shape]:
         for name, needed in read_mapping(schema, keyword).items():
@@ -272,7 +274,7 @@ class Reader:
                 raise malformed(schema, keyword, "an object of arrays")
             else:
                 present = Plain((Objects({}, (name,)),))
-                yield AnyOf(
+                yield Cases(
                     (Not((present,)), AllOf((present, self._read(needed, schema, keyword))))
                 )
 

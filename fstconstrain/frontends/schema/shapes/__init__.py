@@ -5,7 +5,7 @@ To spell a shape, take its `alternatives`. Scalars describe themselves. For obje
 """
 
 from fstconstrain.frontends.schema.shapes.items import Item, Items, Position, Run
-from fstconstrain.frontends.schema.shapes.members import Member, Members, Progress
+from fstconstrain.frontends.schema.shapes.members import KeyOrder, Member, Members, Progress
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     NEVER,
@@ -22,6 +22,7 @@ from fstconstrain.frontends.schema.shapes.model import (
 from fstconstrain.frontends.schema.shapes.search import (
     alternatives,
     extra_value,
+    is_in_schema_order,
     is_plain,
     is_satisfiable,
     items_of,
@@ -38,6 +39,7 @@ __all__ = [
     "Booleans",
     "Item",
     "Items",
+    "KeyOrder",
     "Member",
     "Members",
     "Null",
@@ -50,6 +52,7 @@ __all__ = [
     "Strings",
     "alternatives",
     "extra_value",
+    "is_in_schema_order",
     "is_plain",
     "is_satisfiable",
     "items_of",

@@ -19,6 +19,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     AnyOf,
     Arrays,
     Booleans,
+    Cases,
     Combination,
     Conjunction,
     Contains,
@@ -86,12 +87,24 @@ def _expand(shape: Shape) -> Union:
     if isinstance(shape, AllOf):
         return _conjoin(shape.parts)
     if isinstance(shape, AnyOf):
-        return _union(map(expand, shape.parts))
+        union = _union(map(expand, shape.parts))
+        return _unplaced(union) if isinstance(shape, Cases) else union
     if isinstance(shape, OneOf):
         return _exclusive(shape.parts, [expand(part) for part in shape.parts])
     negated = target(shape.parts[0])
     if isinstance(negated, Not):
         return expand(negated.parts[0])
+    return _unplaced(_complement(negated))
+
+
+def _unplaced(union: Union) -> Union:
+    return tuple(
+        replace(each, placed=()) if isinstance(each, Objects) and each.placed else each
+        for each in union
+    )
+
+
+def _complement(negated: Shape) -> Union:
     if isinstance(negated, AllOf):
         return _union(expand(negate(part)) for part in negated.parts)
     if isinstance(negated, AnyOf | OneOf):
@@ -257,6 +270,7 @@ def _meet_objects(left: Objects, right: Objects) -> Objects:
         lesser(left.max_properties, right.max_properties),
         left.sealed or right.sealed,
         tuple(dict.fromkeys(left.exclusions + right.exclusions)),
+        tuple({name for side in (left, right) for name in side.placed if name in side.properties}),
     )
 
 

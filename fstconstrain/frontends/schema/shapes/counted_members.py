@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, set_bits, split_by_many
 from fstconstrain.frontends.schema.shapes.keys import Key, all_keys
-from fstconstrain.frontends.schema.shapes.members import Member, Members, Progress
+from fstconstrain.frontends.schema.shapes.members import KeyOrder, Member, Members, Progress
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     NEVER,
@@ -31,7 +31,11 @@ class _Plan(NamedTuple):
 
 class CountedMembers(Members):
     def __init__(
-        self, objects: Objects, exclusions: list[Objects], any_order: bool, satisfiable: Satisfiable
+        self,
+        objects: Objects,
+        exclusions: list[Objects],
+        key_order: KeyOrder,
+        satisfiable: Satisfiable,
     ) -> None:
         self._low, self._high = objects.min_properties, objects.max_properties
         self._exclusions = exclusions
@@ -41,7 +45,7 @@ class CountedMembers(Members):
         # The most undeclared names that one object may have to tell apart.
         plenty = distinct + len(exclusions) if distinct > 1 or exclusions else 0
         keys = all_keys(objects, exclusions, plenty, satisfiable)
-        super().__init__(objects, *keys, any_order, satisfiable)
+        super().__init__(objects, *keys, key_order, satisfiable)
         bits = {key.names: 1 << at for at, key in enumerate(self.keys)}
         self._needs = [sum(bits[name] for name in each.required) for each in exclusions]
         self.start = self.start._replace(pending=(1 << len(exclusions)) - 1)

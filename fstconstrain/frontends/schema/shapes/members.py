@@ -5,12 +5,14 @@ This is a state machine without dead ends, and it knows nothing of punctuation.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable, set_bits
 from fstconstrain.frontends.schema.shapes.keys import Key
 from fstconstrain.frontends.schema.shapes.model import Objects, Shape, Strings
 from fstconstrain.limits import check_limit
+
+KeyOrder = Literal["schema", "flexible", "any"]
 
 _LARGE_PRIME = 1_000_000_007
 
@@ -49,7 +51,7 @@ class Member(NamedTuple):
 
 
 class Members:
-    """The ways through one set of objects. Declared keys come first, unless in `any_order`.
+    """The ways through one set of objects. Whatever the order, `leading` keys open each.
 
     This class handles order and required keys, which is all that most objects need.
     """
@@ -59,18 +61,21 @@ class Members:
         objects: Objects,
         keys: list[Key],
         classes: list[Key],
-        any_order: bool,
+        key_order: KeyOrder,
         satisfiable: Satisfiable,
+        leading: int = 0,
     ) -> None:
         self.keys = keys
         self.classes = classes
         self.start = Progress((1 << len(keys)) - 1)
         self._satisfiable = satisfiable
-        self._ordered = 0 if any_order else (1 << len(objects.properties)) - 1
-        self._required = 0
-        if objects.required:
-            required = set(objects.required)
-            self._required = sum([1 << at for at, key in enumerate(keys) if key.names in required])
+        # Ordered keys come before all others, and close the keys that they skip.
+        self._ordered = (1 << (len(objects.properties) if key_order == "schema" else leading)) - 1
+        self._required = self._bits(objects.required)
+        # Placed keys are required, and only wait for each other.
+        self._placed = 0
+        if key_order == "flexible":
+            self._placed = self._bits(objects.placed) & (1 << len(objects.properties)) - 1
         # A key with a place in the order always leads to the same state, so its move is kept.
         self._ordered_moves: dict[int, Member] = {}
 
@@ -79,9 +84,10 @@ class Members:
 
     def moves(self, state: Progress) -> list[Member]:
         """Return every member that may come next."""
-        # In any order, each key leads to a state of its own, with a bit for every key.
+        # Each free key leads to a state of its own, with a bit for every key.
         if not self._ordered:
-            check_limit("max_states", len(self.keys) ** 2 >> 11, "the number of keys in any order")
+            bits = (len(self.keys) - self._placed.bit_count()) * len(self.keys)
+            check_limit("max_states", bits >> 11, "the number of keys in any order")
         moves = []
         for at, left in self._offered(state):
             move = self._ordered_moves.get(at)
@@ -103,7 +109,7 @@ class Members:
         if not due:
             return self.moves(state)
         is_free = not (due & self._ordered or state.in_order)
-        first = _beside(self._required ^ due, due) if is_free else due
+        first = (due & self._placed or _beside(self._required ^ due, due)) if is_free else due
         bit = first & -first
         name, value, _ = self.keys[bit.bit_length() - 1]
         return [Member(name, value, Progress(due ^ bit))]
@@ -114,15 +120,23 @@ class Members:
             return self.moves(state)
         return [] if self.may_end(state) else self.shortest_moves(state)
 
+    def _bits(self, names: tuple[str, ...]) -> int:
+        if not names:
+            return 0
+        wanted = set(names)
+        return sum([1 << at for at, key in enumerate(self.keys) if key.names in wanted])
+
     def _offered(self, state: Progress) -> list[tuple[int, int]]:
         """Return the index of each named key that the order allows, with the keys left after it."""
         left = state.left
         ordered = -1 if state.in_order else self._ordered
         due = left & self._required & ordered
+        placed = left & self._placed
+        waiting = placed & placed - 1
         # Nothing may jump the first required key that has a place in the order.
         return [
             (at, left >> at + 1 << at + 1 if ordered >> at else left & ~(1 << at | ordered))
-            for at in set_bits(left & ((due & -due) * 2 - 1))
+            for at in set_bits(left & ~waiting & ((due & -due) * 2 - 1))
         ]
 
     def _offered_classes(self, state: Progress) -> list[tuple[Key, int]]:

@@ -53,6 +53,10 @@ class AnyOf(Combination):
     pass
 
 
+class Cases(AnyOf):
+    """The outcomes of a condition. What one of them requires is optional to whoever writes."""
+
+
 class OneOf(Combination):
     pass
 
@@ -171,6 +175,11 @@ class Objects:
 
     They are followed key by key, where multiplying them out would take exponential space.
     """
+    placed: tuple[str, ...] = ()
+    """The keys that keep their order when the others are free. Only declared ones count.
+
+    A key that only a condition or a negation has made required is not among them.
+    """
 
 
 Scalars = Null | Booleans | Numbers | Strings
@@ -270,7 +279,8 @@ def constants(values: Iterable[Any]) -> Plain:
             alternatives.append(Arrays(items, NEVER, len(items), len(items)))
         elif isinstance(value, dict):
             members = {name: constants([member]) for name, member in value.items()}
-            alternatives.append(Objects(members, tuple(members), CLOSED))
+            names = tuple(members)
+            alternatives.append(Objects(members, names, CLOSED, placed=names))
         else:
             alternatives.append(EVERY[Null])
     if strings:

@@ -10,7 +10,7 @@ from fstconstrain.frontends.schema.shapes.keys import (
     plain_keys,
     undeclared_value,
 )
-from fstconstrain.frontends.schema.shapes.members import Members
+from fstconstrain.frontends.schema.shapes.members import KeyOrder, Members
 from fstconstrain.frontends.schema.shapes.model import (
     Alternative,
     Arrays,
@@ -42,16 +42,32 @@ def alternatives(shape: Shape) -> tuple[Alternative, ...]:
     return _live_alternatives(shape)
 
 
-def members_of(objects: Objects, any_order: bool = False) -> Members:
-    """Return the state machine for objects that `alternatives` gave."""
+def members_of(objects: Objects, key_order: KeyOrder = "schema", leading: int = 0) -> Members:
+    """Return the state machine for objects that `alternatives` gave.
+
+    The first `leading` keys, which plain objects may have, come first whatever the order.
+    """
     if is_plain(objects):
-        return Members(objects, *plain_keys(objects, is_satisfiable), any_order, is_satisfiable)
-    return _general_members(objects, any_order)
+        keys = plain_keys(objects, is_satisfiable)
+        return Members(objects, *keys, key_order, is_satisfiable, leading)
+    assert not leading
+    return _general_members(objects, key_order)
 
 
 def is_plain(objects: Objects) -> bool:
     """Tell whether only declared keys, required keys and one shape for all others matter."""
     return not _is_counted(objects) and has_plain_keys(objects)
+
+
+def is_in_schema_order(objects: Objects, key_order: KeyOrder) -> bool:
+    """Tell whether `key_order` leaves plain objects no other order than the schema's."""
+    if key_order == "schema" or not objects.properties:
+        return True
+    if extra_value(objects) is not None:
+        return False
+    return len(objects.properties) == 1 or (
+        key_order == "flexible" and objects.properties.keys() <= set(objects.placed)
+    )
 
 
 def extra_value(objects: Objects) -> Shape | None:
@@ -85,11 +101,11 @@ def _near_exclusions(objects: Objects) -> list[Objects]:
 
 
 @metered
-def _general_members(objects: Objects, any_order: bool) -> Members:
+def _general_members(objects: Objects, key_order: KeyOrder) -> Members:
     exclusions = _near_exclusions(objects)
     if exclusions or objects.min_properties or objects.max_properties is not None:
-        return CountedMembers(objects, exclusions, any_order, is_satisfiable)
-    return Members(objects, *all_keys(objects, [], 0, is_satisfiable), any_order, is_satisfiable)
+        return CountedMembers(objects, exclusions, key_order, is_satisfiable)
+    return Members(objects, *all_keys(objects, [], 0, is_satisfiable), key_order, is_satisfiable)
 
 
 @metered
@@ -103,7 +119,7 @@ def _holds_value(alternative: Alternative, satisfiable: Satisfiable) -> bool:
             return False
         if not _is_counted(alternative):
             return True
-        members = CountedMembers(alternative, _near_exclusions(alternative), True, satisfiable)
+        members = CountedMembers(alternative, _near_exclusions(alternative), "any", satisfiable)
         return members.can_finish(members.start)
     if isinstance(alternative, Arrays):
         if alternative.not_unique:

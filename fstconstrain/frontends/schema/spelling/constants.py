@@ -5,7 +5,15 @@ from json.encoder import encode_basestring as quoted
 from fstconstrain.expression.build import EMPTY, literal, optional
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.words import words
-from fstconstrain.frontends.schema.shapes import Alternative, Arrays, Numbers, Objects, Shape
+from fstconstrain.frontends.schema.shapes import (
+    Alternative,
+    Arrays,
+    KeyOrder,
+    Numbers,
+    Objects,
+    Shape,
+    is_in_schema_order,
+)
 from fstconstrain.frontends.schema.shapes.model import CLOSED, Plain
 from fstconstrain.frontends.schema.spelling.layout import Layout
 from fstconstrain.frontends.schema.spelling.numbers import spellings_of
@@ -24,11 +32,11 @@ class _NotConstant(Exception):
 
 @bounded_recursion()
 def split_off_constants(
-    union: tuple[Alternative, ...], layout: Layout, any_order: bool
+    union: tuple[Alternative, ...], layout: Layout, key_order: KeyOrder
 ) -> tuple[Expression, tuple[Alternative, ...]]:
     """Return an expression for the constants of a union without `indent`, and the other parts."""
     gap = layout.spacing(0).gap
-    writer = _Writer("" if gap is EMPTY else _GAP, layout.whitespace == "spaced", any_order)
+    writer = _Writer("" if gap is EMPTY else _GAP, layout.whitespace == "spaced", key_order)
     texts, others = [], []
     for alternative in union:
         try:
@@ -39,8 +47,8 @@ def split_off_constants(
 
 
 class _Writer:
-    def __init__(self, gap: str, spaced: bool, any_order: bool) -> None:
-        self._gap, self._any_order = gap, any_order
+    def __init__(self, gap: str, spaced: bool, key_order: KeyOrder) -> None:
+        self._gap, self._key_order = gap, key_order
         self._comma, self._colon = (f"{gap}{mark}{' ' if spaced else gap}" for mark in ",:")
 
     def text(self, values: Alternative) -> str:
@@ -58,7 +66,7 @@ class _Writer:
     def _members(self, objects: Objects) -> list[str]:
         names = tuple(objects.properties)
         is_fixed = objects.required == names and objects.rules == CLOSED and not objects.exclusions
-        if not is_fixed or (self._any_order and len(names) > 1):
+        if not is_fixed or not is_in_schema_order(objects, self._key_order):
             raise _NotConstant
         return [quoted(name) + self._colon + self._part(objects.properties[name]) for name in names]
 

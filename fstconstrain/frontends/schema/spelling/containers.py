@@ -8,6 +8,7 @@ from fstconstrain.expression.nodes import Capture, Expression, Sequence
 from fstconstrain.frontends.schema.shapes import (
     Arrays,
     Item,
+    KeyOrder,
     Member,
     Objects,
     Position,
@@ -29,7 +30,7 @@ _COLON = literal(":")
 class PartSpeller(Protocol):
     """Writes what lies inside a container."""
 
-    any_order: bool
+    key_order: KeyOrder
 
     def spacing(self, depth: int) -> Spacing: ...
 
@@ -78,7 +79,7 @@ class ObjectSpeller(_ContainerSpeller):
         closing: str = "}",
     ) -> None:
         super().__init__(speller, depth, opening, closing)
-        self._members = members_of(objects, speller.any_order)
+        self._members = members_of(objects, speller.key_order)
         self._built: dict[object, tuple[Member, Expression]] = {}
 
     def whole(self, shortest: bool) -> Expression:

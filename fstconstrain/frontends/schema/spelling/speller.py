@@ -12,12 +12,14 @@ from fstconstrain.frontends.schema.shapes import (
     Alternative,
     Arrays,
     Booleans,
+    KeyOrder,
     Numbers,
     Objects,
     Shape,
     Strings,
     alternatives,
     extra_value,
+    is_in_schema_order,
     is_plain,
     plain_run,
     target,
@@ -40,9 +42,9 @@ _FEW_VALUES = 8
 class Speller:
     """Turns shapes into rules, each of which is only built when generation reaches it."""
 
-    def __init__(self, layout: Layout, any_order: bool) -> None:
+    def __init__(self, layout: Layout, key_order: KeyOrder) -> None:
         self.layout = layout
-        self.any_order = any_order
+        self.key_order = key_order
         self._spacing = layout.spacing(0)
         self._bare: dict[Shape, Expression] = {}
 
@@ -79,8 +81,7 @@ class Speller:
         return json.loads(text)
 
     def objects(self, objects: Objects, depth: int, shortest: bool) -> Expression:
-        in_order = not self.any_order or not objects.properties
-        if in_order and is_plain(objects):
+        if is_plain(objects) and is_in_schema_order(objects, self.key_order):
             marks = punctuation(self.spacing(depth), "{", "}")
             spell = partial(self.value, depth=depth + 1)
             return PlainObjects(objects, extra_value(objects), marks, spell).whole(shortest)
@@ -103,7 +104,7 @@ class Speller:
         """Spell the constants of a long union in one go, and return the rest of it."""
         if self.layout.indent is not None:
             return NOTHING, union
-        return split_off_constants(union, self.layout, self.any_order)
+        return split_off_constants(union, self.layout, self.key_order)
 
     def _union(self, shape: Shape, depth: int, shortest: bool) -> Expression:
         options, union = [], alternatives(shape)

@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any
 
 from fstconstrain.constraint import Constraint
-from fstconstrain.frontends.schema.json_text import KeyOrder, is_any_order
+from fstconstrain.frontends.schema.json_text import checked_order
 from fstconstrain.frontends.schema.reading import Unsupported, read_schema
+from fstconstrain.frontends.schema.shapes import KeyOrder
 from fstconstrain.frontends.schema.yaml.blocks import document, load
 
 
@@ -24,7 +25,7 @@ def yaml_schema(
     The arguments are those of `json_schema`. `parse` returns what `yaml.safe_load` does, or an
     instance if the schema is a Python type.
     """
-    any_order = is_any_order(key_order)
+    checked_order(key_order)
     read = read_schema(schema, extra_keys=extra_keys, resources=resources, unsupported=unsupported)
     recipe = partial(
         yaml_schema,
@@ -34,7 +35,7 @@ def yaml_schema(
         unsupported=unsupported,
     )
     return Constraint(
-        document(read.shape, any_order),
+        document(read.shape, key_order),
         description=f"yaml_schema({read.description})",
         recipe=recipe,
         read=partial(_read, read.convert),

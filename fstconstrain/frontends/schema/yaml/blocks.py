@@ -24,6 +24,7 @@ from fstconstrain.frontends.schema.shapes import (
     Booleans,
     Item,
     Items,
+    KeyOrder,
     Member,
     Members,
     Null,
@@ -70,7 +71,7 @@ class After(Enum):
 class Site(NamedTuple):
     """Where a node stands."""
 
-    any_order: bool
+    key_order: KeyOrder
     after: After = After.NOTHING
     column: int = 0
     """Where the entry that holds the node starts."""
@@ -93,8 +94,8 @@ class Site(NamedTuple):
         return [(line_break(site.column), site) for site in sites]
 
 
-def document(shape: Shape, any_order: bool) -> Expression:
-    root = _node(shape, Site(any_order))
+def document(shape: Shape, key_order: KeyOrder) -> Expression:
+    root = _node(shape, Site(key_order))
     return sequence(optional(literal("---\n")), root, optional(literal("\n")))
 
 
@@ -114,7 +115,7 @@ def _union(shape: Shape, site: Site, shortest: bool) -> Expression:
     inline, blocks = [], []
     for each in alternatives(shape):
         if isinstance(each, Objects):
-            members = members_of(each, site.any_order)
+            members = members_of(each, site.key_order)
             inline.append(literal("{}") if members.may_end(members.start) else NOTHING)
             for opening, inner in site.blocks(is_sequence=False):
                 blocks.append(sequence(opening, _Mapping(members, inner).whole(shortest)))
