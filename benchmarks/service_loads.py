@@ -21,7 +21,7 @@ def follow(constraint, vocabulary, text):
     """Take every mask along `text`."""
     compiled = constraint.compile(vocabulary)
     state = compiled.start
-    for token in vocabulary.trie.segment(text.encode()):
+    for token in vocabulary.mid_text.trie.segment(text.encode()):
         assert token in compiled.row(state)
         state = compiled.advance(state, token)
 
@@ -72,7 +72,7 @@ def large_grammars(vocabulary):
 def endless_json(vocabulary):
     """Yield the ids of an array that never ends, whose nesting wanders so that stacks are new."""
     chance = random.Random(0)
-    spell = vocabulary.trie.segment
+    spell = vocabulary.mid_text.trie.segment
     brackets = [(spell(b"["), spell(b"]")), (spell(b'{"key":'), spell(b"}"))]
     scalars = [spell(text) for text in (b'"some text"', b"12.5", b"null")]
     yield from spell(b"[")
@@ -102,7 +102,10 @@ def processor_steps(vocabulary):
     processor = fc.ConstraintLogitsProcessor(fc.json_value(), vocabulary, prompt_length=1)
     scores = torch.zeros(1, vocabulary.size)
     tokens = endless_json(vocabulary)
-    (opening,), (comma,) = vocabulary.trie.segment(b"["), vocabulary.trie.segment(b",")
+    (opening,), (comma,) = (
+        vocabulary.mid_text.trie.segment(b"["),
+        vocabulary.mid_text.trie.segment(b","),
+    )
     next(tokens)
     while True:
         output = [0, opening]

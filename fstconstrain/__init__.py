@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from fstconstrain.composition import CompiledConstraint
 from fstconstrain.constraint import Constraint
+from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.drawing import Picture
 from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.frontends.acceptor import from_fst

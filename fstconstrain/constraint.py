@@ -7,8 +7,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from fstconstrain.automata import FAIL, CacheUser, is_regular, lower
-from fstconstrain.composition import CompiledConstraint
 from fstconstrain.composition.matching import matches_text
+from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import build

@@ -20,6 +20,7 @@ STAGES = [
     "vocabulary",
     "export",
     "composition",
+    "decoding",
     "inspection",
     "constraint",
     "frontends",

@@ -2,7 +2,6 @@
 
 from fstconstrain.composition._composer import State
 from fstconstrain.composition._rows import Row
-from fstconstrain.composition.budget import Budget, Progress
-from fstconstrain.composition.compiled import CompiledConstraint
+from fstconstrain.composition.composed import Composed
 
-__all__ = ["Budget", "CompiledConstraint", "Progress", "Row", "State"]
+__all__ = ["Composed", "Row", "State"]

@@ -51,16 +51,17 @@ include "_gathering.pxi"
 
 @cython.final
 cdef class Composer:
-    """Rows and transitions over one trie, for every constraint.
+    """Rows and transitions over one detokenizer's trie, for every constraint.
 
     `finisher` tells whether the vocabulary can finish a term, and `classes` which tokens a class
-    holds. With `opens_text`, this is the first token's trie, where a token may have no bytes.
+    holds.
     """
 
+    cdef readonly object detokenizer
     cdef readonly Trie trie
     cdef readonly Py_ssize_t word_count
     cdef object finisher
-    cdef object classes
+    cdef readonly object classes
     cdef TokenSet end_tokens
     cdef bint opens_text
     cdef bint spells_everything
@@ -69,12 +70,11 @@ cdef class Composer:
     cdef Splitter splitter
     cdef dict rows
 
-    def __cinit__(
-        self, Signatures signatures not None, finisher, classes, TokenSet end_tokens not None,
-        bint opens_text,
-    ):
+    def __cinit__(self, detokenizer, finisher, classes, TokenSet end_tokens not None):
+        cdef Signatures signatures = <Signatures?>detokenizer.signatures
+        self.detokenizer = detokenizer
         self.trie, self.finisher, self.classes = signatures.trie, finisher, classes
-        self.end_tokens, self.opens_text = end_tokens, opens_text
+        self.end_tokens, self.opens_text = end_tokens, detokenizer.opens_text
         self.word_count = signatures.word_count
         self.spells_everything = finisher.spells_everything
         self.labels = Labels(signatures, finisher)

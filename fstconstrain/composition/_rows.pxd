@@ -20,7 +20,7 @@ cdef class TokenSet:
     cdef bint is_packed
     cdef readonly Py_ssize_t count
 
-    cdef void add_to(self, uint32_t* words) noexcept
+    cdef void add_to(self, uint32_t* words) noexcept nogil
     cdef bint holds(self, int32_t token) noexcept
 
 
@@ -32,7 +32,7 @@ cdef class Row:
     cdef readonly Py_ssize_t word_count
     cdef Py_hash_t digest
 
-    cdef void write(self, uint32_t* words) noexcept
+    cdef void write(self, uint32_t* words) noexcept nogil
     cpdef fill(self, out)
 
 

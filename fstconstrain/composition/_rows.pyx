@@ -9,6 +9,7 @@ from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, PyBUF_WRITABLE
 from cpython.buffer cimport PyBuffer_Release, PyObject_CheckBuffer, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memcpy, memset, strcmp
 
@@ -17,6 +18,13 @@ from fstconstrain.automata._bytesets cimport count_bits
 import sys
 
 from fstconstrain.errors import ConstraintError
+
+# These read immutable objects that the caller holds, and so need no interpreter lock.
+cdef extern from "Python.h" nogil:
+    char* contents "PyBytes_AS_STRING"(PyObject* data)
+    Py_ssize_t byte_count "PyBytes_GET_SIZE"(PyObject* data)
+    PyObject* item "PyTuple_GET_ITEM"(PyObject* items, Py_ssize_t index)
+    Py_ssize_t item_count "PyTuple_GET_SIZE"(PyObject* items)
 
 # Setting one bit takes about as long as merging this many words.
 cdef Py_ssize_t WORDS_PER_LISTED_TOKEN = 16
@@ -75,9 +83,9 @@ cdef class TokenSet:
                 return 32 * index + int(values[index]).bit_length() - 1
         raise ValueError("the set is empty")
 
-    cdef void add_to(self, uint32_t* words) noexcept:
-        cdef const uint32_t* values = <const uint32_t*>PyBytes_AS_STRING(self.data)
-        cdef Py_ssize_t index, size = len(self.data) // 4
+    cdef void add_to(self, uint32_t* words) noexcept nogil:
+        cdef const uint32_t* values = <const uint32_t*>contents(<PyObject*>self.data)
+        cdef Py_ssize_t index, size = byte_count(<PyObject*>self.data) >> 2
         if self.is_packed:
             for index in range(size):
                 words[index] |= values[index]
@@ -169,24 +177,25 @@ cdef class Row:
     def __init__(self):
         raise TypeError("rows are made by a compiled constraint")
 
-    cdef void write(self, uint32_t* words) noexcept:
-        cdef TokenSet piece, base = None
+    cdef void write(self, uint32_t* words) noexcept nogil:
+        cdef PyObject* pieces = <PyObject*>self.pieces
+        cdef PyObject* base = NULL
         cdef const uint32_t* values
         cdef Py_ssize_t index
-        for piece in self.pieces:
-            if piece.is_packed:
-                base = piece
-        if base is None:
+        for index in range(item_count(pieces)):
+            if (<TokenSet>item(pieces, index)).is_packed:
+                base = item(pieces, index)
+        if base == NULL:
             memset(words, 0, 4 * self.word_count)
         else:
-            memcpy(words, PyBytes_AS_STRING(base.data), 4 * self.word_count)
-        for piece in self.pieces:
-            if piece is not base:
-                piece.add_to(words)
+            memcpy(words, contents(<PyObject*>(<TokenSet>base).data), 4 * self.word_count)
+        for index in range(item_count(pieces)):
+            if item(pieces, index) != base:
+                (<TokenSet>item(pieces, index)).add_to(words)
         if self.removed is None:
             return
-        values = <const uint32_t*>PyBytes_AS_STRING(self.removed.data)
-        for index in range(len(self.removed.data) // 4):
+        values = <const uint32_t*>contents(<PyObject*>self.removed.data)
+        for index in range(byte_count(<PyObject*>self.removed.data) >> 2):
             if self.removed.is_packed:
                 words[index] &= ~values[index]
             else:
@@ -200,44 +209,7 @@ cdef class Row:
 
     cpdef fill(self, out):
         """Write the bits into a 1-D int32 array or tensor, and clear any words beyond them."""
-        if not PyObject_CheckBuffer(out):
-            return self.fill_tensor(out)
-        cdef Py_buffer view
-        try:
-            PyObject_GetBuffer(out, &view, PyBUF_WRITABLE | PyBUF_STRIDES | PyBUF_FORMAT)
-        except (BufferError, ValueError) as error:
-            raise self.unfit(str(error)) from None
-        try:
-            if view.ndim != 1:
-                raise self.unfit(f"it has {view.ndim} dimensions")
-            if view.itemsize != 4 or not is_int32(view.format) or <uintptr_t>view.buf % 4:
-                raise self.unfit("its items are of another type")
-            if view.shape[0] < self.word_count:
-                raise self.unfit(f"it has {view.shape[0]}")
-            if view.strides != NULL and view.strides[0] != 4 and view.shape[0] > 1:
-                raise self.unfit("it is not contiguous")
-            self.write(<uint32_t*>view.buf)
-            memset(<uint32_t*>view.buf + self.word_count, 0, 4 * (view.shape[0] - self.word_count))
-        finally:
-            PyBuffer_Release(&view)
-
-    def fill_tensor(self, out):
-        torch = sys.modules.get("torch")
-        if torch is None or not isinstance(out, torch.Tensor):
-            raise self.unfit(f"it is a {type(out).__name__}")
-        if out.dtype is not torch.int32:
-            raise self.unfit(f"its items are {out.dtype}")
-        if out.is_cpu:
-            return self.fill(out.numpy())
-        staged = torch.empty(out.shape, dtype=torch.int32, device="cpu")
-        self.fill(staged.numpy())
-        out.copy_(staged)
-
-    def unfit(self, reason):
-        return ConstraintError(
-            f"the bitmask must be a writable, contiguous, 1-D int32 array or tensor of at least "
-            f"{self.word_count} words, but {reason}"
-        )
+        write_rows((self,), out, 1, self.word_count)
 
     def tokens(self):
         """Return the ids in order."""
@@ -271,6 +243,92 @@ cdef class Row:
                 digest += (words[index] ^ (words[index] >> 15)) * (index * 0x9E3779BAU + 1)
             self.digest = digest >> 1
         return self.digest
+
+
+def fill_rows(list rows not None, out):
+    """Write each row into its line of a 2-D int32 array or tensor. None sets every bit."""
+    cdef Py_ssize_t word_count = 0
+    cdef Row row
+    for row in rows:
+        if row is not None:
+            word_count = max(word_count, row.word_count)
+    write_rows(tuple(rows), out, 2, word_count)
+
+
+cdef int write_rows(tuple rows, object out, int ndim, Py_ssize_t word_count) except -1:
+    """Nothing is written unless all of `out` is fit for it."""
+    if not PyObject_CheckBuffer(out):
+        return write_to_tensor(rows, out, ndim, word_count)
+    cdef Py_buffer view
+    cdef Py_ssize_t index, width
+    try:
+        PyObject_GetBuffer(out, &view, PyBUF_WRITABLE | PyBUF_STRIDES | PyBUF_FORMAT)
+    except (BufferError, ValueError) as error:
+        raise unfit(ndim, word_count, str(error)) from None
+    try:
+        reason = why_unfit(&view, ndim, len(rows), word_count)
+        if reason is not None:
+            raise unfit(ndim, word_count, reason)
+        width = view.shape[ndim - 1]
+        if ndim == 1:
+            write_line(<PyObject*>rows[0], <char*>view.buf, width)
+            return 0
+        with nogil:
+            for index in range(view.shape[0]):
+                write_line(
+                    item(<PyObject*>rows, index), <char*>view.buf + index * view.strides[0], width
+                )
+    finally:
+        PyBuffer_Release(&view)
+    return 0
+
+
+cdef void write_line(PyObject* row, char* line, Py_ssize_t width) noexcept nogil:
+    if row == <PyObject*>None:
+        memset(line, 0xFF, 4 * width)
+    else:
+        (<Row>row).write(<uint32_t*>line)
+        memset(line + 4 * (<Row>row).word_count, 0, 4 * (width - (<Row>row).word_count))
+
+
+cdef int write_to_tensor(tuple rows, object out, int ndim, Py_ssize_t word_count) except -1:
+    torch = sys.modules.get("torch")
+    if torch is None or not isinstance(out, torch.Tensor):
+        raise unfit(ndim, word_count, f"it is a {type(out).__name__}")
+    if out.dtype is not torch.int32:
+        raise unfit(ndim, word_count, f"its items are {out.dtype}")
+    if out.is_cpu:
+        return write_rows(rows, out.numpy(), ndim, word_count)
+    staged = torch.empty(out.shape, dtype=torch.int32, device="cpu")
+    write_rows(rows, staged.numpy(), ndim, word_count)
+    out.copy_(staged)
+    return 0
+
+
+cdef str why_unfit(Py_buffer* view, int ndim, Py_ssize_t count, Py_ssize_t word_count):
+    if view.ndim != ndim:
+        return f"it has {view.ndim} dimensions"
+    if view.itemsize != 4 or not is_int32(view.format) or <uintptr_t>view.buf % 4:
+        return "its items are of another type"
+    if ndim == 2 and view.shape[0] != count:
+        return f"it has {view.shape[0]} rows for {count} matchers"
+    cdef Py_ssize_t width = view.shape[ndim - 1]
+    if width < word_count:
+        return f"it has {width}"
+    if view.strides != NULL and view.strides[ndim - 1] != 4 and width > 1:
+        return "it is not contiguous"
+    if ndim == 2 and view.strides == NULL:
+        return "it does not say where its rows are"
+    if ndim == 2 and count > 1 and (abs(view.strides[0]) < 4 * width or view.strides[0] % 4):
+        return "its rows overlap"
+    return None
+
+
+cdef object unfit(int ndim, Py_ssize_t word_count, str reason):
+    return ConstraintError(
+        f"the bitmask must be a writable, contiguous, {ndim}-D int32 array or tensor of at least "
+        f"{word_count} words{' a row' if ndim == 2 else ''}, but {reason}"
+    )
 
 
 cdef bint is_int32(const char* code) noexcept:

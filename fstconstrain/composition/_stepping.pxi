@@ -10,7 +10,7 @@ cdef class State:
     # A mark and not the constraint itself, so that no cycle delays freeing.
     cdef object owner
     cdef readonly Term term
-    # The first token may have its own rule, and no token but an end token follows the end.
+    # That of the detokenizer which reads the next token. After the end there is none.
     cdef readonly Composer composer
 
     def __init__(self):
@@ -51,14 +51,14 @@ cdef class Stepper:
     cdef frozenset end_ids
     cdef Row end_row
 
-    def __init__(self, Term term not None, lexicon):
+    def __init__(self, Term term not None, Composer start not None, lexicon):
         self.composer, self.end_row = <Composer?>lexicon.composer, <Row?>lexicon.end_row
         self.end_ids, self.mark = lexicon.end_ids, object()
-        self.start = self.state_of(term, <Composer?>lexicon.first_composer)
+        self.start = self.state_of(term, start)
         self.finished = self.state_of(empty, None)
 
-    def advance(self, state, token_id):
-        """Return the state after a token, and raise if `state` does not allow it."""
+    cpdef State step(self, state, token_id):
+        """Return the state after a token, or None if `state` does not allow it."""
         cdef State before = self.own(state)
         cdef Term term
         token = token_id if type(token_id) is int else as_token(token_id)
@@ -69,7 +69,14 @@ cdef class Stepper:
             term = before.composer.advance(before.term, token)
             if term is not fail:
                 return self.state_of(term, self.composer)
-        raise ConstraintError(self.why_not(token))
+        return None
+
+    def advance(self, state, token_id):
+        """Return the state after a token, and raise if `state` does not allow it."""
+        cdef State following = self.step(state, token_id)
+        if following is None:
+            raise ConstraintError(self.why_not(as_token(token_id)))
+        return following
 
     def is_accepting(self, state):
         """Tell whether the output may end in `state`."""
@@ -89,6 +96,9 @@ cdef class Stepper:
     def row(self, state):
         """Return the allowed tokens as a row of the edge table."""
         return self.row_at(state)
+
+    def wider_row(self, state):
+        """Return None: with no budget, the row is as wide as it gets."""
 
     def forced_bytes(self, state, limit=1024):
         """Return up to `limit` bytes with which every way to go on from `state` starts."""

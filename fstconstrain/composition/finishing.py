@@ -29,7 +29,7 @@ class Finisher:
         self._tokens = vocabulary.tokens
         self._end_ids = frozenset(vocabulary.eos_token_ids)
         self._classes = classes
-        trie = vocabulary.trie
+        trie = vocabulary.mid_text.trie
         self._single_bytes = bytes(byte for byte in ALL_BYTES if trie.prefixes(bytes([byte])))
         self.spells_everything = _BYTES_OF_TEXT.issubset(self._single_bytes)
         # These completions take one token a byte, so that their lengths bound their tokens.

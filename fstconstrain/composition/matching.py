@@ -6,7 +6,7 @@ from fstconstrain.automata import FAIL, Term
 from fstconstrain.composition.lexicon import lexicon_of
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression.tokens import SpecialToken
-from fstconstrain.vocabulary import Vocabulary
+from fstconstrain.vocabulary import Detokenizer, Vocabulary
 
 _STRIDE = 256
 
@@ -80,26 +80,25 @@ def _places_with_names(start: Term, data: bytes) -> Places:
 
 
 def _places_in_any_tokenization(start: Term, data: bytes, vocabulary: Vocabulary) -> Places:
-    lexicon = lexicon_of(vocabulary)
+    composers = lexicon_of(vocabulary).composers
     names = [(name.encode(), token) for name, token in vocabulary.special_tokens.items()]
     names = [(name, token) for name, token in names if name in data]
 
-    def tokens_at(position: int, *, first: bool) -> Iterator[tuple[int, int]]:
-        trie = vocabulary.first_trie if first else vocabulary.trie
-        yield from trie.prefixes(data, position)
+    def advance(term: Term, position: int, detokenizer: Detokenizer) -> None:
+        ends = detokenizer.trie.prefixes(data, position)
         for name, token in names:
             if data.startswith(name, position):
-                yield position + len(name), token
-        if first and vocabulary.first_tokens is not vocabulary.tokens:
-            yield from ((0, token) for token in trie.empty_tokens())
+                ends.append((position + len(name), token))
+        if detokenizer.opens_text:
+            ends += [(position, token) for token in detokenizer.trie.empty_tokens()]
+        for end, token in ends:
+            reached[end] = reached.get(end, FAIL) | composers[detokenizer].advance(term, token)
 
     reached: dict[int, Term] = {}
-    for end, token in tokens_at(0, first=True):
-        reached[end] = reached.get(end, FAIL) | lexicon.first_composer.advance(start, token)
+    advance(start, 0, vocabulary.start)
     for position in range(len(data)):
         term = reached.pop(position, FAIL)
         if term is not FAIL:
             yield position, term
-            for end, token in tokens_at(position, first=False):
-                reached[end] = reached.get(end, FAIL) | lexicon.composer.advance(term, token)
+            advance(term, position, vocabulary.mid_text)
     yield len(data), reached.get(len(data), FAIL)

@@ -6,18 +6,18 @@ from functools import cached_property
 from fstconstrain.composition._rows import TokenSet, row_of, token_set
 from fstconstrain.expression import utf8
 from fstconstrain.expression.tokens import ImagePart, SpecialToken, TextTokens, TokenClass
-from fstconstrain.vocabulary import Vocabulary
+from fstconstrain.vocabulary import Detokenizer, Vocabulary
 
 
 class TokenClasses:
-    """The classes over a vocabulary's tokens, or over their forms at the start of a text.
+    """The classes over a vocabulary's tokens, as one detokenizer reads them.
 
     An end token is in no class, since it would stop generation wherever it stood.
     """
 
-    def __init__(self, vocabulary: Vocabulary, *, opens_text: bool) -> None:
-        self._signatures = vocabulary.first_signatures if opens_text else vocabulary.signatures
-        self._opens_text = opens_text
+    def __init__(self, vocabulary: Vocabulary, detokenizer: Detokenizer) -> None:
+        self._signatures = detokenizer.signatures
+        self._opens_text = detokenizer.opens_text
         self._end_ids = frozenset(vocabulary.eos_token_ids)
         self._special_ids = vocabulary.special_tokens
         self._image = vocabulary.image_tokens

@@ -15,7 +15,7 @@ from fstconstrain.expression import utf8
 from fstconstrain.expression.labels import NUL_BYTE, Label, byte_label, token_label
 from fstconstrain.expression.tokens import ImagePart, SpecialToken, TokenClass
 from fstconstrain.limits import Work
-from fstconstrain.vocabulary import Vocabulary
+from fstconstrain.vocabulary import Detokenizer, Vocabulary
 from fstconstrain.vocabulary.fst import ROOT, detokenizing_fst
 
 _WORK_PER_STATE = 100
@@ -116,16 +116,17 @@ def _add_terminals(
     """Let each token also be read as the label of each class that it is in."""
     one = pynini.Weight.one(detokenizer.weight_type())
     uses = Counter(label for edges in automaton.token_edges for label in edges)
-    for state in {ROOT, detokenizer.start()}:
+    readers = {ROOT: vocabulary.mid_text, detokenizer.start(): vocabulary.start}
+    for state, reader in readers.items():
         for members, label in automaton.terminals.items():
-            token_ids = _token_ids(members, vocabulary, first=state != ROOT)
+            token_ids = _token_ids(members, vocabulary, reader)
             work.spend(_WORK_PER_ARC * len(token_ids) * (uses[label] if state == ROOT else 1))
             for token_id in sorted(set(token_ids).difference(vocabulary.eos_token_ids)):
                 detokenizer.add_arc(state, pynini.Arc(token_label(token_id), label, one, ROOT))
     detokenizer.arcsort("olabel")
 
 
-def _token_ids(members: TokenClass, vocabulary: Vocabulary, *, first: bool) -> Sequence[int]:
+def _token_ids(members: TokenClass, vocabulary: Vocabulary, reader: Detokenizer) -> Sequence[int]:
     if isinstance(members, SpecialToken):
         named = vocabulary.special_tokens
         return [named[members.name]] if members.name in named else []
@@ -136,9 +137,9 @@ def _token_ids(members: TokenClass, vocabulary: Vocabulary, *, first: bool) -> S
         return {"begin": [image.begin], "body": image.body, "end": [image.end]}[members.role]
     return [
         token_id
-        for token_id, token in enumerate(vocabulary.first_tokens if first else vocabulary.tokens)
+        for token_id, token in enumerate(reader.tokens)
         if token is not None
-        and (token or first)
+        and (token or reader.opens_text)
         and (members.newlines or b"\n" not in token)
         and utf8.state_after(members.before, token) == members.after
     ]

@@ -1,14 +1,14 @@
 from typing import Any
 
 from fstconstrain.composition import Row
-from fstconstrain.generation.guide import Guide
+from fstconstrain.decoding import Automaton
 
 class Step:
-    guide: Guide | None
+    guide: Automaton | None
     state: Any
     following: dict[int, Step]
     wider_row: Row | None
-    def __init__(self, guide: Guide | None = None, state: Any = None) -> None: ...
+    def __init__(self, guide: Automaton | None = None, state: Any = None) -> None: ...
     def row(self) -> Row | None: ...
     def after(self, token_id: int, eos_token_ids: tuple[int, ...]) -> Step: ...
 
@@ -17,7 +17,6 @@ PAST_EOS: Step
 ASTRAY: Step
 """After a token that was not allowed, as a spare beam, a draft or padding may hold."""
 
-def try_advance(guide: Guide, state: Any, token_id: int) -> Any: ...
 def rows_of(steps: list[Step]) -> list[Row | None]: ...
 def extended(
     step: Step, earlier: bytes, row: bytes, eos_token_ids: tuple[int, ...]

@@ -8,19 +8,6 @@ cimport cython
 from libc.stdint cimport int64_t
 from libc.string cimport memcmp, memcpy
 
-from fstconstrain.composition import Budget
-from fstconstrain.errors import ConstraintError, LimitError
-
-
-cpdef try_advance(guide, state, token_id):
-    """Return the state after a token, or None if the token is not allowed."""
-    try:
-        return guide.advance(state, token_id)
-    except LimitError:
-        raise
-    except ConstraintError:
-        return None
-
 
 @cython.final
 cdef class Step:
@@ -38,8 +25,7 @@ cdef class Step:
     cpdef row(self):
         """Return the tokens that may come next, or None if the output has ended."""
         if self.known_row is None and self.guide is not None:
-            if type(self.guide) is Budget and self.guide.restricts(self.state):
-                self.wider_row = self.guide.compiled.row(self.state.state)
+            self.wider_row = self.guide.wider_row(self.state)
             self.known_row = self.guide.row(self.state)
         return self.known_row
 
@@ -49,7 +35,7 @@ cdef class Step:
             return ASTRAY if self is ASTRAY else PAST_EOS
         step = self.following.get(token_id)
         if step is None:
-            state = try_advance(self.guide, self.state, token_id)
+            state = self.guide.step(self.state, token_id)
             if state is None:
                 return ASTRAY
             step = AT_EOS if token_id in eos_token_ids else Step.__new__(Step, self.guide, state)

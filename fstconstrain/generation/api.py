@@ -8,7 +8,7 @@ from typing import Any
 from tqdm.auto import tqdm
 from transformers import LogitsProcessorList
 
-from fstconstrain.composition import CompiledConstraint
+from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation.arguments import (
     checked_count,
@@ -106,7 +106,6 @@ class _Batch:
     ) -> None:
         self._settings = settings
         self._prompts = prompts
-        self._compiled = compiled
         self._processor = ConstraintLogitsProcessor(
             compiled,
             compiled[0].vocabulary,
@@ -130,7 +129,7 @@ class _Batch:
         options["logits_processor"] = LogitsProcessorList([*others, processor])
         if jump_forward:
             streamer = options.get("streamer")
-            options["custom_generate"] = JumpForward(processor, self._compiled, tokenizer, streamer)
+            options["custom_generate"] = JumpForward(processor, tokenizer, streamer)
 
         inputs = padded_batch(self._prompts, pad_id, model)
         outputs = processor.outputs(model.generate(**inputs, **options))

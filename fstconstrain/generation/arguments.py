@@ -5,8 +5,8 @@ from typing import Any
 
 import torch
 
-from fstconstrain.composition import CompiledConstraint
 from fstconstrain.constraint import Constraint
+from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary import Vocabulary
 

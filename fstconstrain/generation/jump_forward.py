@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import torch
 
-from fstconstrain.composition import Budget, CompiledConstraint
-from fstconstrain.generation._steps import Step, try_advance
-from fstconstrain.generation.forced_tokens import forced_tokens
+from fstconstrain.composition.lexicon import lexicon_of
+from fstconstrain.decoding.forced_tokens import forced_tokens
+from fstconstrain.generation._steps import Step
 from fstconstrain.generation.processor import ConstraintLogitsProcessor
+from fstconstrain.vocabulary.reading import Encode
 
 
 class JumpForward:
@@ -24,13 +25,11 @@ class JumpForward:
     def __init__(
         self,
         processor: ConstraintLogitsProcessor,
-        compiled: Sequence[CompiledConstraint],
         tokenizer: Any,
         streamer: Any,
     ) -> None:
         self._processor = processor
-        self._compiled = compiled
-        self._tokenizer = tokenizer
+        self._encode = partial(tokenizer.encode, add_special_tokens=False)
         self._streamer = streamer  # transformers does not hand it to a custom loop.
 
     def __call__(
@@ -43,11 +42,10 @@ class JumpForward:
         **model_kwargs: Any,
     ) -> torch.Tensor:
         runner = _Runner(model, generation_config, model_kwargs)
-        share = len(input_ids) // len(self._compiled)
-        rows = [_Row(self._compiled[index // share]) for index in range(len(input_ids))]
+        rows = [_Row() for _ in input_ids]
         while not all(row.is_stopped for row in rows):
             for row, step in zip(rows, self._processor.follow(input_ids), strict=True):
-                row.look_ahead(step, self._tokenizer)
+                row.look_ahead(step, self._encode)
             choices = [generation_config.pad_token_id] * len(rows)
             if runner.takes_single_tokens or any(row.has_choice for row in rows):
                 scores = logits_processor(input_ids, runner.next_logits(input_ids))
@@ -75,9 +73,8 @@ class JumpForward:
 class _Row:
     """The new tokens of one row, and those that must come next."""
 
-    def __init__(self, compiled: CompiledConstraint) -> None:
+    def __init__(self) -> None:
         self.is_stopped = False
-        self._compiled = compiled
         self._written: list[int] = []
         self._forced: deque[int] = deque()
 
@@ -85,15 +82,15 @@ class _Row:
     def has_choice(self) -> bool:
         return not (self.is_stopped or self._forced)
 
-    def look_ahead(self, step: Step, tokenizer: Any) -> None:
-        if self.is_stopped or step.guide is None:
+    def look_ahead(self, step: Step, encode: Encode) -> None:
+        guide, state = step.guide, step.state
+        if guide is None or not self.has_choice:
             return
-        if not self._forced:
-            state = step.state.state if isinstance(step.guide, Budget) else step.state
-            self._forced.extend(forced_tokens(self._compiled, tokenizer, state, self._written))
-        # A tight budget may insist on a shorter spelling than the tokenizer's.
-        if self._forced and try_advance(step.guide, step.state, self._forced[0]) is None:
-            self._forced.clear()
+        self._forced.extend(forced_tokens(guide, state, self._written, encode))
+        if guide.is_accepting(state):
+            only_ends = lexicon_of(guide.vocabulary).end_row
+            if (guide.wider_row(state) or guide.row(state)) == only_ends:
+                self._forced.append(guide.vocabulary.eos_token_ids[0])
 
     def write(self, choice: int) -> int:
         self._written.append(self._forced.popleft() if self._forced else choice)

@@ -6,11 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fstconstrain.composition import Budget, CompiledConstraint, Progress
 from fstconstrain.constraint import Constraint
+from fstconstrain.decoding import Automaton, CompiledConstraint
 from fstconstrain.errors import ConstraintError
-from fstconstrain.generation._steps import try_advance
-from fstconstrain.generation.guide import Guide
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Output:
 
 def read_output(
     compiled: CompiledConstraint,
-    guide: Guide,
+    guide: Automaton,
     new_ids: Sequence[int],
     preferred: Callable[[int], int | None],
 ) -> Output:
@@ -50,12 +48,12 @@ def read_output(
     vocabulary = compiled.vocabulary
     state, length, forced = guide.start, 0, False
     while True:
-        if not forced and isinstance(guide, Budget) and guide.restricts(state):
+        if not forced and guide.wider_row(state) is not None:
             forced = _overrules(guide, state, preferred(length))
         if length == len(new_ids) or new_ids[length] in vocabulary.eos_token_ids:
             rest = new_ids[:0]
             break
-        if (following := try_advance(guide, state, new_ids[length])) is None:
+        if (following := guide.step(state, new_ids[length])) is None:
             rest = new_ids[length:]
             break
         state, length = following, length + 1
@@ -69,9 +67,9 @@ def read_output(
     )
 
 
-def _overrules(budget: Budget, progress: Progress, preferred: int | None) -> bool:
+def _overrules(guide: Automaton, state: Any, preferred: int | None) -> bool:
     """Tell whether a budget that narrows a row has gone against the model there."""
     if preferred is not None:
-        return preferred not in budget.row(progress)
+        return preferred not in guide.row(state)
     # The model was not asked: either it had no choice of text, or the tokens had run out.
-    return not budget.compiled.forced_bytes(progress.state)
+    return not guide.forced_bytes(state)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import torch
 
+from fstconstrain.decoding import Automaton
 from fstconstrain.generation._steps import Step
-from fstconstrain.generation.guide import Guide
 from fstconstrain.table import EdgeTable
 
 _MAX_NOTES = 1 << 16
@@ -19,7 +19,7 @@ class Preferences:
     """
 
     def __init__(self) -> None:
-        self._notes: dict[tuple[Guide | None, int], tuple[torch.Tensor, int]] = {}
+        self._notes: dict[tuple[Automaton | None, int], tuple[torch.Tensor, int]] = {}
 
     def note(
         self, rows: list[bytes], steps: list[Step], scores: torch.Tensor, table: EdgeTable
@@ -34,7 +34,7 @@ class Preferences:
         for index in narrowed:
             self._notes[steps[index].guide, hash(rows[index])] = best, index
 
-    def after(self, guide: Guide, row: bytes) -> int | None:
+    def after(self, guide: Automaton, row: bytes) -> int | None:
         """Return the token that the model preferred after these ids, if it was asked."""
         if (note := self._notes.get((guide, hash(row)))) is None:
             return None

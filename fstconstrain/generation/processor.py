@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from transformers import LogitsProcessor
 
-from fstconstrain.composition import Budget
+from fstconstrain.decoding import Automaton, Budget
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation._ids import ID_SIZE, id_rows
 from fstconstrain.generation._steps import PAST_EOS, Step, rows_of
@@ -19,7 +19,6 @@ from fstconstrain.generation.arguments import (
     listed_constraints,
     vocabulary_for,
 )
-from fstconstrain.generation.guide import Guide
 from fstconstrain.generation.output import Output, read_output
 from fstconstrain.generation.preferences import Preferences
 from fstconstrain.generation.tracker import Tracker, rows_per_constraint
@@ -135,7 +134,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
 
     def _prepare(self, constraints: list[Any]) -> None:
         self._compiled = compile_all(constraints, self.vocabulary)
-        self._guides: list[Guide] = list(self._compiled)
+        self._guides: list[Automaton] = list(self._compiled)
         if self.max_new_tokens is not None:
             distinct = dict.fromkeys(self._compiled)
             budgets = {compiled: Budget(compiled, self.max_new_tokens) for compiled in distinct}

@@ -8,7 +8,6 @@ from typing import Any
 import torch
 from transformers import LogitsProcessor
 
-from fstconstrain.composition import Budget
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation.api import generate
 from fstconstrain.generation.arguments import checked_count, listed_constraints, vocabulary_for
@@ -90,7 +89,7 @@ class _Recorder(LogitsProcessor):
     def __call__(self, input_ids: torch.Tensor, scores: torch.FloatTensor) -> torch.FloatTensor:
         allowed = self._masker(input_ids, torch.zeros_like(scores))[0].isfinite()
         (step,) = self._masker.follow(input_ids)
-        narrowed = isinstance(step.guide, Budget) and step.guide.restricts(step.state)
+        narrowed = step.wider_row is not None
         self._waiting = scores[0].cpu().double().softmax(0).nan_to_num(), allowed.cpu(), narrowed
         return scores
 
@@ -120,7 +119,7 @@ class _Recorder(LogitsProcessor):
 
     def _text(self, token_id: int) -> str:
         vocabulary = self._masker.vocabulary
-        tokens = vocabulary.tokens if self.steps else vocabulary.first_tokens
+        tokens = (vocabulary.mid_text if self.steps else vocabulary.start).tokens
         if token_id < vocabulary.size and (data := tokens[token_id]) is not None:
             return data.decode(errors="backslashreplace")
         names = (name for name, at in vocabulary.special_tokens.items() if at == token_id)

@@ -12,10 +12,10 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fstconstrain.decoding import Automaton
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation._ids import ID_SIZE
 from fstconstrain.generation._steps import ASTRAY, Step, all_extended, extended
-from fstconstrain.generation.guide import Guide
 from fstconstrain.generation.runs import Run, current_run, is_superseded
 
 _MAX_STEPS = 4096
@@ -48,7 +48,7 @@ class Tracker:
     """Follows the rows of a batch, which the guides share equally and in order."""
 
     def __init__(
-        self, guides: Sequence[Guide], eos_token_ids: tuple[int, ...], prompt_length: int | None
+        self, guides: Sequence[Automaton], eos_token_ids: tuple[int, ...], prompt_length: int | None
     ) -> None:
         self._guides = guides
         self._eos_token_ids = eos_token_ids

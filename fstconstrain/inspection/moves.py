@@ -1,7 +1,7 @@
 """What can come next in a state, in characters and named tokens rather than bytes."""
 
 from fstconstrain.automata import Term
-from fstconstrain.composition.graph import remembers_text
+from fstconstrain.decoding.picture import remembers_text
 from fstconstrain.drawing.labels import token_class
 from fstconstrain.errors import LimitError
 from fstconstrain.export.characters import CharacterDecoder

@@ -28,8 +28,8 @@ def detokenizing_fst(vocabulary: Vocabulary) -> pynini.Fst:
     if vocabulary not in _built:
         fst = pynini.Fst()
         fst.set_start(_add_trie(fst, vocabulary.tokens, vocabulary.eos_token_ids))
-        if vocabulary.first_tokens is not vocabulary.tokens:
-            fst.set_start(_add_trie(fst, vocabulary.first_tokens, vocabulary.eos_token_ids))
+        if vocabulary.start is not vocabulary.mid_text:
+            fst.set_start(_add_trie(fst, vocabulary.start.tokens, vocabulary.eos_token_ids))
         _built[vocabulary] = fst.arcsort("olabel")
     return _built[vocabulary].copy()
 

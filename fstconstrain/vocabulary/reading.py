@@ -3,12 +3,17 @@
 import json
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import compress
 from typing import Any
 
 from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary.decoders import Config, Tokens, decode_pieces
+
+Encode = Callable[[str], list[int]]
+"""From a text to its ids, with no special token added."""
 
 _CHECKED_TOKENS = 200
 # Listing Gemma's 6,415 added tokens for each processor would cost more than compiling does.
@@ -22,6 +27,7 @@ class Reading:
     tokens: Tokens
     first_tokens: Tokens
     special_tokens: dict[str, int]
+    encode: Encode
     added_count: int
     stamp: object
 
@@ -61,7 +67,23 @@ def read_tokenizer(tokenizer: Any) -> Reading:
     _warn_of_cleanup(tokenizer)
     backend = getattr(tokenizer, "backend_tokenizer", None)
     added = 0 if backend is None else len(backend.get_added_tokens_decoder())
-    return Reading(tokens, first_tokens, special, added, _stamp(tokenizer, len(tokens), added))
+    stamp = _stamp(tokenizer, len(tokens), added)
+    return Reading(tokens, first_tokens, special, _encoder(tokenizer), added, stamp)
+
+
+def _encoder(tokenizer: Any) -> Encode:
+    """It holds only the tokenizer's engine, so that a reading is freed with the tokenizer."""
+    if (backend := getattr(tokenizer, "backend_tokenizer", None)) is not None:
+
+        def encode(text: str) -> list[int]:
+            # The engine keeps the padding of the tokenizer's last call.
+            encoding = backend.encode(text, add_special_tokens=False)
+            return list(compress(encoding.ids, encoding.attention_mask))
+
+        return encode
+    if hasattr(tokenizer, "sp_model"):
+        return partial(tokenizer.sp_model.encode, out_type=int)
+    return partial(tokenizer.tokenizer.instruct_tokenizer.tokenizer.encode, bos=False, eos=False)
 
 
 def _stamp(tokenizer: Any, size: int, added_count: int) -> object:

@@ -13,10 +13,9 @@ from typing import Any
 
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture, detokenizer_graph
 from fstconstrain.errors import ConstraintError
-from fstconstrain.vocabulary._signatures import Signatures
-from fstconstrain.vocabulary._trie import Trie
+from fstconstrain.vocabulary.detokenizer import Detokenizer
 from fstconstrain.vocabulary.models import end_token_ids, logits_width
-from fstconstrain.vocabulary.reading import Reading, read_tokenizer, text_tokenizer
+from fstconstrain.vocabulary.reading import Encode, Reading, read_tokenizer, text_tokenizer
 
 _VARIANTS_PER_TOKENIZER = 4
 
@@ -66,22 +65,23 @@ class Vocabulary:
     ) -> None:
         self.tokens = _token_bytes(tokens, "tokens")
         self.size = len(self.tokens)
-        self.first_tokens = self.tokens
-        if first_tokens is not None:
-            first = _token_bytes(first_tokens, "first_tokens")
-            if len(first) != self.size:
-                raise ConstraintError(f"first_tokens has {len(first)} ids and tokens {self.size}")
-            if first != self.tokens:
-                self.first_tokens = first
+        first = self.tokens if first_tokens is None else _token_bytes(first_tokens, "first_tokens")
+        if len(first) != self.size:
+            raise ConstraintError(f"first_tokens has {len(first)} ids and tokens {self.size}")
         self.eos_token_ids = _ids(eos_token_ids, "eos_token_ids", self.size)
         self.special_tokens = _named_ids(special_tokens, self.size)
         self.image_tokens = image_tokens
         _image_ids(image_tokens, self.size)
-        self.trie = self.first_trie = Trie(self.tokens, self.eos_token_ids)
-        self.signatures = self.first_signatures = Signatures(self.trie)
-        if self.first_tokens is not self.tokens:
-            self.first_trie = Trie(self.first_tokens, self.eos_token_ids)
-            self.first_signatures = Signatures(self.first_trie)
+        self.mid_text = self.start = Detokenizer(self.tokens, self.eos_token_ids)
+        if first != self.tokens:
+            self.start = Detokenizer(first, self.eos_token_ids, then=self.mid_text)
+        self.encode: Encode | None = None
+        """The tokenizer's own split of a text. A pickle leaves it behind."""
+
+    @property
+    def first_tokens(self) -> tuple[bytes | None, ...]:
+        """The constructor's argument of that name, or else `tokens`."""
+        return self.start.tokens
 
     @classmethod
     def from_tokenizer(
@@ -120,15 +120,18 @@ class Vocabulary:
 
         A special token reads as its name, and any other id without text as nothing.
         """
+        return self.bytes_of(token_ids, self.start).decode(errors="replace")
+
+    def bytes_of(self, token_ids: Iterable[int], detokenizer: Detokenizer) -> bytes:
+        """Like `decode`, from any start and without making text of the bytes."""
         parts = []
-        table = self.first_tokens
         for token_id in _each_id(token_ids, "token_ids", self.size):
             if token_id in self.eos_token_ids:
                 break
-            token = table[token_id]
+            token = detokenizer.tokens[token_id]
             parts.append(self._names.get(token_id, b"") if token is None else token)
-            table = self.tokens
-        return b"".join(parts).decode(errors="replace")
+            detokenizer = detokenizer.following
+        return b"".join(parts)
 
     def to_fst(self) -> Any:
         """Return the detokenizing transducer, from tokens to bytes, as a `pynini.Fst`."""
@@ -159,7 +162,7 @@ class Vocabulary:
         make = partial(
             Vocabulary,
             special_tokens=self.special_tokens,
-            first_tokens=None if self.first_tokens is self.tokens else self.first_tokens,
+            first_tokens=self.start.tokens if self.start.opens_text else None,
             image_tokens=self.image_tokens,
         )
         return make, (self.tokens, self.eos_token_ids)
@@ -185,13 +188,15 @@ def _fitted(
             fitted[token_id] = None
         return fitted
 
-    return Vocabulary(
+    vocabulary = Vocabulary(
         fit(reading.tokens),
         end_ids,
         special_tokens={name: at for name, at in reading.special_tokens.items() if at < size},
         first_tokens=None if reading.first_tokens is reading.tokens else fit(reading.first_tokens),
         image_tokens=image_tokens,
     )
+    vocabulary.encode = reading.encode
+    return vocabulary
 
 
 def _token_bytes(tokens: Iterable[bytes | None], what: str) -> tuple[bytes | None, ...]:

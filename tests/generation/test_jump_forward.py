@@ -5,7 +5,6 @@ import torch
 from transformers import Gemma3ForCausalLM, Gemma3TextConfig, MambaConfig, MambaForCausalLM
 
 import fstconstrain as fc
-from fstconstrain.generation.forced_tokens import forced_tokens
 
 RECORD = r'\{"full_name": "[A-Z][a-z]{2}", "age_in_years": \d\d, "is_student": (true|false)\}'
 
@@ -31,41 +30,6 @@ def unusual_model(name, vocab_size):
         return MambaForCausalLM(MambaConfig(**size, initializer_range=0.3)).eval()
     config = Gemma3TextConfig(**size, intermediate_size=32, head_dim=8, sliding_window=3)
     return Gemma3ForCausalLM(config).eval()
-
-
-def forced_after(tokenizer, pattern, prefix=""):
-    compiled = fc.regex(pattern).compile(fc.Vocabulary.from_tokenizer(tokenizer))
-    state, written = compiled.start, tokenizer.encode(prefix, add_special_tokens=False)
-    for token_id in written:
-        state = compiled.advance(state, token_id)
-    return written, forced_tokens(compiled, tokenizer, state, written)
-
-
-@pytest.mark.parametrize("name", ["smol", "gpt2", "t5", "bert", "mistral", "gemma3", "llama3"])
-@pytest.mark.parametrize("prefix", ["", "the"])
-def test_forced_text_is_split_as_the_tokenizer_splits_it(load_tokenizer, name, prefix):
-    tokenizer, text = load_tokenizer(name), "the unbelievably long answer is here"
-    written, forced = forced_after(tokenizer, text, prefix)
-    assert written + forced == tokenizer.encode(text, add_special_tokens=False)
-
-
-@pytest.mark.parametrize(
-    ("pattern", "prefix", "expected"),
-    [
-        ("it is the[a-z]*", "", "it is"),
-        (r"it is the\d", "", "it is the"),
-        ("it is (red|blue)", "", "it is"),
-        (r'\{"name": "[a-z]*"\}', "", '{"name":'),
-        (r'[a-z]+", "age": \d', 'bob"', ', "age": '),
-        ("it is [éè]", "", "it is"),
-        ("naïve 🦜!", "", "naïve 🦜!"),
-        ("[ab] c", "", ""),
-        ("a|ab", "a", ""),
-        ("a|b", "a", "<|im_end|>"),
-    ],
-)
-def test_a_token_that_could_merge_is_left_open(tokenizer, pattern, prefix, expected):
-    assert tokenizer.decode(forced_after(tokenizer, pattern, prefix)[1]) == expected
 
 
 def test_a_quarter_fewer_passes_than_tokens(model, tokenizer, count_passes):

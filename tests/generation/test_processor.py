@@ -15,7 +15,7 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import fstconstrain as fc
-from fstconstrain.composition import CompiledConstraint
+from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.generation import tracker
 from fstconstrain.generation._steps import Step
 from fstconstrain.table import shared_table
@@ -244,7 +244,7 @@ def test_one_generation_may_move_between_threads():
             assert pool.submit(allowed, processor, row).result() == expected
 
 
-@pytest.mark.parametrize("method", ["advance", "row"])
+@pytest.mark.parametrize("method", ["step", "row"])
 def test_an_interrupted_call_can_be_repeated(monkeypatch, method):
     def interrupt(*args):
         raise KeyboardInterrupt

@@ -11,7 +11,7 @@ from support.random_patterns import random_pattern
 from support.random_schemas import random_schema
 
 import fstconstrain as fc
-from fstconstrain.composition import Budget
+from fstconstrain.decoding import Budget
 
 PIECES = ['{"', '":', '",', '"}', '"]', "ab", "aa", " a", " ab", "é", "a\n", "  ", "12", "true"]
 STEPS = 12
@@ -115,7 +115,7 @@ def _walk(guide, compiled, rng):
         token = rng.choice(allowed[-8:] if rng.random() < 0.4 else allowed)
         if token == 0:
             break
-        state = guide.advance(state, token)
+        state = guide.step(state, token)
         ids.append(token)
     if not guide.is_accepting(state):
         return False

@@ -4,7 +4,7 @@ import random
 from dataclasses import dataclass
 
 import fstconstrain as fc
-from fstconstrain.composition import Budget
+from fstconstrain.decoding import Budget
 
 PIECES = [b'{"', b'":', b'",', b'"}', b'["', b"ab", b" a", b" the", "é".encode(), b"12", b"))"]
 SCHEMA = {
@@ -60,7 +60,7 @@ def trace(compiled, seed, steps=25, budget=None):
         masks.append(row.packed())
         allowed = row.tokens()
         favoured = [at for at in allowed if at and (len(tokens[at]) > 1 or tokens[at] in b'",]}')]
-        state = guide.advance(state, rng.choice(rng.choice([favoured, allowed]) or allowed))
+        state = guide.step(state, rng.choice(rng.choice([favoured, allowed]) or allowed))
     return masks
 
 

@@ -3,7 +3,7 @@
 import random
 
 import fstconstrain as fc
-from fstconstrain.composition import Budget
+from fstconstrain.decoding import Budget
 
 
 def small_vocabulary(pieces=(), special=()):
@@ -48,7 +48,7 @@ def budgeted_text(constraint, vocabulary, tokens, seed=0):
     state, ids = budget.start, []
     while len(ids) < tokens and (allowed := [each for each in budget.row(state).tokens() if each]):
         ids.append(rng.choice(allowed))
-        state = budget.advance(state, ids[-1])
+        state = budget.step(state, ids[-1])
     assert budget.is_accepting(state)
     return vocabulary.decode(ids)
 

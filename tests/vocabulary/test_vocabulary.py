@@ -45,7 +45,7 @@ def test_bad_arguments_are_refused(tokens, eos, options, message):
 def test_an_idle_first_token_rule_is_dropped():
     vocabulary = Vocabulary([b"a", None], 1, first_tokens=[b"a", None])
     assert vocabulary.first_tokens is vocabulary.tokens
-    assert vocabulary.first_trie is vocabulary.trie
+    assert vocabulary.start is vocabulary.mid_text
 
 
 def test_decode_names_special_tokens_and_stops_at_eos():

@@ -12,7 +12,7 @@ import pytest
 from support.random_grammars import texts_up_to
 
 import fstconstrain as fc
-from fstconstrain.composition import Budget
+from fstconstrain.decoding import Budget
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "sql_query.py"))
 SQL_WORDS = """SELECT FROM WHERE GROUP ORDER BY HAVING LIMIT JOIN LEFT ON USING AS AND OR NOT IN IS
@@ -32,7 +32,7 @@ def samples(constraint, words, count, length=50):
         while allowed := [id_ for id_ in budget.row(progress).tokens() if id_ < len(tokens)]:
             likely = [id_ for id_ in allowed if id_ < len(favoured) and rng.random() < 0.9]
             chosen = rng.choice(likely or allowed)
-            progress, data = budget.advance(progress, chosen), data + tokens[chosen]
+            progress, data = budget.step(progress, chosen), data + tokens[chosen]
             if budget.is_accepting(progress) and rng.random() < 0.05:
                 break
         yield data.decode()

@@ -10,7 +10,7 @@ from support.random_schemas import random_value
 from support.schema_checks import assert_sound, dumps, random_texts
 
 import fstconstrain as fc
-from fstconstrain.composition import Budget
+from fstconstrain.decoding import Budget
 
 INTEGER = {"type": "integer"}
 ABC = {"type": "object", "properties": dict.fromkeys("abc", INTEGER), "required": ["b"]}

@@ -7,7 +7,7 @@ from support.random_expressions import constraint_of, random_expression, random_
 from support.walks import small_vocabulary
 
 import fstconstrain as fc
-from fstconstrain.composition import Budget
+from fstconstrain.decoding import Budget
 from fstconstrain.expression import build, nodes
 
 
@@ -15,21 +15,21 @@ def generate(budget, choose):
     """Follow the budget's masks to their end, and return the ids."""
     ends = budget.compiled.vocabulary.eos_token_ids
     progress, ids = budget.start, []
-    while len(ids) < budget.max_new_tokens:
+    while len(ids) < budget.tokens:
         allowed = budget.row(progress).tokens()
         assert set(allowed) <= set(budget.compiled.allowed_tokens(progress.state))
         onward = [token for token in allowed if token not in ends]
         if not onward:
             break
         ids.append(choose(onward))
-        progress = budget.advance(progress, ids[-1])
+        progress = budget.step(progress, ids[-1])
     assert budget.is_accepting(progress)
     return ids
 
 
 def least_budget(compiled):
     try:
-        return Budget(compiled, 0).max_new_tokens
+        return Budget(compiled, 0).tokens
     except fc.ConstraintError as error:
         return int(str(error).rpartition(" needs ")[2].split()[0])
 
@@ -88,18 +88,17 @@ def test_far_from_the_limit_no_mask_changes(vocabulary, tokenizer):
     budget = Budget(CONSTRAINTS["schema"]().compile(vocabulary), 500)
     progress = budget.start
     for token in tokenizer.encode('{"name": "Ada", "tags": ["a", "bc", "d"], "more": [1]}'):
-        assert not budget.restricts(progress)
-        progress = budget.advance(progress, token)
+        assert budget.wider_row(progress) is None
+        progress = budget.step(progress, token)
 
 
 def test_near_the_limit_only_what_cannot_fit_is_masked():
     vocabulary = fc.Vocabulary([b"a", b"b", b"bbbb", b"c", None], [4])
     budget = Budget(fc.regex("ab{8}|b+|c{4}").compile(vocabulary), 3)
     assert budget.row(budget.start).tokens() == [0, 1, 2]
-    assert budget.restricts(budget.start)
-    assert budget.row(budget.advance(budget.start, 0)).tokens() == [2]
-    with pytest.raises(fc.ConstraintError, match="in time"):
-        budget.advance(budget.start, 3)
+    assert budget.wider_row(budget.start).tokens() == [0, 1, 2, 3]
+    assert budget.row(budget.step(budget.start, 0)).tokens() == [2]
+    assert budget.step(budget.start, 3) is None
 
 
 @pytest.mark.parametrize("pattern", [r"[a-z]{40}", r"zq{5}|mother", r"\d{3} [ -~]{25}"])
@@ -151,8 +150,8 @@ def test_a_long_list_of_unique_items_keeps_its_choices(tokenizer, vocabulary):
     budget = Budget(fc.json_schema(schema).compile(vocabulary), 20)
     progress = budget.start
     for token in tokenizer.encode('["'):
-        progress = budget.advance(progress, token)
-    assert not budget.restricts(progress)
+        progress = budget.step(progress, token)
+    assert budget.wider_row(progress) is None
 
 
 def test_the_texts_settle_a_tie_between_endings():

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from fstconstrain.automata import Term, is_regular
-from fstconstrain.composition._composer import State, Stepper
-from fstconstrain.composition._rows import Row
-from fstconstrain.composition.graph import token_picture
-from fstconstrain.composition.lexicon import lexicon_of
+from fstconstrain.composition import Composed, Row, State
+from fstconstrain.decoding.budget import Budget
+from fstconstrain.decoding.matcher import Matcher
+from fstconstrain.decoding.picture import token_picture
+from fstconstrain.decoding.prefix import Prefixed
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture
 from fstconstrain.errors import ConstraintError
 from fstconstrain.limits import check_limit
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     import pynini
 
 
-class CompiledConstraint(Stepper):
+class CompiledConstraint(Composed):
     """An automaton over token ids, worked out on first visit. Threads may share it."""
 
     def __init__(self, term: Term, vocabulary: Vocabulary, constraint: Any) -> None:
@@ -28,12 +30,35 @@ class CompiledConstraint(Stepper):
                 f"expected a Vocabulary, not {type(vocabulary).__name__}; "
                 "make one with Vocabulary.from_tokenizer(tokenizer, model)"
             )
-        self.vocabulary = vocabulary
         self.constraint = constraint
-        self.lexicon = lexicon = lexicon_of(vocabulary)
-        super().__init__(term, lexicon)
-        if term.names_tokens or not lexicon.finisher.spells_everything:
-            self._check_spellable()
+        super().__init__(term, vocabulary, vocabulary.start)
+        if not self.is_spellable():
+            raise ConstraintError(
+                f"this vocabulary cannot spell any text that matches {constraint!r}; it "
+                "lacks a character, or a special or image token, that every such text needs "
+                "(an EOS token cannot be named, since it ends generation)"
+            )
+
+    def matcher(self, *, max_tokens: int | None = None, prefix: bytes = b"") -> Matcher:
+        """Start one output, for a decoding loop of your own.
+
+        Args:
+            max_tokens: The output is complete within this many tokens, EOS not counted.
+            prefix: Bytes that the output must start with, before the constraint's text.
+        """
+        if not isinstance(prefix, bytes | bytearray):
+            raise ConstraintError(f"prefix must be bytes, not {prefix!r:.80}; encode it as UTF-8")
+        check_limit("max_states", len(prefix), "the length of the prefix")
+        recipe = partial(self.matcher, max_tokens=max_tokens, prefix=bytes(prefix))
+        automaton = Prefixed(self, bytes(prefix)) if prefix else self
+        if prefix and not automaton.is_spellable():
+            raise ConstraintError(
+                f"this vocabulary cannot spell {prefix!r:.80} and then a text that matches "
+                f"{self.constraint!r}; give a prefix that its tokens can write"
+            )
+        if max_tokens is None:
+            return Matcher(automaton, recipe)
+        return Matcher(Budget(automaton, max_tokens, "max_tokens"), recipe)
 
     def precompile(self) -> list[Row]:
         """Work out every state of a regular constraint now, and return the distinct rows.
@@ -94,17 +119,4 @@ class CompiledConstraint(Stepper):
             raise ConstraintError(
                 f"{use} needs finitely many states, and {self.constraint!r} is recursive or "
                 "remembers values; bound its depth, or generate with it as it is"
-            )
-
-    def _check_spellable(self) -> None:
-        lexicon, term = self.lexicon, self.start.term
-        if lexicon.first_composer is lexicon.composer:
-            spellable = lexicon.finisher.can_finish(term)
-        else:
-            spellable = term.accepting or any(self.row(self.start).packed())
-        if not spellable:
-            raise ConstraintError(
-                f"this vocabulary cannot spell any text that matches {self.constraint!r}; it "
-                "lacks a character, or a special or image token, that every such text needs "
-                "(an EOS token cannot be named, since it ends generation)"
             )

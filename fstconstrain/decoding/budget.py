@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from typing import SupportsIndex
 
 from fstconstrain.automata import as_one_step
-from fstconstrain.composition._composer import State
+from fstconstrain.composition import Composed, State
 from fstconstrain.composition._rows import Row, row_of, token_set
-from fstconstrain.composition.compiled import CompiledConstraint
 from fstconstrain.composition.planning import Plan, Planner, shortest
 from fstconstrain.errors import ConstraintError
+from fstconstrain.vocabulary import Detokenizer
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -33,14 +33,17 @@ class Progress:
 
 
 class Budget:
-    """A compiled constraint whose outputs are complete within `max_new_tokens`, EOS aside."""
+    """An automaton whose outputs are complete within `tokens`, EOS aside."""
 
-    def __init__(self, compiled: CompiledConstraint, max_new_tokens: int) -> None:
-        if isinstance(max_new_tokens, bool) or not isinstance(max_new_tokens, SupportsIndex):
-            raise ConstraintError(f"max_new_tokens must be an integer, not {max_new_tokens!r}")
+    def __init__(self, compiled: Composed, tokens: int, argument: str = "max_new_tokens") -> None:
+        """`argument` is the user's name for `tokens`, for the errors."""
+        if isinstance(tokens, bool) or not isinstance(tokens, SupportsIndex):
+            raise ConstraintError(f"{argument} must be an integer, not {tokens!r}")
         self.compiled = compiled
-        self.max_new_tokens = operator.index(max_new_tokens)
-        self.start = Progress(compiled.start, self.max_new_tokens, self._opening_plan())
+        self.vocabulary = compiled.vocabulary
+        self.tokens = operator.index(tokens)
+        self._argument = argument
+        self.start = Progress(compiled.start, self.tokens, self._opening_plan())
         self.finished = Progress(compiled.finished, 0, ())
 
     def is_accepting(self, progress: Progress) -> bool:
@@ -51,12 +54,23 @@ class Budget:
             progress.known_row = as_one_step(self._new_row, progress)
         return progress.known_row
 
-    def restricts(self, progress: Progress) -> bool:
-        """Tell whether the budget takes away any token that the constraint allows here."""
-        return self.row(progress) != self.compiled.row(progress.state)
+    def wider_row(self, progress: Progress) -> Row | None:
+        row, full = self.row(progress), self.compiled.row(progress.state)
+        return None if row == full else full
 
-    def advance(self, progress: Progress, token_id: SupportsIndex) -> Progress:
-        state = self.compiled.advance(progress.state, token_id)
+    def forced_bytes(self, progress: Progress) -> bytes:
+        return self.compiled.forced_bytes(progress.state)
+
+    def completion(self, progress: Progress) -> Plan:
+        return self.compiled.completion(progress.state) if progress.plan is None else progress.plan
+
+    def detokenizer(self, progress: Progress) -> Detokenizer:
+        return self.compiled.detokenizer(progress.state)
+
+    def step(self, progress: Progress, token_id: SupportsIndex) -> Progress | None:
+        state = self.compiled.step(progress.state, token_id)
+        if state is None:
+            return None
         if state.finished:
             return self.finished
         spare = progress.remaining - 1
@@ -64,37 +78,29 @@ class Budget:
             return Progress(state, spare, None)
         token = operator.index(token_id)
         if token not in self.row(progress):
-            raise ConstraintError(f"after token {token} the output cannot be finished in time")
-        plan, planner = self._plan(progress), self._planner(state)
+            return None
+        plan, planner = self.completion(progress), self._planner(state)
         rest = shortest(plan[1:] if plan[:1] == (token,) else None, planner.plan(state.term))
         if rest is None or len(rest) > spare:
             routes = self._planner(progress.state).routes(progress.state.term, token)
             rest = shortest(rest, *(planner.plan(route) for route in routes))
         return Progress(state, spare, rest)
 
-    def __reduce__(self) -> tuple[type[Budget], tuple[CompiledConstraint, int]]:
-        return Budget, (self.compiled, self.max_new_tokens)
+    def __repr__(self) -> str:
+        return f"{self.compiled!r} within {self.tokens:,} tokens"
 
     def _planner(self, state: State) -> Planner:
-        lexicon = self.compiled.lexicon
-        return lexicon.planner if state.composer is lexicon.composer else lexicon.first_planner
+        return self.compiled.lexicon.planners[state.composer]
 
     def _is_far(self, progress: Progress) -> bool:
         return self._planner(progress.state).worst_case(progress.state.term) < progress.remaining
-
-    def _plan(self, progress: Progress) -> Plan:
-        if progress.plan is not None:
-            return progress.plan
-        plan = self._planner(progress.state).plan(progress.state.term)
-        assert plan is not None, "a live state has a completion"
-        return plan
 
     def _new_row(self, progress: Progress) -> Row:
         state, lexicon = progress.state, self.compiled.lexicon
         full = self.compiled.row(state)
         if state.finished or self._is_far(progress):
             return full
-        pieces = [token_set(self._plan(progress)[:1], lexicon.word_count)]
+        pieces = [token_set(self.completion(progress)[:1], lexicon.word_count)]
         if progress.remaining > 0:
             pieces += self._planner(state).affordable(state.term, progress.remaining - 1)
         if state.term.accepting:
@@ -106,18 +112,18 @@ class Budget:
         start, lexicon = self.compiled.start, self.compiled.lexicon
         # Rule out a completion too long even to write down.
         least = (lexicon.finisher.paths.length(start.term) or 0) // max(
-            self.compiled.vocabulary.trie.depth, 1
+            self.vocabulary.mid_text.trie.depth, 1
         )
-        if least > max(self.max_new_tokens, 10_000):
+        if least > max(self.tokens, 10_000):
             raise self._too_small(f"more than {least - 1}")
-        plan = lexicon.first_planner.search_plan(start.term, self.max_new_tokens)
+        plan = self._planner(start).search_plan(start.term, self.tokens)
         assert plan is not None, "compiling found a spellable output"
-        if len(plan) > self.max_new_tokens:
+        if len(plan) > self.tokens:
             raise self._too_small(str(len(plan)))
         return plan
 
     def _too_small(self, needed: str) -> ConstraintError:
         return ConstraintError(
-            f"max_new_tokens={self.max_new_tokens} is too small: {self.compiled.constraint!r} "
+            f"{self._argument}={self.tokens} is too small: {self.compiled!r} "
             f"needs {needed} tokens to finish; raise it to at least that"
         )

@@ -1,23 +1,16 @@
 """A compiled constraint as a graph whose edges are tokens."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from fstconstrain.automata import Term
+from fstconstrain.composition import Composed, State
 from fstconstrain.composition._rows import row_of
-from fstconstrain.composition.token_classes import TokenClasses
 from fstconstrain.drawing import Label, Picture, explore
 from fstconstrain.drawing.labels import character_class, symbol, token_class
 from fstconstrain.errors import LimitError
 from fstconstrain.expression import charset
 from fstconstrain.expression.tokens import TextTokens
-
-if TYPE_CHECKING:
-    from fstconstrain.composition._composer import State
-    from fstconstrain.composition.compiled import CompiledConstraint
 
 _MAX_LISTED = 3
 _SMALL_VOCABULARY = 100
@@ -25,7 +18,7 @@ _MAX_REMEMBERED_SUCCESSORS = 64
 _CONTINUATION_BYTES = range(0x80, 0xC0)
 
 
-def token_picture(compiled: CompiledConstraint, max_states: int) -> Picture:
+def token_picture(compiled: Composed, max_states: int) -> Picture:
     """Draw tokens one by one where they are few, and else as one label for their class."""
     edges = _TokenEdges(compiled)
     graph = explore(compiled.start, edges.leaving, compiled.is_accepting, max_states)
@@ -39,7 +32,7 @@ def remembers_text(term: Term) -> bool:
 
 
 class _TokenEdges:
-    def __init__(self, compiled: CompiledConstraint) -> None:
+    def __init__(self, compiled: Composed) -> None:
         self._compiled = compiled
         self._is_large = compiled.vocabulary.size > _SMALL_VOCABULARY
         self.has_omissions = False
@@ -71,23 +64,18 @@ class _TokenEdges:
             allowed = set(compiled.allowed_tokens(state)) - lexicon.end_ids
             cells = [*(cell & allowed for cell in cells), allowed.difference(*cells)]
             for members in state.term.token_edges():
-                inside = set(self._classes(state).ids(members))
+                inside = set(state.composer.classes.ids(members))
                 cells = [part for cell in cells for part in (cell & inside, cell - inside) if part]
         return [cell for cell in cells if cell]
 
-    def _classes(self, state: State) -> TokenClasses:
-        lexicon = self._compiled.lexicon
-        return lexicon.classes if state.composer is lexicon.composer else lexicon.first_classes
-
     def _labels(self, state: State, tokens: list[int]) -> list[Label]:
-        vocabulary, lexicon = self._compiled.vocabulary, self._compiled.lexicon
-        is_first = state.composer is not lexicon.composer
-        spelling = vocabulary.first_tokens if is_first else vocabulary.tokens
+        assert state.composer is not None
+        vocabulary, spelling = self._compiled.vocabulary, state.composer.detokenizer.tokens
         labels = []
         for members in state.term.token_edges():
             if isinstance(members, TextTokens) and len(tokens) == 1:
                 continue  # One token says more than the name of its class.
-            inside = self._classes(state).members(members)
+            inside = state.composer.classes.members(members)
             others = [token for token in tokens if token not in inside]
             if size := len(tokens) - len(others):
                 count = f" ({size:,} tokens)" if isinstance(members, TextTokens) else ""
