@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, get_origin
 
-from fstconstrain.automata import FAIL, CacheUser, is_regular, lower
+from fstconstrain.automata import FAIL, CacheUser, Term, is_regular, lower
 from fstconstrain.composition.matching import matches_text
 from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Expression
-from fstconstrain.inspection import Explanation, character_picture, explain
+from fstconstrain.inspection import Explanation, blame_key_order, character_picture, explain
 from fstconstrain.limits import bounded_recursion, check_limit
 from fstconstrain.vocabulary import Vocabulary
 
@@ -34,9 +34,14 @@ class Constraint:
         "_expression",
         "_read",
         "_recipe",
+        "_reorder",
         "_term",
+        "_to_json_schema",
         "_user",
     )
+
+    _from_type: ClassVar[Callable[[Any], Constraint]]
+    """Makes an operand of a type. That takes a front end, so `frontends.coercion` sets it."""
 
     def __init__(
         self,
@@ -45,12 +50,19 @@ class Constraint:
         description: str,
         recipe: partial[Constraint],
         read: Callable[[str], Any] = str,
+        to_json_schema: Callable[[], dict[str, Any]] | None = None,
+        reorder: Callable[[Any], Expression] | None = None,
     ) -> None:
-        """`recipe` makes the constraint anew after pickling; `read` parses a matching text."""
+        """`recipe` makes the constraint anew after pickling; `read` parses a matching text.
+
+        `reorder` gives the expression under another `key_order`, for `explain`.
+        """
         self._expression = expression
         self._description = description if len(description) <= 200 else f"{description[:197]}..."
         self._recipe = recipe
         self._read = read
+        self._to_json_schema = to_json_schema
+        self._reorder = reorder
         self._depth = 0
         self._user = CacheUser()
         self._term = lower(expression)
@@ -74,13 +86,14 @@ class Constraint:
     def parse(self, text: str, *, vocabulary: Vocabulary | None = None) -> Any:
         """Return the value that a valid text stands for, and raise on any other text."""
         if not self.matches(text, vocabulary=vocabulary):
-            reason = explain(self._term, text, vocabulary).message
+            reason = self.explain(text, vocabulary=vocabulary).message
             raise ConstraintError(f"the text does not match {self._description}: {reason}")
         return self.read(text)
 
     def explain(self, text: str, *, vocabulary: Vocabulary | None = None) -> Explanation:
         """Show where a text fails to match, and what was expected there."""
-        return explain(self._term, text, vocabulary)
+        explanation = explain(self._term, text, vocabulary)
+        return blame_key_order(explanation, self._term_in_order, vocabulary)
 
     def draw(self, *, max_states: int = DEFAULT_MAX_STATES) -> Picture:
         """Draw the automaton over characters, or as much of it as fits."""
@@ -108,17 +121,38 @@ class Constraint:
 
         return to_regex(self._regular("to_regex"))
 
-    def __add__(self, other: Constraint) -> Constraint:
-        return self._chain(_concatenation, other)
+    def to_json_schema(self) -> dict[str, Any]:
+        """Return a new copy of the JSON Schema behind the constraint, to show in a prompt."""
+        if self._to_json_schema is None:
+            raise ConstraintError(
+                f"{self!r} has no JSON Schema; ask the part that json_schema or yaml_schema made"
+            )
+        with bounded_recursion():
+            return self._to_json_schema()
 
-    def __or__(self, other: Constraint) -> Constraint:
-        return self._chain(_alternation, other)
+    def __add__(self, other: Any) -> Constraint:
+        return _chain(_concatenation, self, other)
 
-    def __and__(self, other: Constraint) -> Constraint:
-        return self._chain(_intersection, other)
+    def __radd__(self, other: Any) -> Constraint:
+        return _chain(_concatenation, other, self)
 
-    def __sub__(self, other: Constraint) -> Constraint:
-        return self._chain(_difference, other)
+    def __or__(self, other: Any) -> Constraint:
+        return _chain(_alternation, self, other)
+
+    def __ror__(self, other: Any) -> Constraint:
+        return _chain(_alternation, other, self)
+
+    def __and__(self, other: Any) -> Constraint:
+        return _chain(_intersection, self, other)
+
+    def __rand__(self, other: Any) -> Constraint:
+        return _chain(_intersection, other, self)
+
+    def __sub__(self, other: Any) -> Constraint:
+        return _chain(_difference, self, other)
+
+    def __rsub__(self, other: Any) -> Constraint:
+        return _chain(_difference, other, self)
 
     def __repr__(self) -> str:
         return self._description
@@ -132,15 +166,24 @@ class Constraint:
     def __deepcopy__(self, memo: dict[int, Any]) -> Constraint:
         return self
 
-    def _chain(self, operation: Callable[..., Constraint], other: Constraint) -> Constraint:
-        """Apply an operator. A chain of one operator stays flat, so it may be of any length."""
-        if not isinstance(other, Constraint):
-            raise TypeError(
-                f"a constraint combines only with another, not with {type(other).__name__}; "
-                "make text into one with choice([text])"
-            )
-        earlier = self._recipe.args if self._recipe.func is operation else (self,)
-        return operation(*earlier, other)
+    def _term_in_order(self, key_order: str) -> Term:
+        return self._in_order(key_order, {})._term
+
+    def _in_order(self, key_order: str, known: dict[Constraint, Constraint]) -> Constraint:
+        """Make the constraint anew, with every schema in it under `key_order`."""
+        if self not in known:
+            recipe, made = self._recipe, self
+            if self._reorder is not None:
+                made = Constraint(self._reorder(key_order), description=repr(self), recipe=recipe)
+            else:
+                parts = [
+                    each._in_order(key_order, known) if isinstance(each, Constraint) else each
+                    for each in recipe.args
+                ]
+                if any(new is not old for new, old in zip(parts, recipe.args, strict=True)):
+                    made = recipe.func(*parts, **recipe.keywords)
+            known[self] = made
+        return known[self]
 
     def _regular(self, use: str) -> Expression:
         """Return the expression if it is a regular language of plain text, or refuse `use`."""
@@ -154,9 +197,47 @@ class Constraint:
         return self._expression
 
 
-def _concatenation(*operands: Constraint) -> Constraint:
-    expression = build.sequence(*(operand.expression for operand in operands))
-    return _combined(_concatenation, "+", operands, expression, str)
+def _chain(operation: Callable[..., Constraint], left: Any, right: Any) -> Constraint:
+    """Apply an operator. A chain of one operator stays flat, so it may be of any length."""
+    left, right = _operand(operation, left), _operand(operation, right)
+    is_chain = isinstance(left, Constraint) and left._recipe.func is operation
+    return operation(*(left._recipe.args if is_chain else (left,)), right)
+
+
+def _operand(operation: Callable[..., Constraint], value: Any) -> Constraint | str:
+    if isinstance(value, Constraint):
+        return value
+    if isinstance(value, type) or get_origin(value):
+        return Constraint._from_type(value)
+    if isinstance(value, str) and operation is _concatenation:
+        try:
+            return value.encode().decode()
+        except UnicodeEncodeError:
+            reason = "holds a lone surrogate, which no model can write; remove it"
+            raise ConstraintError(f"{value!r:.80} {reason}") from None
+    raise TypeError(
+        f"a constraint combines with another or with a type, not with {type(value).__name__}; "
+        "text may stand beside +, and elsewhere needs choice([text])"
+    )
+
+
+def _concatenation(*operands: Constraint | str) -> Constraint:
+    expression = build.sequence(
+        *(build.literal(each) if isinstance(each, str) else each.expression for each in operands)
+    )
+    places = [at for at, each in enumerate(operands) if isinstance(each, Constraint)]
+    inner = operands[places[0]]
+    assert isinstance(inner, Constraint)
+    if len(places) > 1 or inner._read is str:
+        return _combined(_concatenation, "+", operands, expression, str, _schema_among(operands))
+    # Strings alone stand around one value, so they are its frame.
+    before = sum(len(str(each)) for each in operands[: places[0]])
+    after = sum(len(str(each)) for each in operands[places[0] + 1 :])
+
+    def read(text: str) -> Any:
+        return inner.read(text[before : len(text) - after])
+
+    return _combined(_concatenation, "+", operands, expression, read, inner._to_json_schema)
 
 
 def _alternation(*operands: Constraint) -> Constraint:
@@ -169,32 +250,46 @@ def _alternation(*operands: Constraint) -> Constraint:
         return counting[0].read(text) if len(counting) == 1 else text
 
     expression = build.choice(operand.expression for operand in operands)
-    return _combined(_alternation, "|", operands, expression, read)
+    is_text = all(operand._read is str for operand in operands)
+    return _combined(_alternation, "|", operands, expression, str if is_text else read, None)
 
 
 def _intersection(*operands: Constraint) -> Constraint:
     expression = build.intersect(*(operand._regular("&") for operand in operands))
     read = next((operand._read for operand in operands if operand._read is not str), str)
-    return _combined(_intersection, "&", operands, expression, read)
+    return _combined(_intersection, "&", operands, expression, read, _schema_among(operands))
 
 
 def _difference(*operands: Constraint) -> Constraint:
     kept, *removed = (operand._regular("-") for operand in operands)
     expression = build.subtract(kept, build.choice(removed))
-    return _combined(_difference, "-", operands, expression, operands[0]._read)
+    first = operands[0]
+    return _combined(_difference, "-", operands, expression, first._read, first._to_json_schema)
+
+
+def _schema_among(operands: tuple[Constraint | str, ...]) -> Callable[[], dict[str, Any]] | None:
+    """Return the way to the JSON Schema of the operands, if just one of them has any."""
+    found = [each._to_json_schema for each in operands if isinstance(each, Constraint)]
+    schemas = list(filter(None, found))
+    return schemas[0] if len(schemas) == 1 else None
 
 
 def _combined(
     operation: Callable[..., Constraint],
     sign: str,
-    operands: tuple[Constraint, ...],
+    operands: tuple[Constraint | str, ...],
     expression: Expression,
     read: Callable[[str], Any],
+    to_json_schema: Callable[[], dict[str, Any]] | None,
 ) -> Constraint:
-    depth = 1 + max(operand._depth for operand in operands)
+    depth = 1 + max(each._depth for each in operands if isinstance(each, Constraint))
     check_limit("max_nesting", depth, "the nesting of operators")
-    description = f" {sign} ".join(map(repr, operands[:20]))
-    recipe = partial(operation, *operands)
-    combined = Constraint(expression, description=f"({description})", recipe=recipe, read=read)
+    combined = Constraint(
+        expression,
+        description=f"({f' {sign} '.join(map(repr, operands[:20]))})",
+        recipe=partial(operation, *operands),
+        read=read,
+        to_json_schema=to_json_schema,
+    )
     combined._depth = depth
     return combined

@@ -5,6 +5,7 @@ Exits with 0 if all is well, 1 if the text does not match, and 2 if the constrai
 
 import argparse
 import re
+from dataclasses import replace
 
 from fstconstrain.automata import lower
 from fstconstrain.cli import values
@@ -49,5 +50,6 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.text_file is not None and not constraint.matches(text, vocabulary=vocabulary):
         text = re.sub(r"\r?\n\Z", "", text)
     explanation = constraint.explain(text, vocabulary=vocabulary)
-    print(explanation)
+    advice = re.sub(r'key_order="(\w+)"', r"--key-order \1", explanation.advice)
+    print(replace(explanation, advice=advice))
     return 0 if explanation.matches else 1

@@ -13,7 +13,7 @@ from fstconstrain.errors import ConstraintError
 
 # For each kind of constraint, the options that are handed to its constructor.
 _OPTIONS = {
-    "schema": ("key_order", "whitespace", "unsupported"),
+    "schema": ("key_order", "whitespace", "extra_keys", "unsupported"),
     "grammar": ("syntax", "start", "deterministic"),
 }
 
@@ -45,7 +45,16 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("constraint options").add_argument
-    add("--key-order", choices=("schema", "any"), help="the order of an object's keys (schema)")
+    add(
+        "--key-order",
+        choices=("schema", "flexible", "any"),
+        help="the order of an object's keys; flexible holds only the required ones to it (schema)",
+    )
+    add(
+        "--extra-keys",
+        choices=("allow", "forbid"),
+        help="whether an object may have undeclared keys, where the schema does not say (allow)",
+    )
     add("--whitespace", choices=("flexible", "spaced", "compact"), help="JSON's layout (flexible)")
     add(
         "--unsupported",
@@ -84,6 +93,8 @@ def _options(arguments: argparse.Namespace, kind: str) -> dict[str, Any]:
     given = {name: value for name in _OPTIONS[kind] if (value := getattr(arguments, name))}
     if given and getattr(arguments, kind) is None:
         raise ConstraintError(f"--{next(iter(given)).replace('_', '-')} needs --{kind}")
+    if "extra_keys" in given:
+        given["extra_keys"] = given["extra_keys"] == "allow"
     return given
 
 

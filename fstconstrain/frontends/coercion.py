@@ -18,3 +18,6 @@ def as_constraint(value: Any) -> Constraint:
             "or grammar, or give a Python type"
         )
     return json_schema(value, key_order="flexible")
+
+
+Constraint._from_type = as_constraint

@@ -35,6 +35,8 @@ class Explanation:
     """The length of the longest prefix with which some valid text starts."""
     expected: tuple[str, ...]
     """What could come after that prefix: quoted texts, classes of characters, tokens or the end."""
+    advice: str = ""
+    """The likely cause and how to mend it, where that is known."""
 
     @property
     def line(self) -> int:
@@ -52,7 +54,8 @@ class Explanation:
         *others, last = self.expected or ("a token that ends inside a character",)
         wanted = f"{', '.join(others)} or {last}" if others else last
         found = repr(self.text[self.position]) if self.position < len(self.text) else END
-        return f"line {self.line}, column {self.column}: expected {wanted}, but found {found}"
+        verdict = f"line {self.line}, column {self.column}: expected {wanted}, but found {found}"
+        return f"{verdict}; {self.advice}" if self.advice else verdict
 
     def __bool__(self) -> bool:
         return self.matches

@@ -146,3 +146,21 @@ def test_check_loads_nothing_heavy():
 def test_a_pattern_or_a_text_may_start_with_a_dash(run, error_of):
     assert run("check", "--regex", "-?[a-z]+", "--text", "-x").code == 0
     assert "expected one argument" in error_of("check", "--regex", "--text", "x")
+
+
+PAIR = '{"properties": {"a": {}, "b": {}}}'
+
+
+def test_extra_keys_can_be_forbidden(run, error_of):
+    check = "check", "--schema", PAIR, "--text", '{"a": 1, "z": 2}'
+    assert run(*check).code == run(*check, "--extra-keys", "allow").code == 0
+    assert run(*check, "--extra-keys", "forbid").code == 1
+    assert "needs --schema" in error_of("check", "--regex", "a", "--extra-keys", "forbid")
+
+
+def test_the_option_that_mends_the_key_order_is_named(run):
+    check = "check", "--schema", PAIR, "--text", '{"b": 1, "a": 2}'
+    code, out, _ = run(*check)
+    assert code == 1
+    assert "out of order, which --key-order flexible would allow" in out
+    assert run(*check, "--key-order", "flexible").code == 0

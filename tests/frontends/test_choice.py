@@ -18,11 +18,30 @@ def test_options_are_literal_whatever_they_hold():
 
 
 def test_any_iterable_of_strings():
-    class Colour(enum.StrEnum):
-        RED = "red"
-
-    assert pickle.loads(pickle.dumps(fc.choice(Colour))).parse("red") == "red"
     assert fc.choice(text for text in ("a", "b")).matches("b")
+
+
+Colour = enum.StrEnum("Colour", {"RED": "red", "DARK": "dark red"})
+Mood = enum.Enum("Mood", {"GLAD": ":)", "SAD": ":(", "ANGRY": "red"})
+Level = enum.IntEnum("Level", ["LOW", "HIGH"])
+Mixed = enum.Enum("Mixed", {"ONE": "TWO", "TWO": 2})
+
+
+@pytest.mark.parametrize(
+    ("options", "values"),
+    [
+        (Colour, {"red": Colour.RED, "dark red": Colour.DARK}),
+        (Level, {"LOW": Level.LOW, "HIGH": Level.HIGH}),
+        (Mixed, {"ONE": Mixed.ONE, "TWO": Mixed.TWO}),
+        ([Mood.SAD, Level.LOW, "?"], {":(": Mood.SAD, "LOW": Level.LOW, "?": "?"}),
+    ],
+)
+def test_an_enum_parses_to_its_members(options, values):
+    constraint = pickle.loads(pickle.dumps(fc.choice(options)))
+    assert_masks_exact(constraint.compile(BYTES), list(values))
+    for text, value in values.items():
+        parsed = ("<" + constraint + ">").parse(f"<{text}>")
+        assert (type(parsed), parsed) == (type(value), value)
 
 
 def test_later_changes_to_the_list_do_not_count():
@@ -61,6 +80,7 @@ def test_fifty_thousand_options():
         ("yes", "list of strings"),
         (None, "list of strings"),
         (["a", 1], "option 1 must be a str"),
+        ([Colour.RED, Mood.ANGRY], "both written 'red'"),
         (["\ud800"], "surrogate"),
         (itertools.repeat(""), "max_states"),
         (itertools.repeat("a" * 1_000_000), "max_source_size"),

@@ -1,8 +1,11 @@
 import itertools
+import json
 import pickle
 import re
+from dataclasses import dataclass
 
 import pytest
+import yaml
 
 import fstconstrain as fc
 
@@ -102,3 +105,68 @@ def test_inside_a_text_that_is_remembered():
     repeated = unique.explain('["a", "a"]')
     assert (repeated.position, repeated.expected) == (8, (r'[^\x00-\x1f"]',))
     assert """'"' -> 2""" in str(unique.draw())
+
+
+@dataclass
+class Contact:
+    name: str
+    age: int
+    email: str = ""
+    phone: str = ""
+
+
+def contact(name: str, age: int, email: str = "", phone: str = ""): ...
+
+
+VALUES = {"name": "Bob", "age": 41, "email": "b@x", "phone": "5"}
+SPELLINGS = {
+    "json": (lambda **options: fc.json_schema(Contact, **options), json.dumps),
+    "open": (
+        lambda **options: fc.json_schema(Contact, extra_keys=True, **options),
+        json.dumps,
+    ),
+    "yaml": (
+        lambda **options: fc.yaml_schema(Contact, **options),
+        lambda value: yaml.safe_dump(value, sort_keys=False),
+    ),
+    "call": (
+        lambda **options: fc.python_call(Contact, **options),
+        lambda value: f"Contact({', '.join(f'{key}={each!r}' for key, each in value.items())})",
+    ),
+    "tool": (
+        lambda **options: fc.tool_calls([contact], **options),
+        lambda value: (
+            f'<tool_call>{{"name": "contact", "arguments": {json.dumps(value)}}}</tool_call>'
+        ),
+    ),
+    "nested": (
+        lambda **options: fc.after("A:", "(" + fc.json_schema(Contact, **options) + ")"),
+        lambda value: f"Hm. A:({json.dumps(value)})",
+    ),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_key_order_is_named_with_the_strictest_order_that_mends_it(spelling):
+    make, write = SPELLINGS[spelling]
+    constraint = make(key_order="schema")
+    for keys in list(itertools.permutations(VALUES))[1:]:
+        mend = "flexible" if keys.index("name") < keys.index("age") else "any"
+        with pytest.raises(fc.ConstraintError, match=f'out of order, which key_order="{mend}"'):
+            constraint.parse(write({key: VALUES[key] for key in keys}))
+
+
+@pytest.mark.parametrize("key_order", ["schema", "flexible", "any"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"name": "Bob", "age": "old"}',
+        '{"name": "Bob"}',
+        '{"name": "Bob", "age": 1, "phone": "5", "emial": ""}',
+        '{"name": "Bob", "age": 1, "name": "Al"}',
+        '{"name": "Bob", "age": 1}',
+        '{"name": "Bob", "ag',
+    ],
+)
+def test_key_order_is_not_blamed_for_other_faults(text, key_order):
+    assert "order" not in fc.json_schema(Contact, key_order=key_order).explain(text).message

@@ -49,7 +49,8 @@ def json_schema(
     Raises:
         SchemaError: The schema is malformed, unsatisfiable, or cannot be enforced.
     """
-    speller = _speller(Layout(whitespace, indent, max_whitespace), checked_order(key_order))
+    layout = Layout(whitespace, indent, max_whitespace)
+    speller = _speller(layout, checked_order(key_order))
     read = read_schema(schema, extra_keys=extra_keys, resources=resources, unsupported=unsupported)
     recipe = partial(
         json_schema,
@@ -61,9 +62,13 @@ def json_schema(
         extra_keys=extra_keys,
         unsupported=unsupported,
     )
-    description = f"json_schema({read.description})"
     return Constraint(
-        speller.value(read.shape), description=description, recipe=recipe, read=read.convert
+        speller.value(read.shape),
+        description=f"json_schema({read.description})",
+        recipe=recipe,
+        read=read.convert,
+        to_json_schema=read.document,
+        reorder=lambda order: _speller(layout, order).value(read.shape),
     )
 
 
@@ -100,6 +105,7 @@ def json_value(
         description=f"json_value({given})",
         recipe=recipe,
         read=load_json,
+        to_json_schema=dict,
     )
 
 

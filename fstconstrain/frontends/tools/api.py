@@ -7,6 +7,7 @@ from typing import Any
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
+from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.json_text import checked_order
 from fstconstrain.frontends.schema.reading import Unsupported, read_schema
 from fstconstrain.frontends.schema.shapes import KeyOrder
@@ -56,7 +57,8 @@ def tool_calls(
         raise ConstraintError(
             f"parallel_tool_calls must be True, False or None, not {parallel_tool_calls!r:.80}"
         )
-    speller = Speller(Layout(whitespace), checked_order(key_order))
+    layout = Layout(whitespace)
+    checked_order(key_order)
     read = partial(read_schema, extra_keys=extra_keys, resources=resources, unsupported=unsupported)
     known = read_tools(tools, read)
     if isinstance(tool_choice, str) and tool_choice in _MODES:
@@ -75,11 +77,16 @@ def tool_calls(
         extra_keys=extra_keys,
         unsupported=unsupported,
     )
+
+    def spell(order: KeyOrder) -> Expression:
+        return _MODES[mode](ReplyWriter(wrapping, offered, Speller(layout, order), several))
+
     return Constraint(
-        _MODES[mode](ReplyWriter(wrapping, offered, speller, several)),
+        spell(key_order),
         description=f"tool_calls({[tool.name for tool in offered[:20]]}, tool_choice={mode!r})",
         recipe=recipe,
         read=ReplyReader(wrapping, offered).read,
+        reorder=spell,
     )
 
 

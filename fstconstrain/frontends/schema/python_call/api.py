@@ -6,6 +6,7 @@ from typing import Any
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.expression.build import choice
+from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.json_text import checked_order
 from fstconstrain.frontends.schema.python_call.spelling import PythonSpeller
 from fstconstrain.frontends.schema.reading import read_schema
@@ -35,22 +36,27 @@ def python_call(
     # Pydantic takes a while to import, and most constraints do without it.
     from fstconstrain.frontends.schema.python_call.targets import Target
 
-    speller = PythonSpeller(Layout(whitespace), checked_order(key_order))
+    layout = Layout(whitespace)
+    checked_order(key_order)
     with bounded_recursion():
         called = Target(target)
     shape = read_schema(called.schema, extra_keys=False).shape
-    if called.parameters is None:
-        expression = speller.value(shape)
-    else:
+
+    def spell(order: KeyOrder) -> Expression:
+        speller = PythonSpeller(layout, order)
+        if called.parameters is None:
+            return speller.value(shape)
         positional = tuple(called.parameters.positional_only)
-        expression = choice(
+        return choice(
             Lazy(speller.call, called.name, arguments, positional)
             for arguments in alternatives(shape)
             if isinstance(arguments, Objects)
         )
+
     return Constraint(
-        expression,
+        spell(key_order),
         description=f"python_call({called.name})",
         recipe=partial(python_call, target, key_order=key_order, whitespace=whitespace),
         read=called.read,
+        reorder=spell,
     )

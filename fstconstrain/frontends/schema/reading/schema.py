@@ -1,5 +1,6 @@
 """From a schema in any of its forms to a satisfiable shape, or to an error that says where."""
 
+import copy
 import json
 import os
 import pickle
@@ -31,12 +32,18 @@ class Schema(NamedTuple):
     source: Any
     """Stands for the schema and its resources in a later call, whatever becomes of them."""
     description: str
+    document: Callable[[], dict[str, Any]]
+    """Returns a new copy of the JSON Schema."""
 
 
 class _Snapshot(NamedTuple):
     """A document and its resources, pickled, which is the quickest way to copy them."""
 
     pickled: bytes
+
+    def document(self) -> dict[str, Any]:
+        document, _ = pickle.loads(self.pickled)
+        return document if isinstance(document, dict) else {}
 
 
 def read_schema(
@@ -59,13 +66,15 @@ def read_schema(
             document = _as_document(source, "a schema")
             kept = _snapshot(document, others)
             shape = _read(document, others, extra_keys is not False, unsupported)
-            return Schema(shape, load_json, kept, _describe(document))
+            return Schema(shape, load_json, kept, _describe(document), kept.document)
         # Pydantic takes a while to import, and raw schemas do without it.
         from fstconstrain.frontends.schema.reading.python_types import TypeReader
 
         reader = TypeReader(source)
         shape = _read(reader.schema, others, extra_keys is True, unsupported)
-        return Schema(shape, reader.convert, source, reader.name)
+        return Schema(
+            shape, reader.convert, source, reader.name, lambda: copy.deepcopy(reader.schema)
+        )
     except RecursionError:
         raise too_deep() from None
 

@@ -39,6 +39,8 @@ def yaml_schema(
         description=f"yaml_schema({read.description})",
         recipe=recipe,
         read=partial(_read, read.convert),
+        to_json_schema=read.document,
+        reorder=partial(document, read.shape),
     )
 
 
