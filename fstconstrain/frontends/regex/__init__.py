@@ -9,10 +9,22 @@ from fstconstrain.frontends.regex.scanner import RegexError
 from fstconstrain.frontends.regex.stop_phrases import text_until, text_without
 from fstconstrain.frontends.regex.translation import translate, translate_search
 
-__all__ = ["RegexError", "regex", "text_until", "text_without", "translate", "translate_search"]
+__all__ = [
+    "RegexError",
+    "flag_letters",
+    "regex",
+    "text_until",
+    "text_without",
+    "translate",
+    "translate_search",
+]
 
 # `re.UNICODE` is left out, since `re` sets it on every pattern.
 _FLAG_LETTERS = {re.A: "a", re.I: "i", re.M: "m", re.S: "s", re.X: "x"}
+
+
+def flag_letters(flags: int) -> str:
+    return "".join(letter for flag, letter in _FLAG_LETTERS.items() if flags & flag)
 
 
 def regex(pattern: str | re.Pattern[str]) -> Constraint:
@@ -24,7 +36,7 @@ def regex(pattern: str | re.Pattern[str]) -> Constraint:
     source, flags = pattern, ""
     if isinstance(pattern, re.Pattern):
         source = pattern.pattern
-        flags = "".join(letter for flag, letter in _FLAG_LETTERS.items() if pattern.flags & flag)
+        flags = flag_letters(pattern.flags)
     if not isinstance(source, str):
         raise ConstraintError(f"expected a pattern as a str, not {type(source).__name__}")
     return Constraint(

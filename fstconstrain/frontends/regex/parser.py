@@ -60,6 +60,10 @@ class Parser(ClassReader):
     def special_group(self, start: int) -> Expression | None:
         """Read the rest of a named group or of flags, after the `(?`."""
 
+    def character(self, code: int) -> Expression:
+        """Return the meaning of a literal character, under the flags in force."""
+        return character(code, self.case)
+
     def parse(self) -> Expression:
         if len(self.pattern) > self.limits.max_source_size:
             raise exceeded("max_source_size", "the pattern's length")
@@ -190,7 +194,7 @@ class Parser(ClassReader):
             self.at = run.end()
             return Literal(run.group())
         self.at += 1
-        return character(ord(char), self.case)
+        return self.character(ord(char))
 
     def _repeated(self, body: Expression, bounds: Bounds) -> Expression:
         low, high = bounds
@@ -252,7 +256,7 @@ class Parser(ClassReader):
         if letter in "pP":
             return self.property_class()
         if letter not in _ASSERTION_LETTERS:
-            return character(self.escaped_character(in_class=False), self.case)
+            return self.character(self.escaped_character(in_class=False))
         self.at += 2
         self.asserts = True
         if letter == "b":

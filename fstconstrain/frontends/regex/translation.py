@@ -26,7 +26,12 @@ def translate(pattern: str, flags: str = "") -> Expression:
 
 def translate_search(pattern: str) -> Expression:
     """Return the texts in which an ECMA-262 pattern is found, as JSON Schema's `pattern` asks."""
-    return _translate(EcmaParser(pattern), fold_for_search)
+    return translate_found(EcmaParser(pattern))
+
+
+def translate_found(parser: Parser) -> Expression:
+    """Return the texts in which the pattern of a parser, of any dialect, is found."""
+    return _translate(parser, fold_for_search)
 
 
 def _translate(parser: Parser, widen: Callable[[Expression], Expression] | None) -> Expression:

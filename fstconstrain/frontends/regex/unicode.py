@@ -50,7 +50,7 @@ class Case(Enum):
 def _case_table(case: Case) -> tuple[list[int], dict[int, list[int]]]:
     """List the letters that have other cases, and map each to all its cases, in order."""
     groups = defaultdict(list)
-    for letter in _characters(0x80 if case is Case.ASCII else _LAST_CASED_PLANE_END):
+    for letter in characters(0x80 if case is Case.ASCII else _LAST_CASED_PLANE_END):
         if letter.lower() != letter.upper():
             # `re` compares lower cases, and joins those that share an upper case.
             groups[letter.lower()[0].upper()].append(ord(letter))
@@ -61,7 +61,7 @@ def _case_table(case: Case) -> tuple[list[int], dict[int, list[int]]]:
 @cache
 def python_class(letter: str) -> CharSet:
     r"""Return what `\d`, `\s` or `\w` means to `re` in Unicode mode."""
-    runs = re.finditer(rf"\{letter}+", _characters(sys.maxunicode + 1))
+    runs = re.finditer(rf"\{letter}+", characters(sys.maxunicode + 1))
     return charset.from_ranges((run.start(), run.end() - 1) for run in runs)
 
 
@@ -76,12 +76,12 @@ def with_property(name: str) -> CharSet | None:
         syntax = regex.compile(rf"\p{{{name}}}+", cache_pattern=False)
     except (regex.error, ValueError, OverflowError):
         return None
-    runs = syntax.finditer(_characters(sys.maxunicode + 1))
+    runs = syntax.finditer(characters(sys.maxunicode + 1))
     return charset.from_ranges((run.start(), run.end() - 1) for run in runs)
 
 
 @cache
-def _characters(count: int) -> str:
+def characters(count: int) -> str:
     """Return the text whose every character stands at the index of its code point."""
     codec = "utf-32-le" if sys.byteorder == "little" else "utf-32-be"
     return array("I", range(count)).tobytes().decode(codec, "surrogatepass")

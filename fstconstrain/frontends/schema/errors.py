@@ -1,5 +1,7 @@
 """The errors about schemas."""
 
+import inspect
+import warnings
 from dataclasses import dataclass
 
 from fstconstrain.errors import ConstraintError
@@ -10,7 +12,15 @@ class SchemaError(ConstraintError):
 
 
 class SchemaWarning(UserWarning):
-    """Keywords were dropped from a schema, as `unsupported="drop"` allows."""
+    """The mask leaves something out: a keyword that was dropped, or a check of a Python type."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line that called the library, however deep inside it this is."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("fstconstrain."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SchemaWarning, stacklevel=level)
 
 
 @dataclass(frozen=True, eq=False)

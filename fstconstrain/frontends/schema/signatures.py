@@ -25,8 +25,6 @@ class Parameters:
         while isinstance(inner, partial):
             inner = inner.func
         self.name: str = getattr(inner, "__name__", type(inner).__name__)
-        if not self.name.isidentifier():
-            raise SchemaError(f"{function!r:.80} has no usable name; define it with def")
         try:
             self.signature = inspect.signature(function)
         except (TypeError, ValueError) as error:
@@ -40,6 +38,13 @@ class Parameters:
         namespace = _namespace(inspect.unwrap(inner))
         fields = {each.name: self._field(each, namespace) for each in named}
         self.typed_dict = _make_typed_dict(self.name, fields)
+
+    def check_name(self) -> None:
+        """Refuse a function that a model could not call by its name."""
+        if not self.name.isidentifier():
+            raise SchemaError(
+                f"the function {self.name:.80} has no usable name; define it with def"
+            )
 
     def _field(self, parameter: inspect.Parameter, namespace: dict[str, Any]) -> Any:
         written = Any if parameter.annotation is parameter.empty else parameter.annotation

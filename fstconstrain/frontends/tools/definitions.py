@@ -65,7 +65,7 @@ def _read_tool(definition: object, place: str, read_schema: ReadSchema) -> Tool:
     objects = tuple(each for each in alternatives(schema.shape) if isinstance(each, Objects))
     if not objects:
         raise SchemaError(f'the parameters of {name!r:.80} must have "type": "object"')
-    source = definition if callable(definition) else {"name": name, "parameters": schema.source}
+    source = {"name": name, "parameters": schema.source}
     return Tool(name, Plain(objects, True), schema.convert, source)
 
 
@@ -85,9 +85,10 @@ def _from_function(function: Callable[..., Any]) -> tuple[str, Any]:
     from fstconstrain.frontends.schema.signatures import Parameters
 
     parameters = Parameters(function)
+    parameters.check_name()
     if parameters.positional_only:
         raise ConstraintError(
             f"a tool's arguments are passed by name, but {parameters.positional_only[0]!r} of "
             f"{parameters.name} is positional-only; wrap the function"
         )
-    return parameters.name, parameters.typed_dict
+    return parameters.name, function

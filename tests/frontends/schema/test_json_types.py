@@ -127,7 +127,7 @@ def test_a_validator_fails_in_parse():
 UNDESCRIBED = [typing.Callable[[], int], random.Random, object(), Cat(kind="cat", lives=1)]
 
 
-@pytest.mark.parametrize("source", [*UNDESCRIBED, type[int], dict[pydantic.PositiveInt, int]])
+@pytest.mark.parametrize("source", [*UNDESCRIBED, type[int], dict[tuple[int, int], int], set[Cat]])
 def test_what_has_no_schema_is_refused(source):
     with pytest.raises(fc.SchemaError):
         fc.json_schema(source)

@@ -14,7 +14,6 @@ from support.schema_checks import assert_sound, dumps
 from support.walks import budgeted_text, small_vocabulary
 
 import fstconstrain as fc
-from fstconstrain.composition import Budget
 from fstconstrain.frontends.coercion import as_constraint
 
 BYTES = small_vocabulary()
@@ -120,11 +119,11 @@ def test_the_budget_offers_what_still_fits(counts):
     for size in len(text), len(text) - 1:
         if counts and size < len(text):
             with pytest.raises(fc.ConstraintError, match="too small"):
-                Budget(compiled, size)
+                compiled.matcher(max_tokens=size)
             continue
-        budget = Budget(compiled, size)
-        state = budget.advance(budget.advance(budget.start, ord("{") + 1), ord('"') + 1)
-        offered = bytes(token - 1 for token in budget.row(state).tokens())
+        matcher = compiled.matcher(max_tokens=size)
+        assert all(matcher.consume(byte + 1) for byte in b'{"')
+        offered = bytes(byte for byte in range(256) if matcher.validate([byte + 1]))
         assert offered == (b"abd" if size == len(text) else b"b")
 
 

@@ -9,7 +9,7 @@ from fstconstrain.expression.build import choice
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.json_text import checked_order
 from fstconstrain.frontends.schema.python_call.spelling import PythonSpeller
-from fstconstrain.frontends.schema.reading import read_schema
+from fstconstrain.frontends.schema.reading import read_shape
 from fstconstrain.frontends.schema.shapes import KeyOrder, Objects, alternatives
 from fstconstrain.frontends.schema.spelling.layout import Layout, Whitespace
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
@@ -40,7 +40,7 @@ def python_call(
     checked_order(key_order)
     with bounded_recursion():
         called = Target(target)
-    shape = read_schema(called.schema, extra_keys=False).shape
+        shape = read_shape(called.schema, {}, extra_keys=False, unsupported="refuse")
 
     def spell(order: KeyOrder) -> Expression:
         speller = PythonSpeller(layout, order)

@@ -2,7 +2,7 @@
 
 import ast
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import Any
 
@@ -11,7 +11,9 @@ from pydantic_core import SchemaValidator, core_schema
 
 from fstconstrain.frontends.schema.errors import SchemaError
 from fstconstrain.frontends.schema.python_call.forms import Form, is_name
-from fstconstrain.frontends.schema.reading.python_types import NarrowingGenerator
+from fstconstrain.frontends.schema.python_types.describing import Describer
+from fstconstrain.frontends.schema.python_types.mending import Mender
+from fstconstrain.frontends.schema.python_types.reader import fresh_validator
 
 # Pydantic goes on adding keywords to a schema, so it is only marked at first, and wrapped last.
 _MARK = "\0form"
@@ -50,21 +52,27 @@ class Classes:
             schema, *others = schemas.values()
             own = vars(self.by_name[name]).get("__pydantic_validator__")
             if own is not None and "generic_origin" not in schema:
-                constructors[name] = own
+                core = self.by_name[name].__pydantic_core_schema__
+                mended = Mender(core, from_source=True).schema
+                constructors[name] = own if mended is core else fresh_validator(mended)
             elif not others:
                 unnamed: Any = {key: value for key, value in schema.items() if key != "ref"}
                 whole = core_schema.definitions_schema(unnamed, list(self.definitions.values()))
-                constructors[name] = SchemaValidator(whole)
+                constructors[name] = fresh_validator(whole)
         return constructors
 
 
-class FormGenerator(NarrowingGenerator):
-    """Pydantic makes the instance, so a subclass is the way to hand it `classes`."""
+class FormDescriber(Describer):
+    """Notes in `classes` each class that it meets."""
 
-    classes: Classes
+    def __init__(self, classes: Classes, config: Mapping[str, Any]) -> None:
+        super().__init__(config)
+        self.classes = classes
 
     def generate(self, schema: Any, mode: JsonSchemaMode = "validation") -> JsonSchemaValue:
         described = super().generate(schema, mode)
+        # A call is written one way, by the aliases of its arguments.
+        self.has_layouts = False
         definitions = described.pop("$defs", {})
         return {**_wrapped(described), "$defs": _wrapped(definitions)}
 
@@ -73,7 +81,7 @@ class FormGenerator(NarrowingGenerator):
         return super().definitions_schema(schema)
 
     def field_is_present(self, field: Any) -> bool:
-        return field.get("init") is not False and super().field_is_present(field)
+        return field.get("init") is not False
 
     def dataclass_schema(self, schema: Any) -> JsonSchemaValue:
         return self._call(schema, super().dataclass_schema(schema))
@@ -102,7 +110,7 @@ class FormGenerator(NarrowingGenerator):
         return {"anyOf": options} if members else options[0]
 
     def tagged_union_schema(self, schema: Any) -> JsonSchemaValue:
-        return {"anyOf": super().tagged_union_schema(schema)["oneOf"]}
+        return {"anyOf": super().tagged_union_schema(schema)["anyOf"]}
 
     def tuple_schema(self, schema: Any) -> JsonSchemaValue:
         return {**super().tuple_schema(schema), _MARK: Form.TUPLE.tag()}
@@ -150,7 +158,7 @@ def check_argument_names(called: str, arguments: JsonSchemaValue) -> None:
 
 
 def _set(described: JsonSchemaValue, form: Form) -> JsonSchemaValue:
-    return {**described, "items": described.get("items") or _HASHABLE, _MARK: form.tag()}
+    return {**described, _MARK: form.tag()}
 
 
 def _wrapped(document: Any) -> Any:

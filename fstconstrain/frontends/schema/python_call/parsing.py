@@ -16,6 +16,24 @@ def parse_expression(text: str) -> ast.expr:
         raise LimitError("the call nests deeper than Python's own parser can read") from None
 
 
+def float_texts(tree: ast.expr, text: str) -> dict[int, str]:
+    """Return how each float is written, by the `id` of the value that `Builder` gives for it."""
+    lines, texts = text.encode().splitlines(), {}
+    for node in ast.walk(tree):
+        match node:
+            case ast.UnaryOp(operand=ast.Constant(value=float(magnitude)) as constant):
+                # The sign moves into the constant, as negating would make a new object.
+                node.op, constant.value, constant.col_offset = (
+                    ast.UAdd(),
+                    -magnitude,
+                    node.col_offset,
+                )
+            case ast.Constant(value=float(value)):
+                written = lines[node.lineno - 1][node.col_offset : node.end_col_offset]
+                texts[id(value)] = written.decode()
+    return texts
+
+
 class Builder:
     """Makes the value of an expression, from its innermost calls outwards."""
 
@@ -49,6 +67,8 @@ class Builder:
             case ast.Dict(keys=keys, values=values):
                 pairs = zip(filter(None, keys), values, strict=True)
                 return {self.value(key): self.value(value) for key, value in pairs}
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return self.value(operand)
         return ast.literal_eval(node)
 
 

@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import typing
+from functools import partial
 from typing import Any
 
 import pydantic
@@ -10,11 +11,12 @@ import pydantic
 from fstconstrain.frontends.schema.errors import SchemaError
 from fstconstrain.frontends.schema.python_call.describing import (
     Classes,
-    FormGenerator,
+    FormDescriber,
     check_argument_names,
 )
-from fstconstrain.frontends.schema.python_call.parsing import Builder, parse_expression
-from fstconstrain.frontends.schema.reading.python_types import TypeReader
+from fstconstrain.frontends.schema.python_call.parsing import Builder, float_texts, parse_expression
+from fstconstrain.frontends.schema.python_types import TypeReader
+from fstconstrain.frontends.schema.python_types.exact_digits import reading_literals
 from fstconstrain.frontends.schema.signatures import Parameters
 
 
@@ -24,9 +26,8 @@ class Target:
     def __init__(self, target: Any) -> None:
         self.parameters = None if _is_record(target) else _parameters(target)
         classes = Classes()
-        generator = type("Generator", (FormGenerator,), {"classes": classes})
         annotation = target if self.parameters is None else self.parameters.typed_dict
-        self._reader = TypeReader(annotation, generator)
+        self._reader = TypeReader(annotation, partial(FormDescriber, classes), from_source=True)
         self._builder = Builder(classes.by_name, classes.constructors())
         self.name = self._reader.name
         self.schema = self._reader.schema
@@ -39,7 +40,7 @@ class Target:
     def read(self, text: str) -> Any:
         call = parse_expression(text)
         assert isinstance(call, ast.Call)
-        with self._reader.reporting_failures():
+        with self._reader.reporting_failures(), reading_literals(float_texts(call, text)):
             if self.parameters is None:
                 value = self._builder.value(call)
                 return self._reader.validate(value) if isinstance(value, dict) else value
@@ -62,4 +63,6 @@ def _parameters(target: Any) -> Parameters:
         raise SchemaError(
             f"python_call() takes a dataclass, a Pydantic model or a function, not {target!r:.80}"
         )
-    return Parameters(target)
+    parameters = Parameters(target)
+    parameters.check_name()
+    return parameters

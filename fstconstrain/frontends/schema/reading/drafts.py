@@ -3,9 +3,10 @@
 import re
 from typing import NamedTuple
 
+from fstconstrain.frontends.schema.reading.extensions import LANGUAGES
 from fstconstrain.limits import bounded_cache
 
-STRING_KEYWORDS = frozenset({"minLength", "maxLength", "pattern", "format"})
+STRING_KEYWORDS = frozenset({"minLength", "maxLength", "pattern", "format", LANGUAGES})
 NUMBER_KEYWORDS = frozenset(
     {"minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"}
 )

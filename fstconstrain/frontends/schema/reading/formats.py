@@ -16,9 +16,9 @@ _DAY = (
     r"|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)"
 )
 DATE = rf"(?:{_YEAR}-{_DAY}|(?:\d\d{_FOURS}|{_FOURS}00)-02-29)"
-_MINUTE = r"(?:[01]\d|2[0-3]):[0-5]\d"
-LOCAL_TIME = rf"{_MINUTE}:[0-5]\d(?:\.\d{{1,12}})?"
-_TIME = rf"{LOCAL_TIME}(?:[Zz]|[+-]{_MINUTE})"
+MINUTE = r"(?:[01]\d|2[0-3]):[0-5]\d"
+_LOCAL_TIME = rf"{MINUTE}:[0-5]\d(?:\.\d{{1,12}})?"
+_TIME = rf"{_LOCAL_TIME}(?:[Zz]|[+-]{MINUTE})"
 _WIDE_TIME = r"\d\d:\d\d:\d\d(?:\.\d+)?(?:[Zz]|[+-]\d\d:\d\d)\n?"
 _COUNT = r"\d{1,12}"
 _CLOCK = f"T(?:{_COUNT}H(?:{_COUNT}M(?:{_COUNT}S)?)?|{_COUNT}M(?:{_COUNT}S)?|{_COUNT}S)"

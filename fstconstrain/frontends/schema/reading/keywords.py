@@ -9,6 +9,7 @@ from typing import Any
 from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.frontends.regex import RegexError, translate_search
 from fstconstrain.frontends.schema.errors import Malformed, Place, Refusal
+from fstconstrain.frontends.schema.reading.extensions import LANGUAGES, Language
 from fstconstrain.frontends.schema.reading.formats import format_pattern
 from fstconstrain.frontends.schema.shapes.model import (
     Bound,
@@ -110,10 +111,13 @@ def _constant(value: Any, schema: Subschema, keyword: str, depth: int = 0) -> An
 def read_strings(schema: Subschema, keywords: Set[str]) -> Strings:
     patterns = []
     if "pattern" in keywords:
-        if not isinstance(schema["pattern"], str):
+        if not isinstance(schema["pattern"], str | Language):
             raise malformed(schema, "pattern", "a string")
         patterns.append(read_pattern(schema["pattern"], schema, "pattern"))
-    if "format" in keywords:
+    given = schema[LANGUAGES] if LANGUAGES in keywords else None
+    if isinstance(given, list) and given and isinstance(given[0], Language):
+        patterns += [each.pattern for each in given]
+    elif "format" in keywords:
         if not isinstance(schema["format"], str):
             raise malformed(schema, "format", "a string")
         if known := format_pattern(schema["format"]):
@@ -121,14 +125,15 @@ def read_strings(schema: Subschema, keywords: Set[str]) -> Strings:
     return Strings(*read_counts(schema, keywords, "minLength", "maxLength"), tuple(patterns))
 
 
-def read_pattern(source: str, schema: Subschema, keyword: str) -> Pattern:
+def read_pattern(source: str | Language, schema: Subschema, keyword: str) -> Pattern:
     try:
-        return _pattern(source)
+        return _pattern(source) if isinstance(source, str) else source.pattern
     except LimitError:
         raise
     except ConstraintError as error:
         detail = error.reason if isinstance(error, RegexError) else error
-        reason = f"{source[:80]!r} cannot be enforced: {detail}"
+        text = source if isinstance(source, str) else source.source
+        reason = f"{text[:80]!r} cannot be enforced: {detail}"
         raise Refusal(Place(schema, keyword), reason, droppable=True) from None
 
 

@@ -1,15 +1,13 @@
 """From a schema in any of its forms to a satisfiable shape, or to an error that says where."""
 
-import copy
 import json
 import os
 import pickle
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from fstconstrain.errors import ConstraintError
-from fstconstrain.frontends.schema.errors import Malformed, Refusal, SchemaError, SchemaWarning
+from fstconstrain.frontends.schema.errors import Malformed, Refusal, SchemaError, warn
 from fstconstrain.frontends.schema.reading.audit import audit_unique_items
 from fstconstrain.frontends.schema.reading.reader import Reader
 from fstconstrain.frontends.schema.reading.references import pointer_to
@@ -29,6 +27,8 @@ class Schema(NamedTuple):
     shape: Shape
     convert: Callable[[str], Any]
     """Turns valid JSON text into its value, or into an instance of the type."""
+    convert_value: Callable[[Any], Any]
+    """The same, for a JSON value whose floats are `Numeral`s."""
     source: Any
     """Stands for the schema and its resources in a later call, whatever becomes of them."""
     description: str
@@ -40,6 +40,8 @@ class _Snapshot(NamedTuple):
     """A document and its resources, pickled, which is the quickest way to copy them."""
 
     pickled: bytes
+    types: tuple[Any, ...] = ()
+    """The type that stands in the place of the document, if any. It may be a local one."""
 
     def document(self) -> dict[str, Any]:
         document, _ = pickle.loads(self.pickled)
@@ -60,20 +62,22 @@ def read_schema(
         raise ConstraintError(f"extra_keys must be True, False or None, not {extra_keys!r}")
     try:
         if isinstance(source, _Snapshot):
-            source, resources = pickle.loads(source.pickled)
+            document, resources = pickle.loads(source.pickled)
+            (source,) = source.types or (document,)
         others = {} if resources is None else _read_resources(resources)
         if isinstance(source, _RAW_FORMS):
             document = _as_document(source, "a schema")
             kept = _snapshot(document, others)
-            shape = _read(document, others, extra_keys is not False, unsupported)
-            return Schema(shape, load_json, kept, _describe(document), kept.document)
+            shape = read_shape(document, others, extra_keys is not False, unsupported)
+            return Schema(shape, load_json, _plain_value, kept, _describe(document), kept.document)
         # Pydantic takes a while to import, and raw schemas do without it.
-        from fstconstrain.frontends.schema.reading.python_types import TypeReader
+        from fstconstrain.frontends.schema.python_types import TypeReader
 
         reader = TypeReader(source)
-        shape = _read(reader.schema, others, extra_keys is True, unsupported)
+        kept = _snapshot(None, others)._replace(types=(source,))
+        shape = read_shape(reader.schema, others, extra_keys is True, unsupported)
         return Schema(
-            shape, reader.convert, source, reader.name, lambda: copy.deepcopy(reader.schema)
+            shape, reader.convert, reader.convert_value, kept, reader.name, reader.document
         )
     except RecursionError:
         raise too_deep() from None
@@ -84,6 +88,10 @@ def load_json(text: str) -> Any:
         return json.loads(text)
     except RecursionError:
         raise too_deep() from None
+
+
+def _plain_value(value: Any) -> Any:
+    return load_json(json.dumps(value))
 
 
 def _as_document(source: Any, what: str) -> dict[str, Any] | bool:
@@ -120,9 +128,11 @@ def _describe(document: dict[str, Any] | bool) -> str:
     return "{...}" if document else "{}"
 
 
-def _read(
+def read_shape(
     document: Any, resources: dict[str, Any], extra_keys: bool, unsupported: Unsupported
 ) -> Shape:
+    """Read a document that needs no copy, as one that Pydantic has just made."""
+
     def located(refusal: Refusal) -> str:
         return f"{pointer_to(refusal.place, {'': document, **resources})}: {refusal}"
 
@@ -145,8 +155,7 @@ def _read(
             dropped.append(refusal)
     if dropped:
         listed = "".join(f"\n  {located(refusal)}" for refusal in dropped)
-        message = f"these keywords were dropped, so outputs may break them:{listed}"
-        warnings.warn(message, SchemaWarning, stacklevel=4)
+        warn(f"these keywords were dropped, so outputs may break them:{listed}")
     if not is_satisfiable(shape):
         raise SchemaError(f"#: the schema is unsatisfiable: {_culprit(shape)}; loosen it")
     return shape

@@ -1,15 +1,15 @@
 """The constraint on YAML text."""
 
-import json
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.frontends.schema.json_text import checked_order
 from fstconstrain.frontends.schema.reading import Unsupported, read_schema
+from fstconstrain.frontends.schema.reading.extensions import Numeral
 from fstconstrain.frontends.schema.shapes import KeyOrder
-from fstconstrain.frontends.schema.yaml.blocks import document, load
+from fstconstrain.frontends.schema.yaml.blocks import document
 
 
 def yaml_schema(
@@ -38,11 +38,25 @@ def yaml_schema(
         document(read.shape, key_order),
         description=f"yaml_schema({read.description})",
         recipe=recipe,
-        read=partial(_read, read.convert),
+        read=partial(_read, read.convert_value),
         to_json_schema=read.document,
         reorder=partial(document, read.shape),
     )
 
 
-def _read(convert: Callable[[str], Any], text: str) -> Any:
-    return convert(json.dumps(load(text)))
+def _read(convert_value: Callable[[Any], Any], text: str) -> Any:
+    import yaml
+
+    return convert_value(yaml.load(text, _loader()))
+
+
+@cache
+def _loader() -> Any:
+    """Return the safe loader, changed to keep the digits of floats."""
+    import yaml
+
+    class Loader(yaml.SafeLoader):
+        pass
+
+    Loader.add_constructor("tag:yaml.org,2002:float", lambda _, node: Numeral(node.value))
+    return Loader

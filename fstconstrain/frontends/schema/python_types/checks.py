@@ -1,0 +1,170 @@
+"""The checks that Pydantic runs as functions, which its JSON Schemas leave out or misplace."""
+
+from collections.abc import Callable
+from datetime import datetime, time
+from fractions import Fraction
+from functools import partial
+from typing import Any, NamedTuple
+
+from pydantic import EncodedBytes, EncodedStr
+from pydantic._internal._known_annotated_metadata import CONSTRAINTS_TO_ALLOWED_SCHEMAS
+from pydantic._internal._validators import NUMERIC_VALIDATOR_LOOKUP
+
+from fstconstrain.frontends.schema.python_types.core import (
+    Core,
+    Definitions,
+    constants_of,
+    validator_of,
+    with_parts,
+    without,
+)
+
+MORE_PATTERNS = "more_patterns"
+"""The key under which a core schema of strings gets patterns beside its own."""
+DECIMAL_STEP = "decimal_step"
+"""The key under which a core schema of floats keeps a `multiple_of` that a function checks."""
+
+_CONSTRAINT_NAMES = {function: name for name, function in NUMERIC_VALIDATOR_LOOKUP.items()}
+_LOWER_BOUNDS = ("gt", "ge", "min_length")
+_WRAPPERS = {
+    **dict.fromkeys(("function-before", "function-after", "function-wrap"), "schema"),
+    **dict.fromkeys(("default", "custom-error"), "schema"),
+    "json-or-python": "json_schema",
+    "lax-or-strict": "lax_schema",
+}
+_BUILT_IN_MODULES = (
+    *("pydantic.types", "pydantic.networks", "pydantic.color", "pydantic.experimental"),
+    *("pydantic._internal._validators", "pydantic._internal._known", "pydantic_extra_types"),
+)
+# These accept whatever their type's schema allows. Any other built-in function gets a warning.
+_HARMLESS = (
+    *("_BaseUrl.", "_BaseMultiHostUrl.", "IPvAny", "ip_v", "EmailStr.", "NameEmail.", "Secret"),
+    *("Encoded", "ByteSize.", "pattern_", "validate_str_is_valid_iana_tz", "forbid_inf_nan"),
+    *("sequence_validator", "defaultdict_validator"),
+)
+
+
+class Check(NamedTuple):
+    """A constraint of `Field`, which Pydantic could not put in the schema that it applies to."""
+
+    name: str
+    value: Any
+    function: Callable[[Any], Any] | None = None
+
+
+def check_in(schema: Core) -> Check | None:
+    """Return the bound that a function schema checks, if that is what it does."""
+    function = validator_of(schema)
+    if not isinstance(function, partial) or function.func not in _CONSTRAINT_NAMES:
+        return None
+    name = _CONSTRAINT_NAMES[function.func]
+    return Check(name, function.keywords[name], function) if name in function.keywords else None
+
+
+def checks_in_step(step: Core) -> list[Check] | None:
+    """Return what a later step of a chain checks, if it is one of those that `Field` adds."""
+    name = getattr(validator_of(step), "__name__", "")
+    if name != "_apply_constraint_with_incompatibility_info":
+        return None
+    return [Check(*item) for item in without(step["schema"], "type").items()]
+
+
+def unenforced_function(schema: Core) -> str | None:
+    """Name the built-in function that a schema runs, if the mask cannot answer for it."""
+    function = validator_of(schema)
+    while isinstance(function, partial):
+        function = function.func
+    if not str(getattr(function, "__module__", "")).startswith(_BUILT_IN_MODULES):
+        return None
+    name = getattr(function, "__qualname__", type(function).__name__)
+    if name.startswith(_HARMLESS) or function in _CONSTRAINT_NAMES:
+        return None
+    return "a Predicate" if name.endswith(".val_func") else name
+
+
+def encoding_in(schema: Core) -> EncodedBytes | EncodedStr | None:
+    owner = getattr(validator_of(schema), "__self__", None)
+    return owner if isinstance(owner, EncodedBytes | EncodedStr) else None
+
+
+def is_binary(step: Any) -> bool:
+    """Tell whether a float holds a step exactly, as it does 0.25 and does not 0.1."""
+    return Fraction(float(step)) == Fraction(str(step))
+
+
+def tightened(schema: Core, check: Check, definitions: Definitions) -> Core | None:
+    """Return a schema whose own constraints imply the check, or None if there is none.
+
+    A user's validator on the way is taken to leave its value as it is.
+    """
+    try:
+        return _tightened(schema, check, definitions)
+    except (_Misfit, TypeError):
+        return None
+
+
+class _Misfit(Exception):
+    """A part of a schema has no such constraint."""
+
+
+def _tightened(schema: Core, check: Check, definitions: Definitions) -> Core:
+    inner = partial(_tightened, check=check, definitions=definitions)
+    schema, kind = without(schema, "ref"), schema["type"]
+    if encoding_in(schema):
+        if not check.name.endswith("_length"):
+            raise _Misfit
+        return _bounded(schema, check)
+    if kind == "lax-or-strict":
+        # The function that describes a secret looks at no schema.
+        schema = without(schema, "metadata", "strict")
+    if kind in _WRAPPERS:
+        return schema | {_WRAPPERS[kind]: inner(schema[_WRAPPERS[kind]])}
+    if kind == "definition-ref" and (name := schema["schema_ref"]) in definitions:
+        return _tightened(definitions[name], check, without(definitions, name))
+    if kind == "nullable":
+        # The check raises a TypeError on None.
+        return inner(schema["schema"])
+    if kind == "union":
+        return with_parts(schema, inner)
+    if kind == "chain":
+        return schema | {"steps": [inner(schema["steps"][0]), *schema["steps"][1:]]}
+    if kind in ("literal", "enum") and check.function is not None:
+        passing = [each for each in constants_of(schema) if _passes(check.function, each)]
+        return {"type": "literal", "expected": passing}
+    if kind not in CONSTRAINTS_TO_ALLOWED_SCHEMAS.get(check.name, ()):
+        raise _Misfit
+    return _leaf(schema, check)
+
+
+def _leaf(schema: Core, check: Check) -> Core:
+    name, value, _ = check
+    kind = schema["type"]
+    if name == "pattern":
+        if schema.get("to_lower") or schema.get("to_upper"):
+            raise _Misfit
+        return schema | {MORE_PATTERNS: [*schema.get(MORE_PATTERNS, ()), value]}
+    # What is measured is the URL with its defaults and its escapes filled in.
+    if kind.endswith("url"):
+        raise _Misfit
+    # The function takes a remainder, which is exact only where floats are.
+    has_step = "multiple_of" in schema or DECIMAL_STEP in schema
+    if name == "multiple_of" and (has_step or (kind == "float" and not is_binary(value))):
+        raise _Misfit
+    if isinstance(value, datetime | time):
+        # Python does not compare a time that has an offset with one that has none.
+        schema = {"tz_constraint": "naive" if value.tzinfo is None else "aware"} | schema
+    return _bounded(schema, check)
+
+
+def _bounded(schema: Core, check: Check) -> Core:
+    name, value, _ = check
+    tighter = max if name in _LOWER_BOUNDS or isinstance(value, bool) else min
+    return schema | {name: tighter(value, schema.get(name, value))}
+
+
+def _passes(function: Callable[[Any], Any], value: Any) -> bool:
+    try:
+        function(value)
+    except (ValueError, TypeError):
+        return False
+    return True

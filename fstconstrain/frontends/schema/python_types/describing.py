@@ -1,0 +1,284 @@
+"""Describes a type as a schema that allows what its validator accepts, and no more."""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+
+from fstconstrain.expression.build import NOTHING
+from fstconstrain.frontends.schema.python_types import aliases, checks, formats, texts
+from fstconstrain.frontends.schema.python_types.core import (
+    Core,
+    constants_of,
+    definitions_of,
+    reachable,
+    validator_of,
+    without,
+)
+from fstconstrain.frontends.schema.python_types.exact_numbers import (
+    decimal_keywords,
+    fraction_keywords,
+)
+from fstconstrain.frontends.schema.python_types.items import SCALAR, hashable, stay_distinct
+from fstconstrain.frontends.schema.python_types.keys import key_names
+from fstconstrain.frontends.schema.python_types.temporal import temporal_language
+from fstconstrain.frontends.schema.reading.extensions import LANGUAGES, Language
+from fstconstrain.frontends.schema.reading.reader import Reader
+from fstconstrain.frontends.schema.shapes import is_satisfiable
+from fstconstrain.frontends.schema.shapes.numbers import EXACT_DIGITS
+from fstconstrain.frontends.schema.spelling.layout import Layout
+from fstconstrain.frontends.schema.spelling.speller import Speller
+
+_TEMPORAL_FORMATS = {
+    "date": "date",
+    "time": "time",
+    "datetime": "date-time",
+    "timedelta": "duration",
+}
+_LENGTH_KEYWORDS = ("minLength", "maxLength", "minItems", "maxItems")
+_ANY: Core = {"type": "any"}
+
+
+class Describer(GenerateJsonSchema):
+    """Corrects Pydantic's own schemas. Each instance describes one type."""
+
+    def __init__(self, config: Mapping[str, Any]) -> None:
+        super().__init__()
+        self.unenforced: dict[str, None] = {}
+        """The built-in checks that the schema does not express, each after its place."""
+        self.keeps_digits = False
+        self.has_layouts = False
+        self._settings = config
+        self._core_definitions: Mapping[str, Core] = {}
+        self._class = self._field = ""
+
+    def sort(self, value: JsonSchemaValue, parent_key: str | None = None) -> JsonSchemaValue:
+        return value
+
+    def generate_inner(self, schema: Any) -> JsonSchemaValue:
+        outer = self._settings, self._class, self._field
+        if "config" in schema:
+            self._settings = schema["config"]
+            self._class, self._field = getattr(schema.get("cls"), "__name__", ""), ""
+        if "function" in schema:
+            schema = self._with_function_enforced(schema)
+        try:
+            described = super().generate_inner(schema)
+        finally:
+            self._settings, self._class, self._field = outer
+        whole = self.get_schema_from_definitions(described["$ref"]) if "ref" in schema else None
+        self._correct_format(whole or described, schema)
+        return described
+
+    def definitions_schema(self, schema: Any) -> JsonSchemaValue:
+        self._core_definitions = {**self._core_definitions, **definitions_of(schema)}
+        return super().definitions_schema(schema)
+
+    def _warn(self, check: str) -> None:
+        place = ".".join(filter(None, (self._class, self._field)))
+        self.unenforced[f"{place}: {check}" if place else check] = None
+
+    # Checks that run as functions
+
+    def _with_function_enforced(self, schema: Core) -> Core:
+        if name := checks.unenforced_function(schema):
+            self._warn(name)
+        check = checks.check_in(schema)
+        if check is None or (inner := self._tightened(schema["schema"], check)) is schema["schema"]:
+            return schema
+        metadata = schema.get("metadata", {})
+        updates = without(metadata.get("pydantic_js_updates", {}), check.name, *_LENGTH_KEYWORDS)
+        return schema | {"schema": inner, "metadata": metadata | {"pydantic_js_updates": updates}}
+
+    def _tightened(self, schema: Core, check: checks.Check) -> Core:
+        inner = checks.tightened(schema, check, self._core_definitions)
+        if inner is None:
+            self._warn(f"{check.name}={check.value!r:.80}")
+        return inner or schema
+
+    def chain_schema(self, schema: Any) -> JsonSchemaValue:
+        first, *later = schema["steps"]
+        for step in later:
+            if (found := checks.checks_in_step(step)) is not None:
+                first = reduce(self._tightened, found, first)
+            elif first["type"] == "any" and getattr(step.get("cls"), "__name__", "") == "Hashable":
+                first = SCALAR
+            elif validator_of(step) is None or checks.unenforced_function(step):
+                self._warn("a later step of a chain of validators")
+        return self.generate_inner(first)
+
+    def function_after_schema(self, schema: Any) -> JsonSchemaValue:
+        described = super().function_after_schema(schema)
+        encoding = checks.encoding_in(schema)
+        if encoding and (encoded := texts.encoded_language(encoding, schema)):
+            return _with_language(described, encoded)
+        return described
+
+    def _correct_format(self, described: JsonSchemaValue, schema: Core) -> None:
+        known = formats.FORMATS.get(str(described.get("format")))
+        if known is not None and known not in described.get(LANGUAGES, ()):
+            described |= _with_language(described, known)
+        if "function" in schema:
+            described |= formats.VALIDATED.get(
+                getattr(validator_of(schema), "__qualname__", ""), {}
+            )
+
+    # Scalars
+
+    def str_schema(self, schema: Any) -> JsonSchemaValue:
+        return texts.str_keywords(schema, self._settings)
+
+    def bytes_schema(self, schema: Any) -> JsonSchemaValue:
+        return texts.bytes_keywords(schema, self._settings)
+
+    def float_schema(self, schema: Any) -> JsonSchemaValue:
+        if checks.DECIMAL_STEP in schema:
+            schema = schema | {"multiple_of": schema[checks.DECIMAL_STEP]}
+        if "multiple_of" in schema:
+            # A longer multiple may round to a float that is none.
+            most = 10**EXACT_DIGITS
+            bounds = {
+                "gt": max(schema.get("gt", -most), -most),
+                "lt": min(schema.get("lt", most), most),
+            }
+            schema = schema | bounds
+        return super().float_schema(schema)
+
+    def decimal_schema(self, schema: Any) -> JsonSchemaValue:
+        self.keeps_digits = True
+        return decimal_keywords(schema)
+
+    def fraction_schema(self, schema: Any) -> JsonSchemaValue:
+        self.keeps_digits = True
+        return fraction_keywords(schema)
+
+    def complex_schema(self, schema: Any) -> JsonSchemaValue:
+        return {"type": "string", LANGUAGES: [formats.matching(formats.COMPLEX)]}
+
+    def date_schema(self, schema: Any) -> JsonSchemaValue:
+        if "now_op" in schema:
+            self._warn(f"being in the {schema['now_op']}, which depends on the clock")
+        if "multiple_of" in schema:
+            self._warn(f"multiple_of={schema['multiple_of']!r}")
+        name = _TEMPORAL_FORMATS[schema["type"]]
+        return {"type": "string", "format": name, LANGUAGES: [temporal_language(schema)]}
+
+    time_schema = datetime_schema = timedelta_schema = date_schema
+
+    def uuid_schema(self, schema: Any) -> JsonSchemaValue:
+        return {"type": "string", "format": f"uuid{schema.get('version') or ''}"}
+
+    def url_schema(self, schema: Any) -> JsonSchemaValue:
+        return formats.url_keywords(schema)
+
+    multi_host_url_schema = url_schema
+
+    def enum_schema(self, schema: Any) -> JsonSchemaValue:
+        return super().enum_schema(schema | {"members": constants_of(schema)})
+
+    def is_subclass_schema(self, schema: Any) -> JsonSchemaValue:
+        return self.handle_invalid_for_json_schema(schema, "a class as a value")
+
+    def json_schema(self, schema: Any) -> JsonSchemaValue:
+        """Describe `Json[...]`: a string whose characters are a JSON text."""
+        content = schema.get("schema", _ANY)
+        named = [each for each in reachable(content, self._core_definitions) if "ref" in each]
+        describer = _ContentDescriber(self._settings)
+        describer._class, describer._field = self._class, self._field
+        whole: Any = {"type": "definitions", "schema": content, "definitions": named}
+        document = aliases.with_layouts(describer.generate(whole))
+        self.unenforced |= describer.unenforced
+        shape = Reader(document, {}, extra_keys=False, dropped=None).read_document()
+        speller = Speller(Layout(max_whitespace=1), "flexible")
+        texts = Language(lambda: speller.value(shape) if is_satisfiable(shape) else NOTHING)
+        return _with_language(super().json_schema(schema), texts)
+
+    # Containers
+
+    def _common_set_schema(self, schema: Any) -> JsonSchemaValue:
+        items = hashable(schema.get("items_schema", _ANY), self._core_definitions)
+        if schema.get("min_length", 0) > 1 and not self._stay_distinct(items, as_keys=False):
+            self._warn("min_length of a set whose items may be equal once they are read")
+        return super()._common_set_schema(schema | {"items_schema": items})
+
+    def _common_dict_schema(self, schema: Any) -> JsonSchemaValue:
+        keys = schema.get("keys_schema", _ANY)
+        if schema.get("min_length", 0) > 1 and not self._stay_distinct(keys, as_keys=True):
+            self._warn("min_length of a dict whose keys may be equal once they are read")
+        described = super()._common_dict_schema(without(schema, "keys_schema"))  # type: ignore[arg-type]
+        names = self._key_names(keys)
+        return (
+            described if names in ({}, {"type": "string"}) else described | {"propertyNames": names}
+        )
+
+    def _stay_distinct(self, items: Core, *, as_keys: bool) -> bool:
+        return stay_distinct(items, self._core_definitions, self._settings, as_keys=as_keys)
+
+    def _key_names(self, keys: Core) -> Any:
+        # A definition may come after its first use.
+        for node in reachable(keys, self._core_definitions):
+            if "ref" in node and node.get("type") not in ("model", "dataclass"):
+                self.generate_inner(node)
+        return key_names(self.generate_inner(keys), self.resolve_ref_schema)
+
+    def model_fields_schema(self, schema: Any) -> JsonSchemaValue:
+        described = super().model_fields_schema(schema)
+        if "extras_keys_schema" in schema:
+            layouts = [described, *described.get(aliases.OTHER_LAYOUTS, ())]
+            declared = [name for each in layouts for name in each["properties"]]
+            extra = self._key_names(schema["extras_keys_schema"])
+            described["propertyNames"] = {"anyOf": [{"enum": declared}, extra]}
+        return described
+
+    def field_is_present(self, field: Any) -> bool:
+        return (
+            field.get("init") is not False
+            or self._settings.get("extra_fields_behavior") != "forbid"
+        )
+
+    def _named_required_fields_schema(self, named_required_fields: Any) -> JsonSchemaValue:
+        fields, outer = [], self._field
+        for name, required, core in named_required_fields:
+            self._field = name
+            unaliased: Any = without(core, "validation_alias")
+            alone = super()._named_required_fields_schema([(name, required, unaliased)])
+            fields += [
+                aliases.Field(name, core, each, required) for each in alone["properties"].values()
+            ]
+        self._field = outer
+        described = aliases.record_schema(fields, self._settings)
+        self.has_layouts |= aliases.OTHER_LAYOUTS in described
+        return described
+
+    def tagged_union_schema(self, schema: Any) -> JsonSchemaValue:
+        """The tag picks the branch, so it must be written even where it has a default."""
+        described = super().tagged_union_schema(schema)
+        described = {"anyOf": described.pop("oneOf"), **described}
+        paths = schema["discriminator"]
+        if callable(paths):
+            return described
+        if isinstance(paths, str) or not isinstance(paths[0], list):
+            paths = [[paths] if isinstance(paths, str) else paths]
+        names = list(dict.fromkeys(path[0] for path in paths))
+        if len(names) == 1:
+            return described | {"required": names}
+        return described | {"not": {"properties": dict.fromkeys(names, False)}}
+
+
+class _ContentDescriber(Describer):
+    """Describes JSON inside a string, where no value can be remembered to tell it from the next."""
+
+    def _stay_distinct(self, items: Core, *, as_keys: bool) -> bool:
+        return False
+
+    def _common_set_schema(self, schema: Any) -> JsonSchemaValue:
+        return without(super()._common_set_schema(schema), "uniqueItems")
+
+    def _common_dict_schema(self, schema: Any) -> JsonSchemaValue:
+        described = super()._common_dict_schema(schema)
+        return described | {"minProperties": min(described.get("minProperties", 0), 1)}
+
+
+def _with_language(described: JsonSchemaValue, strings: Language) -> JsonSchemaValue:
+    return described | {LANGUAGES: [*described.get(LANGUAGES, ()), strings]}
