@@ -21,6 +21,7 @@ class Parameters:
     """The named parameters of a callable. `*args` and `**kwargs` are never filled."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
         inner: Any = function
         while isinstance(inner, partial):
             inner = inner.func
@@ -38,6 +39,9 @@ class Parameters:
         namespace = _namespace(inspect.unwrap(inner))
         fields = {each.name: self._field(each, namespace) for each in named}
         self.typed_dict = _make_typed_dict(self.name, fields)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Parameters, (self._function,)
 
     def check_name(self) -> None:
         """Refuse a function that a model could not call by its name."""

@@ -91,4 +91,4 @@ def _from_function(function: Callable[..., Any]) -> tuple[str, Any]:
             f"a tool's arguments are passed by name, but {parameters.positional_only[0]!r} of "
             f"{parameters.name} is positional-only; wrap the function"
         )
-    return parameters.name, function
+    return parameters.name, parameters

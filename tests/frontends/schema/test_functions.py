@@ -43,13 +43,17 @@ class Service:
     __call__ = delete
 
 
+class Agent(BaseModel):
+    __call__ = Service.delete
+
+
 FUNCTIONS = [
     *(delete, delete_later, delete_all, Service().delete, Service.purge),
     *(functools.partial(delete, reason="old"), pydantic.validate_call(delete)),
 ]
 
 
-@pytest.mark.parametrize("function", [*FUNCTIONS, Service(), functools.cache(delete)])
+@pytest.mark.parametrize("function", [*FUNCTIONS, Service(), Agent(), functools.cache(delete)])
 def test_the_value_is_the_arguments(function):
     constraint = fc.json_schema(function)
     assert constraint.parse(TEXT) == ARGUMENTS
@@ -107,6 +111,12 @@ def test_a_function_inside_a_call_or_a_tool():
     reply = f'<tool_call>{{"name": "schedule", "arguments": {arguments}}}</tool_call>'
     for found in bound.arguments, fc.tool_calls([schedule]).parse(reply).calls[0].arguments:
         assert found["plan"].step == found["step"] == ARGUMENTS
+
+
+def test_a_class_as_a_tool_still_gives_a_dict():
+    constraint = pickle.loads(pickle.dumps(fc.tool_calls([Plan])))
+    reply = f'<tool_call>{{"name": "Plan", "arguments": {{"step": {TEXT}}}}}</tool_call>'
+    assert constraint.parse(reply).calls[0].arguments == {"step": ARGUMENTS}
 
 
 def test_a_model_that_would_run_it_is_refused():

@@ -80,6 +80,12 @@ def test_a_decimal_keeps_every_digit(seed):
         assert ledger.share == Fraction(a)
 
 
+def test_digits_in_a_shared_record_that_rivals_another():
+    cost, size = (make_dataclass(kind.__name__, [("x", kind)]) for kind in (Decimal, str))
+    first, second = fc.json_schema(tuple[cost | size, cost]).parse('[{"x": 1.50}, {"x": 2.50}]')
+    assert (str(first.x), str(second.x)) == ("1.50", "2.50")
+
+
 def test_digits_inside_a_json_string_and_a_tool_call():
     def pay(amount: Decimal): ...
 
@@ -151,6 +157,7 @@ Short = Annotated[bytes, Field(min_length=2, max_length=4)]
         ),
         (Annotated[float, Field(multiple_of=0.3, ge=1e7)], {}, 30_000_000.0),
         (Annotated[pydantic.AnyUrl, pydantic.UrlConstraints(max_length=14)], {}, "ftp://a.bc/def"),
+        (pydantic.Json[int], {"json_schema_mode_override": "serialization"}, "1"),
         (set[Any], {}, {1, "a"}),
         (set[pydantic.JsonValue], {}, {None}),
     ],

@@ -1,5 +1,6 @@
 """The checks that Pydantic runs as functions, which its JSON Schemas leave out or misplace."""
 
+import math
 from collections.abc import Callable
 from datetime import datetime, time
 from fractions import Fraction
@@ -153,7 +154,12 @@ def _leaf(schema: Core, check: Check) -> Core:
     if isinstance(value, datetime | time):
         # Python does not compare a time that has an offset with one that has none.
         schema = {"tz_constraint": "naive" if value.tzinfo is None else "aware"} | schema
-    return _bounded(schema, check)
+    schema = _bounded(schema, check)
+    # With no digit before the point, the function refuses a bare 0, as no schema can.
+    has_no_whole = schema.get("max_digits", math.inf) <= schema.get("decimal_places", -1)
+    if name in ("max_digits", "decimal_places") and has_no_whole:
+        raise _Misfit
+    return schema
 
 
 def _bounded(schema: Core, check: Check) -> Core:

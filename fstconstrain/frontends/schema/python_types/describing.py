@@ -1,10 +1,11 @@
 """Describes a type as a schema that allows what its validator accepts, and no more."""
 
+import copy
 from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
-from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, JsonSchemaValue
 
 from fstconstrain.expression.build import NOTHING
 from fstconstrain.frontends.schema.python_types import aliases, checks, formats, texts
@@ -52,6 +53,16 @@ class Describer(GenerateJsonSchema):
         self._settings = config
         self._core_definitions: Mapping[str, Core] = {}
         self._class = self._field = ""
+
+    @property
+    def mode(self) -> JsonSchemaMode:
+        """A mask is for input, whatever mode a model asks its published schema to be in."""
+        return "validation"
+
+    def encode_default(self, dft: Any) -> Any:
+        # Pydantic builds a serializer for each default, which most do not need.
+        is_plain = type(dft) in (str, int, bool, type(None)) or (type(dft) is list and not dft)
+        return copy.copy(dft) if is_plain else super().encode_default(dft)
 
     def sort(self, value: JsonSchemaValue, parent_key: str | None = None) -> JsonSchemaValue:
         return value

@@ -187,8 +187,9 @@ def _scientific(span: _Range, precisions: tuple[_Precision, ...]) -> Expression:
                 low, high = span.magnitudes(unit, 10 ** (count + 1) - 1)
                 exponents[max(low, 10**count), high, count].append(literal(f"E{exponent:+}"))
     options = [sequence(numerals(*mantissa), choice(each)) for mantissa, each in exponents.items()]
-    if span.magnitudes(Fraction(1), 0) == (0, 0) and any(whole != 0 for _, whole in precisions):
-        options.append(translate(r"0E[+-][1-9]\d?"))
+    if span.magnitudes(Fraction(1), 0) == (0, 0):
+        signs = "+-" if any(whole != 0 for _, whole in precisions) else "-"
+        options.append(translate(rf"0E[{signs}][1-9]\d?"))
     return choice(options)
 
 

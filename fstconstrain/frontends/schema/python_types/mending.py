@@ -5,7 +5,7 @@ from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from enum import Enum, Flag
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from pydantic.fields import FieldInfo
@@ -35,6 +35,7 @@ class Mender:
 
     def __init__(self, schema: Core, *, from_source: bool = False) -> None:
         self._from_source = from_source
+        self._given = schema
         self._definitions = definitions_of(schema)
         self._mended: set[int] = set()
         self._sealed: list[Core] = []
@@ -42,6 +43,10 @@ class Mender:
         self.schema = self._visit(schema)
         for model in self._sealed:
             self._check_sealed(model)
+
+    @cached_property
+    def _has_union(self) -> bool:
+        return any("choices" in node for node in reachable(self._given, self._definitions))
 
     def _visit(self, schema: Core) -> Core:
         if schema.get("custom_init"):
@@ -52,6 +57,8 @@ class Mender:
             self._mended.add(id(schema))
         if self._from_source and schema.get("type") in ("decimal", "fraction"):
             return _wrapped("before", literal_text, mended)
+        if schema.get("type") == "decimal" and self._has_union:
+            return _wrapped("after", restored, mended)
         return mended
 
     def _mend(self, node: Core, original: Core) -> Core:
@@ -74,8 +81,6 @@ class Mender:
             case {"type": "float", "multiple_of": step} if not is_binary(step):
                 unchecked = without(node, "multiple_of") | {DECIMAL_STEP: step}
                 return _wrapped("after", partial(_multiple, step), unchecked)
-            case {"type": "union"} if not self._from_source:
-                return with_parts(node, _keeping_digits)
         return node
 
     def _unreadable_keys(self, keys: Core) -> list[tuple[Any, Any]]:
@@ -92,9 +97,7 @@ class Mender:
         """A model with its own `__init__` validates by itself, out of the reach of any change."""
         name = model["cls"].__name__
         kinds = {
-            node["type"]
-            for node in reachable(model, self._definitions)
-            if id(node) in self._mended and node["type"] != "union"
+            node["type"] for node in reachable(model, self._definitions) if id(node) in self._mended
         }
         if "call" in kinds:
             raise SchemaError(
@@ -162,12 +165,6 @@ def _multiple(step: float, value: float) -> float:
     if Fraction(str(value)) % Fraction(str(step)):
         raise ValueError(f"the number should be a multiple of {step}")
     return value
-
-
-def _keeping_digits(node: Core) -> Core:
-    if node.get("type") == "decimal":
-        return _wrapped("after", restored, node)
-    return node if node.get("type") == "union" else with_parts(node, _keeping_digits)
 
 
 def _wrapped(mode: str, function: Callable[[Any], Any], node: Core) -> Core:

@@ -5,13 +5,15 @@ import threading
 import typing
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import pydantic
 from pydantic._internal import _generate_schema
 from pydantic._internal._config import ConfigWrapper
 from pydantic_core import SchemaError as CoreSchemaError
-from pydantic_core import SchemaValidator
+from pydantic_core import SchemaValidator, to_jsonable_python
 
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.schema.errors import SchemaError, warn
@@ -37,7 +39,9 @@ class TypeReader:
     ) -> None:
         """With `from_source`, values come through `validate`, as Python source gave them."""
         if _is_function(annotation):
-            annotation = Parameters(annotation).typed_dict
+            annotation = Parameters(annotation)
+        if isinstance(annotation, Parameters):
+            annotation = annotation.typed_dict
         self.name = getattr(annotation, "__name__", "") if isinstance(annotation, type) else ""
         self.name = self.name or repr(annotation)[:100]
         try:
@@ -112,7 +116,6 @@ def _is_function(value: Any) -> bool:
         and not isinstance(value, type)
         and typing.get_origin(value) is None
         and type(value).__module__ not in ("typing", "typing_extensions")
-        and not hasattr(value, "__get_pydantic_core_schema__")
     )
 
 
@@ -125,12 +128,16 @@ def _core_config(adapter: pydantic.TypeAdapter[Any]) -> Mapping[str, Any]:
 
 def _shown(document: Any) -> Any:
     if isinstance(document, dict):
-        return {key: _shown(each) for key, each in document.items() if not key.startswith(PRIVATE)}
+        return {
+            key: _shown(each) for key, each in document.items() if not str(key).startswith(PRIVATE)
+        }
     if isinstance(document, list | tuple):
         return list(map(_shown, document))
     if isinstance(document, Language):
         return document.source
-    return document if isinstance(document, str | int | float | None) else float(document)
+    if isinstance(document, Decimal | Fraction):
+        return float(document)
+    return to_jsonable_python(document, serialize_unknown=True)
 
 
 @contextmanager
