@@ -18,7 +18,7 @@ from side_by_side.paper import CONSTRAINTS
 from transformers import AutoModelForCausalLM, AutoTokenizer
 
 import fstconstrain as fc
-from fstconstrain.table import shared_table
+from fstconstrain.masking.edge_table import shared_table
 
 DATE_TIME, DATE_TIME_OUTPUT = CONSTRAINTS["ISO date-time"]
 SCHEMA, OUTPUT = CONSTRAINTS["JSON object"]
@@ -49,13 +49,13 @@ def make_timer(arguments):
     return timed
 
 
-def time_calls(tokenizer, arguments, batch, context, budget=None):
+def time_calls(tokenizer, arguments, batch, context, budget=None, dtype=torch.float32):
     """Return the mean seconds of a processor call and of a clone, which take turns."""
     timed = make_timer(arguments)
     constraint, output = fresh_case(tokenizer)
     prompts = torch.randint(1000, 20_000, (batch, context))
     ids = torch.cat([prompts, torch.tensor(output).expand(batch, -1)], dim=1).to(arguments.device)
-    scores = torch.randn(batch, len(tokenizer), device=arguments.device)
+    scores = torch.randn(batch, len(tokenizer), device=arguments.device).to(dtype)
     calls, clones = [], []
     for _ in range(3):
         processor = fc.ConstraintLogitsProcessor(constraint, tokenizer, max_new_tokens=budget)
@@ -67,21 +67,21 @@ def time_calls(tokenizer, arguments, batch, context, budget=None):
 
 
 def report_calls(tokenizer, arguments):
-    print("| batch | context | budget | call, µs | clone, µs | ratio |\n|---|---|---|---|---|---|")
+    print("| type | batch | context | budget | call, µs | clone, µs | ratio |\n" + "|---" * 7 + "|")
 
-    def show(batch, context, budget, call, clone):
+    def show(dtype, batch, context, budget, call, clone):
         figures = f"{call * 1e6:.0f} | {clone * 1e6:.0f} | {call / clone:.2f}"
-        print(f"| {batch} | {context:,} | {budget or 'none'} | {figures} |")
+        print(f"| {dtype} | {batch} | {context:,} | {budget or 'none'} | {figures} |")
 
-    show("1, first in the process", 100, None, *time_calls(tokenizer, arguments, 1, 100))
-    for batch, (context, budget) in itertools.product(
-        (1, 16), ((100, None), (8000, None), (100, 512))
+    show("float32", "1, first in the process", 100, None, *time_calls(tokenizer, arguments, 1, 100))
+    for dtype, batch, (context, budget) in itertools.product(
+        arguments.types, (1, 16), ((100, None), (8000, None), (100, 512))
     ):
         trials = [
-            time_calls(tokenizer, arguments, batch, context, budget)
+            time_calls(tokenizer, arguments, batch, context, budget, getattr(torch, dtype))
             for _ in range(arguments.trials)
         ]
-        show(batch, context, budget, *map(statistics.median, zip(*trials, strict=True)))
+        show(dtype, batch, context, budget, *map(statistics.median, zip(*trials, strict=True)))
 
 
 def report_uploads(tokenizer, arguments):
@@ -155,6 +155,7 @@ def main():
     parser.add_argument("--tokenizer", default="HuggingFaceTB/SmolLM2-135M-Instruct")
     parser.add_argument("--model", default="HuggingFaceTB/SmolLM2-135M-Instruct")
     parser.add_argument("--device", type=torch.device, default="cpu")
+    parser.add_argument("--types", nargs="*", default=["float32", "bfloat16"])
     parser.add_argument("--trials", type=int, default=15, help="report the median of this many")
     parser.add_argument("--pairs", type=int, default=40, help="runs of generate(), each way")
     parser.add_argument("--no-generate", action="store_true", help="time only the calls")

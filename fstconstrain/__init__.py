@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from fstconstrain.constraint import Constraint
-from fstconstrain.decoding import CompiledConstraint
+from fstconstrain.decoding import CompiledConstraint, Matcher, fill_bitmasks
 from fstconstrain.drawing import Picture
 from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.frontends.acceptor import from_fst
@@ -17,6 +17,7 @@ from fstconstrain.frontends.schema.yaml import yaml_schema
 from fstconstrain.frontends.tools import ToolCall, ToolFormat, ToolReply, tool_calls
 from fstconstrain.inspection import Explanation
 from fstconstrain.limits import get_limits, set_limits
+from fstconstrain.masking import apply_bitmask
 from fstconstrain.vocabulary import ImageTokens, Vocabulary
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ __all__ = [
     "GrammarError",
     "ImageTokens",
     "LimitError",
+    "Matcher",
     "Output",
     "Picture",
     "RegexError",
@@ -42,7 +44,9 @@ __all__ = [
     "Trace",
     "Vocabulary",
     "after",
+    "apply_bitmask",
     "choice",
+    "fill_bitmasks",
     "from_fst",
     "generate",
     "get_limits",

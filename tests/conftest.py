@@ -105,13 +105,15 @@ def device(request, monkeypatch):
     """Run a test through the compiled pass, the device path on the CPU, and a GPU if any."""
     import torch
 
-    from fstconstrain.table import edge_table
+    from fstconstrain.generation import device_ids
+    from fstconstrain.masking import edge_table
 
     if request.param == "cuda" and not torch.cuda.is_available():
         pytest.skip("needs a CUDA device")
     if request.param == "torch-on-cpu":
         monkeypatch.setattr(edge_table, "_shared", weakref.WeakKeyDictionary())
         monkeypatch.setattr(edge_table, "_host_memory", lambda tensor: None)
+        monkeypatch.setattr(device_ids, "is_remote", lambda ids: type(ids) is torch.Tensor)
     return torch.device("cuda:0" if request.param == "cuda" else "cpu")
 
 

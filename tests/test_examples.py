@@ -10,6 +10,7 @@ from transformers import AutoModelForCausalLM
 
 FOLDER = Path(__file__).parents[1] / "examples"
 PRINTED = {
+    "batched_loop": r".* Paris\n.* 1989\n.* cold\.\n",
     "budget": r'6 tokens: "[A-Za-z ,]+\." \(ending forced: True\)\n60 tokens: ".*\n.*token.*\n',
     "generate": r"(Capital\(country=.+, city=.+\)\n){2}",
     "jump_forward": r"Person\(full_name=.+\)\n\d+ tokens in \d+ forward passes\n",

@@ -24,7 +24,7 @@ STAGES = [
     "inspection",
     "constraint",
     "frontends",
-    "table",
+    "masking",
     "generation",
     "evaluation",
     "cli",

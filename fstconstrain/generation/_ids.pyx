@@ -2,7 +2,7 @@
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 
-from fstconstrain.table._tensors cimport plain_memory
+from fstconstrain.masking._tensors cimport plain_memory
 
 import numpy as np
 import torch
@@ -13,7 +13,7 @@ ID_SIZE = 8
 
 
 def id_rows(input_ids, *, bint is_plain=True):
-    """Copy the ids to the host. This is all that generation ever reads from the device.
+    """Return each row's ids, wherever the tensor is.
 
     `is_plain` is False where a tensor subclass is in play, under whose mode memory may be fake.
     """

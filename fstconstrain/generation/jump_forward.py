@@ -104,6 +104,9 @@ class _Runner:
         self._model = model
         self._generation_config = generation_config
         self._kwargs = model_kwargs
+        self._step = model
+        if model._valid_auto_compile_criteria(model_kwargs, generation_config):
+            self._step = model.get_compiled_call(generation_config.compile_config)
         self._outputs: Any = {}
         self._fed = 0
         self.takes_single_tokens = False
@@ -113,7 +116,9 @@ class _Runner:
             inputs = self._model.prepare_inputs_for_generation(
                 input_ids, next_sequence_length=input_ids.shape[1] - self._fed, **self._kwargs
             )
-            self._outputs = self._model(**inputs, return_dict=True)
+            # The compiled call is made for one token at a time: a jump would compile it anew.
+            forward = self._step if input_ids.shape[1] == self._fed + 1 else self._model
+            self._outputs = forward(**inputs, return_dict=True)
         else:
             self._outputs = self._model._prefill(input_ids, self._generation_config, self._kwargs)
             # Some recurrent layers, such as Mamba's, forget their state when given several tokens.

@@ -6,7 +6,7 @@ import torch
 
 from fstconstrain.decoding import Automaton
 from fstconstrain.generation._steps import Step
-from fstconstrain.table import EdgeTable
+from fstconstrain.masking.edge_table import EdgeTable
 
 _MAX_NOTES = 1 << 16
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+import weakref
 from typing import Any
 
 import torch
@@ -10,6 +11,7 @@ from transformers import LogitsProcessor
 
 from fstconstrain.decoding import Automaton, Budget
 from fstconstrain.errors import ConstraintError
+from fstconstrain.generation import device_ids
 from fstconstrain.generation._ids import ID_SIZE, id_rows
 from fstconstrain.generation._steps import PAST_EOS, Step, rows_of
 from fstconstrain.generation.arguments import (
@@ -22,7 +24,8 @@ from fstconstrain.generation.arguments import (
 from fstconstrain.generation.output import Output, read_output
 from fstconstrain.generation.preferences import Preferences
 from fstconstrain.generation.tracker import Tracker, rows_per_constraint
-from fstconstrain.table import EdgeTable, shared_table
+from fstconstrain.masking import transfers
+from fstconstrain.masking.edge_table import EdgeTable, shared_table
 from fstconstrain.vocabulary.models import logits_width
 
 
@@ -70,14 +73,17 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         self.max_new_tokens = max_new_tokens
         self._prompt_length = prompt_length
         self._knows_model = model is not None
+        self._model = weakref.ref(model) if isinstance(model, torch.nn.Module) else None
+        self._early_copy: device_ids.EarlyCopy | None = None
         self._target_width = logits_width(model) or self.vocabulary.size
         self._draft_size = None if assistant_tokenizer is None else len(assistant_tokenizer)
         self._prepare(constraints)
 
     def __call__(self, input_ids: torch.Tensor, scores: torch.Tensor) -> torch.FloatTensor:
         """Return masked scores as a new tensor."""
-        rows = id_rows(input_ids, is_plain=type(scores) is torch.Tensor)
-        layout = len(rows), scores.shape, scores.device, type(scores)
+        rows = self._read(input_ids, type(scores) is torch.Tensor)
+        queue = transfers.queue_of(scores.device) if getattr(scores, "is_cuda", False) else None
+        layout = len(rows), scores.shape, scores.device, type(scores), queue
         known, table = self._table
         if table is None or layout != known:
             check_scores(scores, len(rows))
@@ -95,7 +101,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
 
     def follow(self, input_ids: torch.Tensor) -> list[Step]:
         """Track a batch without masking it. A decoding loop that skips positions needs this."""
-        return self._tracker.follow(id_rows(input_ids))
+        return self._tracker.follow(self._read(input_ids, True))
 
     def reset(self) -> None:
         """Take the next call's ids as new prompts.
@@ -121,6 +127,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self).copy()
         del state["_guides"], state["_table"], state["_preferences"]
+        state.update(_model=None, _early_copy=None)
         call = state.pop("_tracker").last_call
         state["_compiled"] = [compiled.constraint for compiled in self._compiled]
         return {**state, "position": call and (call.rows, call.prompt_length)}
@@ -131,6 +138,13 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         self._prepare(state["_compiled"])
         if position is not None:
             self._tracker.begin(*position)
+
+    def _read(self, input_ids: torch.Tensor, is_plain: bool) -> list[bytes]:
+        if not (is_plain and device_ids.is_remote(input_ids)):
+            return id_rows(input_ids, is_plain=is_plain)
+        if self._model is not None and transfers.is_asynchronous(input_ids.device):
+            self._early_copy, self._model = device_ids.EarlyCopy.on(self._model()), None
+        return device_ids.mirror.read(input_ids)
 
     def _prepare(self, constraints: list[Any]) -> None:
         self._compiled = compile_all(constraints, self.vocabulary)

@@ -70,6 +70,19 @@ def test_the_logits_after_a_jump_equal_those_of_a_whole_pass(
         torch.testing.assert_close(scores, whole.logits[:, -1], atol=1e-3, rtol=1e-3)
 
 
+def test_single_steps_go_through_the_compiled_call(make_tiny_model, tokenizer):
+    model, widths = make_tiny_model(len(tokenizer), tokenizer.eos_token_id), []
+
+    def compiled(**inputs):
+        widths.append(inputs["input_ids"].shape[1])
+        return model(**inputs)
+
+    model._valid_auto_compile_criteria = lambda *_: True
+    model.get_compiled_call = lambda config: compiled
+    fc.generate(model, tokenizer, "x", fc.regex(r"\d{3} and so on \d"), jump_forward=True)
+    assert widths == [1, 1]
+
+
 def test_a_batch_gives_what_each_prompt_gives_alone(tiny_model, tokenizer):
     prompts = ["x", "a much longer prompt", "y"]
     constraints = [fc.regex(RECORD), fc.regex(r"\d{3} and so on \d"), fc.regex("nothing to say")]

@@ -18,7 +18,7 @@ import fstconstrain as fc
 from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.generation import tracker
 from fstconstrain.generation._steps import Step
-from fstconstrain.table import shared_table
+from fstconstrain.masking.edge_table import shared_table
 
 LETTERS = "$abcxyz"
 """One letter for each token, where $ is EOS."""

@@ -2,16 +2,15 @@ import gc
 import random
 import weakref
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
-import numpy as np
 import pytest
 import torch
+from support import masks
 
 import fstconstrain as fc
-from fstconstrain.composition._rows import row_of, token_set
-from fstconstrain.table import EdgeTable, shared_table
-from fstconstrain.table._masking import HostBits
+from fstconstrain.composition._rows import fill_rows, row_of, token_set
+from fstconstrain.masking import edge_table
+from fstconstrain.masking.edge_table import EdgeTable, shared_table
 
 CPU = torch.device("cpu")
 EOS = [0, 2]
@@ -27,12 +26,9 @@ def row(ids, size):
 
 
 def slowly_masked(scores, allowed):
-    expected = torch.full_like(scores, -torch.inf)
-    for index, ids in enumerate(allowed):
-        kept = [token for token in ids or EOS if token < scores.shape[1]]
-        is_open = ids and (scores[index, kept] > torch.finfo(scores.dtype).min).any()
-        expected[index, kept] = scores[index, kept] if is_open else 0
-    return expected
+    return masks.slowly_masked(
+        scores, [ids or EOS for ids in allowed], [not ids for ids in allowed]
+    )
 
 
 @pytest.fixture
@@ -120,20 +116,37 @@ def test_a_batch_larger_than_the_limit_is_still_masked(device, small_cache):
     assert table.nbytes <= small_cache
 
 
-def test_an_interrupted_upload_leaves_the_table_usable(device):
-    class Interrupting(SimpleNamespace):
-        __hash__ = object.__hash__
-
-        def fill(self, words):
-            words[:] = -1
-            raise KeyboardInterrupt
+def test_an_interrupted_upload_leaves_the_table_usable(device, monkeypatch):
+    def interrupt(rows, words):
+        words[:] = -1
+        raise KeyboardInterrupt
 
     table = EdgeTable(plain_vocabulary(40), 40, device)
-    scores = torch.ones(2, 40, device=device)
-    with pytest.raises(KeyboardInterrupt):
-        table.mask(scores, [row([4], 40), Interrupting()])
-    masked = table.mask(scores, [row([5], 40), row([4], 40)])
-    assert masked.isfinite().nonzero().tolist() == [[0, 5], [1, 4]]
+    scores, rows = torch.ones(2, 40, device=device), [row([5], 40), row([4], 40)]
+    with monkeypatch.context() as patch:
+        patch.setattr(edge_table, "fill_rows", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            table.mask(scores, rows)
+    assert table.mask(scores, rows).isfinite().nonzero().tolist() == [[0, 5], [1, 4]]
+
+
+def test_an_upload_holds_up_no_other_thread(device, monkeypatch):
+    """Meanwhile the table grows, so the slow thread's row lands in a page that is out of use."""
+
+    def slowly(rows, words):
+        if rows == [row([999], 1000)]:
+            with ThreadPoolExecutor(1) as pool:
+                assert pool.submit(allowed, range(600)).result(timeout=60) == list(range(600))
+        fill_rows(rows, words)
+
+    def allowed(tokens):
+        scores = torch.ones(len(tokens), 1000, device=device)
+        return table.mask(scores, [row([at], 1000) for at in tokens]).argmax(dim=1).tolist()
+
+    table = EdgeTable(plain_vocabulary(1000), 1000, device)
+    monkeypatch.setattr(edge_table, "fill_rows", slowly)
+    assert allowed([999]) == [999]
+    assert allowed([5, 998, 999]) == [5, 998, 999]
 
 
 def test_a_table_made_in_inference_mode_works_outside_it(device):
@@ -158,44 +171,3 @@ def test_a_shared_table_dies_with_its_vocabulary():
     del vocabulary, compiled, table
     gc.collect()
     assert reference() is None
-
-
-@pytest.mark.parametrize(
-    "wrong",
-    [
-        {"scores": torch.zeros(80)},
-        {"scores": torch.zeros(2, 65)},
-        {"scores": torch.zeros(2, 2, 20)},
-        {"table": None},
-        {"table": np.zeros((3, 1), np.int32)},
-        {"table": np.zeros((3, 2), np.int64)},
-        {"table": np.zeros((3, 4), np.int32)[:, ::2]},
-        {"slots": [1]},
-        {"slots": [1, 3]},
-        {"slots": [1, -1]},
-        {"slots": [1, "2"]},
-    ],
-)
-def test_the_compiled_pass_checks_its_buffers(wrong):
-    def mask(scores, table, slots):
-        return HostBits(table).mask(scores, slots)
-
-    right = {"scores": torch.zeros(2, 40), "table": np.zeros((3, 2), np.int32), "slots": [1, 2]}
-    assert mask(**right).isneginf().all()
-    with pytest.raises((TypeError, ValueError)):
-        mask(**{**right, **wrong})
-
-
-@pytest.mark.parametrize(
-    "scores",
-    [
-        torch.zeros(2, 40).half(),
-        torch.zeros(2, 40, device="meta"),
-        torch.zeros(2, 40).requires_grad_(),
-        torch.zeros(2, 0),
-        torch.ones(1, 1, dtype=torch.complex64).conj().imag,
-    ],
-    ids=["half", "meta", "with gradient", "empty", "negated view"],
-)
-def test_the_compiled_pass_reads_only_plain_memory(scores):
-    assert HostBits(np.zeros((3, 2), np.int32)).mask(scores, [1] * len(scores)) is None
