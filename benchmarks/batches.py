@@ -41,7 +41,8 @@ def start_requests(tokenizer, vocabulary, cases, count):
         place = draw.randrange(len(tokens) - STEPS)
         # A second constraint checks the instance, so that the first one's states stay cold.
         if fc.json_schema(case.schema).matches(vocabulary.decode(tokens)):
-            assert all(map(matcher.consume, tokens[:place])) and peer.consume_tokens(tokens[:place])
+            assert all(map(matcher.consume, tokens[:place]))
+            assert peer.consume_tokens(tokens[:place])
             requests.append((matcher, peer, tokens[place:]))
         if len(requests) == count:
             return zip(*requests, strict=True)
@@ -69,7 +70,8 @@ def report_filling(vocabulary, ours, peers, rests):
     for step in range(STEPS):
         times.append((timed(fill_theirs), timed(fill_ours)))
         for matcher, peer, tokens in zip(ours, peers, rests, strict=True):
-            assert matcher.consume(tokens[step]) and peer.consume_token(tokens[step])
+            assert matcher.consume(tokens[step])
+            assert peer.consume_token(tokens[step])
     print(f"| filling {len(ours)} rows | ours, ms | llguidance, ms | ratio |\n|---|---|---|---|")
     for name, average, part in [
         ("first call", statistics.mean, times[:1]),

@@ -8,10 +8,10 @@ name = "HuggingFaceTB/SmolLM2-135M-Instruct"
 tokenizer = AutoTokenizer.from_pretrained(name)
 model = AutoModelForCausalLM.from_pretrained(name, dtype="float32")
 
-sentence = fc.regex(r' "[A-Za-z ,]+\."')
-inputs = tokenizer("Asked why the sky is blue, the teacher said:", return_tensors="pt")
+sentence = fc.regex(r" [A-Za-z ,]+\.")
+inputs = tokenizer("Paris is the", return_tensors="pt")
 
-for budget in 6, 60:
+for budget in 4, 60:
     processor = fc.ConstraintLogitsProcessor(
         sentence, tokenizer, model=model, max_new_tokens=budget
     )

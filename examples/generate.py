@@ -12,11 +12,11 @@ model = AutoModelForCausalLM.from_pretrained(name, dtype="float32")
 
 
 @dataclass
-class Capital:
-    country: str
-    city: str
+class Person:
+    name: str
+    age: int
 
 
-prompts = [f"What is the capital of {country}? Answer in JSON." for country in ("France", "Italy")]
-for capital in fc.generate(model, tokenizer, prompts, Capital, max_new_tokens=30):
-    print(capital)
+prompts = [f"Give the name and age as JSON: {note}" for note in ("Ada is 36.", "Kenji is 52.")]
+for person in fc.generate(model, tokenizer, prompts, Person, max_new_tokens=30):
+    print(person)

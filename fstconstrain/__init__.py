@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from fstconstrain.constraint import Constraint
 from fstconstrain.decoding import CompiledConstraint, Matcher, fill_bitmasks
 from fstconstrain.drawing import Picture
-from fstconstrain.errors import ConstraintError, LimitError
+from fstconstrain.errors import AnswerWarning, BudgetWarning, ConstraintError, LimitError
 from fstconstrain.frontends.acceptor import from_fst
 from fstconstrain.frontends.choice import choice
 from fstconstrain.frontends.grammar import GrammarError, grammar
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from fstconstrain.generation import ConstraintLogitsProcessor, Output, Trace, generate, trace
 
 __all__ = [
+    "AnswerWarning",
+    "BudgetWarning",
     "CompiledConstraint",
     "Constraint",
     "ConstraintError",

@@ -1,4 +1,4 @@
-"""The errors that this library raises."""
+"""The errors and warnings that this library raises."""
 
 
 class ConstraintError(ValueError):
@@ -7,3 +7,11 @@ class ConstraintError(ValueError):
 
 class LimitError(ConstraintError):
     """A resource limit was exceeded. The message names the limit."""
+
+
+class AnswerWarning(UserWarning):
+    """An output is valid, but the constraint may have changed what the model meant."""
+
+
+class BudgetWarning(AnswerWarning):
+    """The tokens ran out, so an output's ending is the budget's and not the model's."""

@@ -40,7 +40,7 @@ def links(page):
 
 
 @pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda page: page.name)
-def test_code_runs(page, monkeypatch, tmp_path):
+def test_code_runs(page, monkeypatch, tmp_path, capsys):
     # Dataclasses and Pydantic look annotations up in the module that defines them.
     module = types.ModuleType("manual_page")
     monkeypatch.setitem(sys.modules, module.__name__, module)
@@ -51,6 +51,9 @@ def test_code_runs(page, monkeypatch, tmp_path):
             exec(block, vars(module))
     finally:
         fc.set_limits(**vars(limits))
+    printed = capsys.readouterr().out.splitlines()
+    for promised in re.findall(r"^print\(.*\)  # (.+)$", page.read_text("utf-8"), re.MULTILINE):
+        assert promised in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

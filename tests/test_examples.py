@@ -1,4 +1,4 @@
-"""Every example runs, and prints what its constraint promises."""
+"""Every example runs, and prints the right answer."""
 
 import re
 import runpy
@@ -11,14 +11,16 @@ from transformers import AutoModelForCausalLM
 FOLDER = Path(__file__).parents[1] / "examples"
 PRINTED = {
     "batched_loop": r".* Paris\n.* 1989\n.* cold\.\n",
-    "budget": r'6 tokens: "[A-Za-z ,]+\." \(ending forced: True\)\n60 tokens: ".*\n.*token.*\n',
-    "generate": r"(Capital\(country=.+, city=.+\)\n){2}",
-    "jump_forward": r"Person\(full_name=.+\)\n\d+ tokens in \d+ forward passes\n",
-    "quickstart": r"Apollo 11 .+\n\d{4}-\d\d-\d\d\n",
-    "reasoning": r"(?s).*\nAnswer: (Venus|Mars|Jupiter)\nParsed: \1\n",
-    "speculative": r"target alone: ([\d, ]+)\nwith a draft: \1\n",
-    "sql_query": r"(?is)SELECT .+",
-    "tool_calls": r"((get_weather|add) \{.+\} -> .+\n){2}",
+    "budget": r"4 tokens: capital of France\. \(ending forced: True\)\n"
+    r"60 tokens: capital of France, .*\. \(ending forced: False\)\n.* needs 2 tokens .*\n",
+    "generate": r"Person\(name='Ada', age=36\)\nPerson\(name='Kenji', age=52\)\n",
+    "jump_forward": r"Person\(full_name='Maria Lopez', age_in_years=34, home_city='Madrid'\)\n"
+    r"\d+ tokens in \d+ forward passes\n",
+    "quickstart": r"Apollo 11 .+\n1969-07-20\n",
+    "reasoning": r"(?s).*\nAnswer: Jupiter\nParsed: Jupiter\n",
+    "speculative": r"target alone: (1, 2, 3, 4, 5, 6)\nwith a draft: \1\n",
+    "sql_query": r"SELECT .+ WHERE price > 10;\n\('Persuasion', .*\n\('Les Misérables', .*\n",
+    "tool_calls": r"get_weather \{'city': 'Lisbon'.*\nadd \{'a': 17, 'b': 25\} -> 42\n",
 }
 
 

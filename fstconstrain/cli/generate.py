@@ -8,6 +8,7 @@ holds that "input", the "text", its parsed "value", and whether the ending was "
 import argparse
 import json
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -19,11 +20,11 @@ from fstconstrain.cli.constraints import add_constraint_arguments, constraint_fr
 from fstconstrain.cli.files import read_prompts
 from fstconstrain.cli.models import add_model_arguments, load_model, load_tokenizer
 from fstconstrain.constraint import Constraint
-from fstconstrain.errors import ConstraintError
+from fstconstrain.errors import AnswerWarning, ConstraintError
 
 SUMMARY = "generate under a regex, a schema or a grammar"
 EXAMPLES = r"""examples:
-  fstconstrain generate --regex '\d{4}-\d\d-\d\d' --prompt 'When did Apollo 11 land?'
+  fstconstrain generate --regex '\d{4}-\d\d-\d\d' --prompt 'Write July 20, 1969 as YYYY-MM-DD.'
   fstconstrain generate --schema person.json --prompts prompts.jsonl --output people.jsonl
 """
 
@@ -65,6 +66,8 @@ def run(arguments: argparse.Namespace) -> int:
             # An earlier file is replaced only once there is something to put in it.
             if number == 0 and arguments.output is not None:
                 file = stack.enter_context(open(arguments.output, "w", encoding="utf-8"))
+            if output.error is not None:
+                raise output.error
             print(output.text if is_single else _line(entry, output), file=file, flush=True)
     return 0
 
@@ -84,12 +87,18 @@ def _outputs(
     import torch
     from tqdm import tqdm
 
+    from fstconstrain.generation.results import Results
+
     if arguments.seed is not None:
         torch.manual_seed(arguments.seed)
     sampling = {"temperature": arguments.temperature} if arguments.temperature else {}
     size = arguments.batch_size
     is_quiet = arguments.quiet or len(prompts) <= size
-    with tqdm(total=len(prompts), unit="prompt", disable=is_quiet) as bar:
+    finished = []
+    with (
+        tqdm(total=len(prompts), unit="prompt", disable=is_quiet) as bar,
+        warnings.catch_warnings(action="ignore", category=AnswerWarning),
+    ):
         for start in range(0, len(prompts), size):
             outputs = fstconstrain.generate(
                 model,
@@ -99,12 +108,17 @@ def _outputs(
                 batch_size=size,
                 chat_template=not arguments.no_chat_template,
                 details=True,
+                on_error="return",
                 max_new_tokens=arguments.max_new_tokens,
                 do_sample=bool(sampling),
                 **sampling,
             )
             yield from outputs
+            finished += [[output] for output in outputs]
             bar.update(len(outputs))
+    # One warning for the whole run, which counts the prompts from its start.
+    vocabulary = fstconstrain.Vocabulary.from_tokenizer(tokenizer, model)
+    Results(prompts, finished, arguments.prompts is None, True).warn(vocabulary, stacklevel=1)
 
 
 def _line(entry: Any, output: Any) -> str:

@@ -49,11 +49,11 @@ def split(
     """
     tokens, encode = vocabulary.tokens, encode or vocabulary.encode
     if encode is None:
-        return _fewest(data, detokenizer)
+        return fewest_tokens(data, detokenizer)
     text = data.decode(errors="ignore")  # The run may end inside a character.
     if not text or not data.startswith(text.encode()):
         return []
-    if not written and detokenizer is vocabulary.start:
+    if detokenizer.opens_text or (not written and detokenizer is vocabulary.start):
         ids = encode(text)
         if all(at < len(tokens) for at in ids) and vocabulary.decode(ids) == text:
             return ids
@@ -75,7 +75,8 @@ def split(
     return []
 
 
-def _fewest(data: bytes, detokenizer: Detokenizer) -> list[int]:
+def fewest_tokens(data: bytes, detokenizer: Detokenizer) -> list[int]:
+    """Return the fewest ids that spell `data`, or none if the vocabulary cannot."""
     later = detokenizer.following.trie
     # The longest first token comes first, and wins a tie.
     rests = [

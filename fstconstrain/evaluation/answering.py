@@ -10,7 +10,7 @@ from fstconstrain.evaluation.judging import judge
 from fstconstrain.evaluation.records import Mode, Record
 from fstconstrain.evaluation.task import SCHEMA, Problem
 from fstconstrain.generation import ConstraintLogitsProcessor
-from fstconstrain.generation.prompts import encode_prompt, padded_batch
+from fstconstrain.generation.prompts import Encoder, padded_batch
 from fstconstrain.generation.settings import Settings
 
 # A batch ends where padding would make its shortest prompt this many times as long.
@@ -26,13 +26,14 @@ class Answerer:
         self._model = model
         self._tokenizer = tokenizer
         self._problems = problems
-        self._prompts = [encode_prompt(tokenizer, problem.prompt, True) for problem in problems]
         self._processor = ConstraintLogitsProcessor(
             SCHEMA, tokenizer, model=model, max_new_tokens=max_new_tokens
         )
         vocabulary = self._processor.vocabulary
         settings = Settings(model, {"do_sample": False, "num_beams": 1})
         settings.check(jump_forward=False)
+        encoder = Encoder(tokenizer, True, settings)
+        self._prompts = [encoder.encode(problem.prompt).ids for problem in problems]
         self._options = settings.keywords(
             tokenizer,
             # One step more than the budget shows whether an output that fills it ends there.

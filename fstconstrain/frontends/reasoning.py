@@ -3,13 +3,17 @@
 from functools import partial
 from typing import Any
 
+from fstconstrain.automata import FAIL, lower
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Capped, Expression, Token
-from fstconstrain.expression.tokens import SpecialToken
+from fstconstrain.expression.tokens import SpecialToken, TextTokens
+from fstconstrain.frontends.coercion import as_constraint
 from fstconstrain.frontends.markers import checked_text, special, text_before, text_or_special
 from fstconstrain.frontends.regex import text_until
+
+_MAX_GAP = 4
 
 
 def special_token(name: str) -> Constraint:
@@ -25,11 +29,12 @@ def special_token(name: str) -> Constraint:
 
 def after(
     marker: str | Constraint,
-    constraint: Constraint,
+    constraint: Any,
     *,
     max_tokens: int | None = None,
     opening: str | None = None,
     separator: str = "",
+    whitespace: bool = True,
 ) -> Constraint:
     """Make a constraint of free text up to the first `marker`, and then `constraint`.
 
@@ -38,17 +43,21 @@ def after(
     Args:
         marker: A string, which may be written as text or as the special token of that name; or a
             `special_token`, which must be written as that token.
-        constraint: What the answer must match.
+        constraint: What the answer must match: a constraint, or a Python type.
         max_tokens: The tokens of free text after which the marker is forced.
         opening: A special token, such as `"<think>"`, with which the free text may begin.
         separator: Text between the marker and the answer, which `parse` leaves out.
+        whitespace: Whether, with no separator, a little whitespace may stand there instead.
     """
     name = _name_of(marker)
-    if not isinstance(constraint, Constraint):
+    if constraint is None or isinstance(constraint, str | bytes):
         raise ConstraintError(
             f"after() needs a constraint for the answer, not {constraint!r:.80}; make one with "
-            "json_schema, regex, choice or grammar"
+            "json_schema, regex, choice or grammar, or give a Python type"
         )
+    constraint = as_constraint(constraint)
+    if type(whitespace) is not bool:
+        raise ConstraintError(f"whitespace must be True or False, not {whitespace!r:.80}")
     if max_tokens is not None and (type(max_tokens) is not int or max_tokens < 0):
         raise ConstraintError(f"max_tokens must be None or an integer >= 0, not {max_tokens!r:.80}")
     if separator != "":
@@ -64,14 +73,44 @@ def after(
         reasoning = build.sequence(start, reasoning)
         if max_tokens:
             reasoning = Capped(reasoning, max_tokens)
+    gap = _gap_before(constraint) if whitespace and not separator else ""
+    between = build.repeat(build.choice(map(build.literal, gap)), 0, _MAX_GAP)
     return Constraint(
-        build.sequence(reasoning, build.literal(separator), constraint.expression),
+        build.sequence(reasoning, build.literal(separator), between, constraint.expression),
         description=f"after({marker!r}, {constraint!r})",
         recipe=partial(
-            after, marker, constraint, max_tokens=max_tokens, opening=opening, separator=separator
+            after,
+            marker,
+            constraint,
+            max_tokens=max_tokens,
+            opening=opening,
+            separator=separator,
+            whitespace=whitespace,
         ),
-        read=partial(_read_answer, name, separator, constraint),
+        read=partial(_read_answer, name, separator, gap, constraint),
+        to_json_schema=constraint._to_json_schema,
     )
+
+
+def markers_in(constraint: Constraint) -> list[str]:
+    """Return the marker of each `after` that a constraint was combined from."""
+    markers, pending, seen = [], [constraint], set()
+    while pending:
+        recipe = pending.pop()._recipe
+        if recipe.func is after:
+            markers.append(_name_of(recipe.args[0]))
+        parts = [part for part in recipe.args if isinstance(part, Constraint) and part not in seen]
+        seen.update(parts)
+        pending += parts
+    return list(dict.fromkeys(markers))
+
+
+def _gap_before(answer: Constraint) -> str:
+    """Return the whitespace that the answer cannot start with, so that `parse` can tell the two."""
+    start = lower(answer.expression)
+    if any(isinstance(members, TextTokens) for members in start.token_edges()):
+        return ""
+    return "".join(space for space in " \n\t" if start.step(ord(space)) is FAIL)
 
 
 def _name_of(marker: object) -> str:
@@ -95,5 +134,5 @@ def _opening(opening: object, marker: str) -> Expression:
     return build.optional(special(name))
 
 
-def _read_answer(marker: str, separator: str, constraint: Constraint, text: str) -> Any:
-    return constraint.read(text.partition(marker)[2].removeprefix(separator))
+def _read_answer(marker: str, separator: str, gap: str, constraint: Constraint, text: str) -> Any:
+    return constraint.read(text.partition(marker)[2].removeprefix(separator).lstrip(gap))

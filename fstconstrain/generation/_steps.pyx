@@ -52,6 +52,14 @@ def rows_of(list steps not None):
     return [(<Step?>step).row() for step in steps]
 
 
+def any_narrowed(list steps not None):
+    """Tell whether a budget has narrowed any of the rows, which must have been asked for."""
+    for step in steps:
+        if (<Step?>step).wider_row is not None:
+            return True
+    return False
+
+
 cpdef Step extended(Step step, bytes earlier, bytes row, tuple eos_token_ids):
     """Return the step of a row that is `earlier` and one more id, and None for any other."""
     cdef int64_t token_id

@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 from tqdm.auto import tqdm
-from transformers import LogitsProcessorList
 
 from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation.arguments import (
     checked_count,
+    checked_switch,
     compile_all,
     listed_constraints,
     vocabulary_for,
 )
-from fstconstrain.generation.jump_forward import JumpForward
+from fstconstrain.generation.attentive import Attention
+from fstconstrain.generation.batch import Batch, Job
 from fstconstrain.generation.output import Output
-from fstconstrain.generation.processor import ConstraintLogitsProcessor
-from fstconstrain.generation.prompts import encode_prompt, listed_prompts, padded_batch
+from fstconstrain.generation.prompts import Encoder, listed_prompts, with_rejection
+from fstconstrain.generation.results import Results
 from fstconstrain.generation.settings import Settings
 from fstconstrain.vocabulary import Vocabulary
 from fstconstrain.vocabulary.reading import text_tokenizer
 
 _DEFAULT_BATCH_SIZE = 8
 _SECONDS_BEFORE_PROGRESS_BAR = 3
+_RETRIES = 2
 
 
 def generate(
@@ -40,103 +43,149 @@ def generate(
     details: bool = False,
     progress: bool = True,
     vocabulary: Vocabulary | None = None,
+    heal: bool = True,
+    heed_stop: bool = True,
+    answer_tokens: int | None = None,
+    on_error: Literal["raise", "return", "retry"] = "raise",
     **generate_kwargs: Any,
 ) -> Any:
     """Generate under a constraint, always to a complete output, and return the parsed value.
 
     A list of prompts gives a list of values. With `num_return_sequences` above one, each prompt's
-    value is itself a list.
+    value is itself a list. An `AnswerWarning` tells where an answer may have been changed.
 
     Args:
         model: A transformers model that can generate.
-        tokenizer: Its tokenizer.
-        prompts: A string, a list of chat messages, or a list of either.
+        tokenizer: Its tokenizer, or its processor if prompts hold images or audio.
+        prompts: A string, a list of chat messages or a waveform; or a list of those.
         constraint: A constraint or a Python type; or a list, one for each prompt.
-        batch_size: How many prompts run at once: 8, or 1 with a streamer or a draft.
+        batch_size: How many prompts run at once: 8, or 1 with a streamer, a draft or media.
         chat_template: False to use strings as they are, or options for `apply_chat_template`.
         jump_forward: Feed text that the constraint forces in one forward pass.
         details: Return each `Output` in place of its value.
         progress: Show a progress bar once a run of several batches has taken a few seconds.
         vocabulary: Use this one, and not the one read from the tokenizer and the model.
+        heal: Let the first token hold the end of the prompt too, such as its last space.
+        heed_stop: Where the output may end, take a wish for a masked token as a wish to stop.
+            In the free text of `after`, take a wish to stop as a wish for the marker.
+        answer_tokens: The tokens that the free text of `after` leaves for the answer. By default
+            about a quarter of the budget; 0 leaves only the fewest that finish it.
+        on_error: What an output without a value does. "raise" raises once all are done, with
+            `index`, `text` and `results`; "return" puts the error in its place; "retry" first
+            shows the model a validator's message, up to twice.
         **generate_kwargs: Passed to `model.generate`. `max_new_tokens` is 512 unless it is set.
     """
     listed, is_single = listed_prompts(prompts)
+    settings = Settings(model, generate_kwargs)
+    job = Job(
+        settings,
+        text_tokenizer(tokenizer),
+        Attention(
+            checked_switch("heed_stop", heed_stop) and settings.drafts_are_checked,
+            None if answer_tokens is None else checked_count("answer_tokens", answer_tokens, 0),
+            settings.is_speculative,
+        ),
+        checked_switch("heal", heal),
+        jump_forward,
+    )
+    settings.check(jump_forward=jump_forward)
+    _check_on_error(on_error, settings)
     if not listed:
         return []
-    settings = Settings(model, generate_kwargs)
-    settings.check(jump_forward=jump_forward)
-    if batch_size is None:
-        batch_size = 1 if settings.get("streamer") is not None else _DEFAULT_BATCH_SIZE
-    batch_size = 1 if settings.is_speculative else checked_count("batch_size", batch_size, 1)
+    compiled = _compiled(constraint, len(listed), job, vocabulary)
+    settings.warn_of_unused(compiled[0].vocabulary)
+    run = _Run(Encoder(tokenizer, chat_template, settings), batch_size, progress)
+    outputs = run.outputs(job, listed, compiled)
+    if on_error == "retry":
+        run.retry(job, listed, compiled, outputs)
+    results = Results(listed, outputs, is_single, details)
+    if on_error != "return":
+        results.raise_errors()
+    results.warn(compiled[0].vocabulary, stacklevel=2)
+    return results.values
 
-    tokenizer = text_tokenizer(tokenizer)
-    constraints = listed_constraints(constraint)
+
+def _check_on_error(on_error: str, settings: Settings) -> None:
+    if on_error not in ("raise", "return", "retry"):
+        raise ConstraintError(f'on_error must be "raise", "return" or "retry", not {on_error!r}')
+    if on_error == "retry" and settings.get("streamer") is not None:
+        raise ConstraintError(
+            "a streamer cannot take back a rejected output; drop it, or the retry"
+        )
+
+
+def _compiled(
+    constraint: Any, count: int, job: Job, vocabulary: Vocabulary | None
+) -> list[CompiledConstraint]:
+    constraints, settings = listed_constraints(constraint), job.settings
     if vocabulary is None:
-        vocabulary = vocabulary_for(constraints, tokenizer, model, settings.get("eos_token_id"))
+        end_ids = settings.get("eos_token_id")
+        vocabulary = vocabulary_for(constraints, job.tokenizer, settings.model, end_ids)
     compiled = compile_all(constraints, vocabulary)
     if not isinstance(constraint, list | tuple):
-        compiled *= len(listed)
-    if len(compiled) != len(listed):
-        raise ConstraintError(f"there are {len(compiled)} constraints for {len(listed)} prompts")
-    encoded = [encode_prompt(tokenizer, prompt, chat_template) for prompt in listed]
-
-    # Every batch is set up first, so that a budget that is too small is refused before any work.
-    batches = [
-        _Batch(settings, encoded[start : start + batch_size], compiled[start : start + batch_size])
-        for start in range(0, len(listed), batch_size)
-    ]
-    results: list[Any] = []
-    is_quiet = not progress or len(batches) == 1 or settings.get("streamer") is not None
-    with tqdm(
-        total=len(listed), unit="prompt", delay=_SECONDS_BEFORE_PROGRESS_BAR, disable=is_quiet
-    ) as bar:
-        for batch in batches:
-            for outputs in batch.run(tokenizer, jump_forward):
-                values = outputs if details else [output.value for output in outputs]
-                results.append(values if len(values) > 1 else values[0])
-            bar.update(len(results) - bar.n)
-    return results[0] if is_single else results
+        compiled *= count
+    if len(compiled) != count:
+        raise ConstraintError(f"there are {len(compiled)} constraints for {count} prompts")
+    return compiled
 
 
-class _Batch:
-    """Prompts that go through one `model.generate`."""
+class _Run:
+    """Takes prompts through the model, batch by batch."""
 
-    def __init__(
-        self, settings: Settings, prompts: list[list[int]], compiled: list[CompiledConstraint]
+    def __init__(self, encoder: Encoder, batch_size: int | None, progress: bool) -> None:
+        self._encoder = encoder
+        self._batch_size = (
+            None if batch_size is None else checked_count("batch_size", batch_size, 1)
+        )
+        self._progress = progress
+
+    def outputs(
+        self, job: Job, prompts: list[Any], compiled: list[CompiledConstraint]
+    ) -> list[list[Output]]:
+        encoded = list(map(self._encoder.encode, prompts))
+        is_streamed = job.settings.get("streamer") is not None
+        size = self._batch_size or (1 if is_streamed else _DEFAULT_BATCH_SIZE)
+        if job.settings.is_speculative or any(prompt.media for prompt in encoded):
+            size = 1
+        batches = [
+            Batch(job, encoded[start : start + size], compiled[start : start + size])
+            for start in range(0, len(prompts), size)
+        ]
+        outputs: list[list[Output]] = []
+        is_quiet = not self._progress or len(batches) == 1 or is_streamed
+        with tqdm(
+            total=len(prompts), unit="prompt", delay=_SECONDS_BEFORE_PROGRESS_BAR, disable=is_quiet
+        ) as bar:
+            for batch in batches:
+                outputs += batch.run()
+                bar.update(len(outputs) - bar.n)
+        return outputs
+
+    def retry(
+        self,
+        job: Job,
+        prompts: list[Any],
+        compiled: list[CompiledConstraint],
+        outputs: list[list[Output]],
     ) -> None:
-        self._settings = settings
-        self._prompts = prompts
-        self._processor = ConstraintLogitsProcessor(
-            compiled,
-            compiled[0].vocabulary,
-            model=settings.model,
-            max_new_tokens=settings.budget(max(map(len, prompts))),
-            assistant_tokenizer=settings.get("assistant_tokenizer"),
-        )
-
-    def run(self, tokenizer: Any, jump_forward: bool) -> list[list[Output]]:
-        """Return the outputs of each prompt."""
-        model, processor = self._settings.model, self._processor
-        pad_id = self._settings.pad_id(processor.vocabulary)
-        options = self._settings.keywords(
-            tokenizer,
-            max_new_tokens=processor.max_new_tokens,
-            eos_token_id=list(processor.vocabulary.eos_token_ids),
-            pad_token_id=pad_id,
-        )
-        # Ours comes last, so that no other processor can bring a masked token back.
-        others = options.get("logits_processor") or []
-        options["logits_processor"] = LogitsProcessorList([*others, processor])
-        if jump_forward:
-            streamer = options.get("streamer")
-            options["custom_generate"] = JumpForward(processor, tokenizer, streamer)
-
-        inputs = padded_batch(self._prompts, pad_id, model)
-        outputs = processor.outputs(model.generate(**inputs, **options))
-        processor.reset()  # Lets go of the batch's states.
-        share = len(outputs) // len(self._prompts)
-        groups = [outputs[start : start + share] for start in range(0, len(outputs), share)]
-        if (self._settings.get("num_beams") or 1) == 1:
-            return groups
-        # With fewer valid outputs than beams, transformers returns some that it never finished.
-        return [[each if each.complete else group[0] for each in group] for group in groups]
+        """Replace each output that a validator refused with the model's next try."""
+        job = replace(job, settings=job.settings.updated(num_return_sequences=1))
+        tried = {
+            (index, at): prompts[index]
+            for index, group in enumerate(outputs)
+            for at in range(len(group))
+        }
+        for _ in range(_RETRIES):
+            tried = {
+                (index, at): again
+                for (index, at), prompt in tried.items()
+                if (output := outputs[index][at]).error and not output._is_cut_short
+                if (again := with_rejection(prompt, output, self._encoder.can_chat)) is not None
+            }
+            if not tried:
+                break
+            answers = self.outputs(
+                job, list(tried.values()), [compiled[index] for index, _ in tried]
+            )
+            for (index, at), (output,) in zip(tried, answers, strict=True):
+                outputs[index][at] = output

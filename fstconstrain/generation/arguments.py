@@ -5,9 +5,9 @@ from typing import Any
 
 import torch
 
-from fstconstrain.constraint import Constraint
 from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.errors import ConstraintError
+from fstconstrain.frontends.coercion import as_constraint
 from fstconstrain.vocabulary import Vocabulary
 
 
@@ -48,17 +48,7 @@ def _compiled(constraint: Any, vocabulary: Vocabulary) -> CompiledConstraint:
         if constraint.precompiled_rows:
             recompiled.precompile()
         return recompiled
-    if constraint is None or isinstance(constraint, str | bytes):
-        raise ConstraintError(
-            f"{constraint!r:.80} is not a constraint; make one with regex, choice, json_schema "
-            "or grammar, or give a Python type"
-        )
-    if not isinstance(constraint, Constraint):
-        from fstconstrain.frontends.schema import json_schema
-
-        constraint = json_schema(constraint)
-    compiled: CompiledConstraint = constraint.compile(vocabulary)
-    return compiled
+    return as_constraint(constraint).compile(vocabulary)
 
 
 def check_scores(scores: Any, rows: int) -> None:
@@ -67,6 +57,12 @@ def check_scores(scores: Any, rows: int) -> None:
         raise ConstraintError(f"expected scores as a tensor of floats, not {kind}")
     if scores.ndim != 2 or len(scores) != rows:
         raise ConstraintError(f"expected scores as ({rows}, tokens), not {tuple(scores.shape)}")
+
+
+def checked_switch(name: str, value: Any) -> bool:
+    if type(value) is not bool:
+        raise ConstraintError(f"{name} must be True or False, not {value!r:.80}")
+    return value
 
 
 def checked_count(name: str, value: Any, least: int) -> int:

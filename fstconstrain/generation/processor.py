@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import warnings
 import weakref
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
 from transformers import LogitsProcessor
 
+from fstconstrain.composition import Composed
 from fstconstrain.decoding import Automaton, Budget
-from fstconstrain.errors import ConstraintError
+from fstconstrain.decoding.healing import Healed, Taken
+from fstconstrain.errors import AnswerWarning, ConstraintError
 from fstconstrain.generation import device_ids
 from fstconstrain.generation._ids import ID_SIZE, id_rows
-from fstconstrain.generation._steps import PAST_EOS, Step, rows_of
+from fstconstrain.generation._steps import PAST_EOS, Step, any_narrowed, rows_of
 from fstconstrain.generation.arguments import (
     check_scores,
     checked_count,
@@ -21,12 +26,22 @@ from fstconstrain.generation.arguments import (
     listed_constraints,
     vocabulary_for,
 )
-from fstconstrain.generation.output import Output, read_output
-from fstconstrain.generation.preferences import Preferences
+from fstconstrain.generation.healed_inputs import ends_in_harmful_space, heal_inputs
+from fstconstrain.generation.notes import Notes
+from fstconstrain.generation.output import Output, Path, follow_output, read_output, was_forced
+from fstconstrain.generation.runs import option_of
+from fstconstrain.generation.settings import ensemble_error
 from fstconstrain.generation.tracker import Tracker, rows_per_constraint
 from fstconstrain.masking import transfers
 from fstconstrain.masking.edge_table import EdgeTable, shared_table
 from fstconstrain.vocabulary.models import logits_width
+
+_MAX_NOTES = 1 << 16
+_TRAILING_SPACE = (
+    "a prompt ends in a space, which the model expects to be part of the next token, so the answer "
+    "is likely to be poor; move the space into the constraint, use `inputs, processor = "
+    "processor.heal(inputs)`, or use fstconstrain.generate"
+)
 
 
 class ConstraintLogitsProcessor(LogitsProcessor):
@@ -46,6 +61,10 @@ class ConstraintLogitsProcessor(LogitsProcessor):
 
     _table: tuple[object, EdgeTable | None]
     """The layout of the last scores, and the table for it."""
+    _taken: list[Taken] | None = None
+    """For each prompt, the tokens that healing took back."""
+    _has_warned = False
+    _may_omit_prompts = False
 
     def __init__(
         self,
@@ -70,7 +89,8 @@ class ConstraintLogitsProcessor(LogitsProcessor):
                 "there is no EOS token to end an output with; pass model=, or a vocabulary from "
                 "Vocabulary.from_tokenizer(tokenizer, eos_token_ids=...)"
             )
-        self.max_new_tokens = max_new_tokens
+        self.max_new_tokens = self._budget = max_new_tokens
+        self._has_encoder = getattr(getattr(model, "config", None), "is_encoder_decoder", False)
         self._prompt_length = prompt_length
         self._knows_model = model is not None
         self._model = weakref.ref(model) if isinstance(model, torch.nn.Module) else None
@@ -81,23 +101,29 @@ class ConstraintLogitsProcessor(LogitsProcessor):
 
     def __call__(self, input_ids: torch.Tensor, scores: torch.Tensor) -> torch.FloatTensor:
         """Return masked scores as a new tensor."""
-        rows = self._read(input_ids, type(scores) is torch.Tensor)
-        queue = transfers.queue_of(scores.device) if getattr(scores, "is_cuda", False) else None
-        layout = len(rows), scores.shape, scores.device, type(scores), queue
-        known, table = self._table
-        if table is None or layout != known:
-            check_scores(scores, len(rows))
-            if self._is_draft(scores.shape[1]):
-                return scores.clone()  # type: ignore[return-value]
-            table = self._table_for(scores)
-            self._table = layout, table
-        steps = self._tracker.follow(rows)
-        if steps[0] is PAST_EOS and not self._knows_model:
-            self._check_that_eos_stops(steps)
-        masked = table.mask(scores, rows_of(steps))
-        if self.max_new_tokens is not None:
-            self._preferences.note(rows, steps, scores, table)
-        return masked  # type: ignore[return-value]
+        return self._masked(input_ids, scores)[2]  # type: ignore[return-value]
+
+    def heal(self, inputs: Mapping[str, Any]) -> tuple[dict[str, Any], ConstraintLogitsProcessor]:
+        """Take back each prompt's last tokens where a longer token could span into the output.
+
+        Return the shorter inputs, and a processor for just these, which makes the model write the
+        taken text again. Give `generate()` that processor's `max_new_tokens`, if it has any.
+        """
+        if self._taken is not None or self._prompt_length is not None:
+            raise ConstraintError("heal needs a processor without prompt_length that is not healed")
+        if self._has_encoder:
+            return dict(inputs), self  # Its output does not go on from its prompt.
+        healed = object.__new__(type(self))
+        vars(healed).update(vars(self))
+        shorter, healed._taken, healed._compiled = heal_inputs(inputs, self._compiled)
+        if self._budget is not None:
+            healed.max_new_tokens = self._budget + max(map(len, healed._taken))
+        healed._prepare(healed._compiled)
+        return shorter, healed
+
+    def set_begin_index(self, prompt_length: int) -> None:
+        """Whisper calls this, and returns its sequences without their prompts."""
+        self._may_omit_prompts = True
 
     def follow(self, input_ids: torch.Tensor) -> list[Step]:
         """Track a batch without masking it. A decoding loop that skips positions needs this."""
@@ -111,22 +137,19 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         """
         self._tracker = Tracker(self._guides, self.vocabulary.eos_token_ids, self._prompt_length)
         self._table = None, None
-        self._preferences = Preferences()
+        self._preferred = Notes(_MAX_NOTES)
 
     def outputs(self, sequences: Any) -> list[Output]:
         """Check and decode what the last `generate()` returned, prompts included, row by row."""
-        rows = id_rows(torch.as_tensor(getattr(sequences, "sequences", sequences)))
-        prompt_length = self._tracker.prompt_length_of(rows[0])
-        share = rows_per_constraint(len(rows), len(self._guides))
-        return [self._output(index // share, row, prompt_length) for index, row in enumerate(rows)]
+        return [self._output(*found) for found in self._paths(sequences)]
 
     def budget_forced(self, sequences: Any) -> list[bool]:
         """Tell, for each row that `generate()` returned, whether the budget forced its ending."""
-        return [output.budget_forced for output in self.outputs(sequences)]
+        return [self._was_forced(*found[1:]) for found in self._paths(sequences)]
 
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self).copy()
-        del state["_guides"], state["_table"], state["_preferences"]
+        del state["_guides"], state["_table"], state["_preferred"]
         state.update(_model=None, _early_copy=None)
         call = state.pop("_tracker").last_call
         state["_compiled"] = [compiled.constraint for compiled in self._compiled]
@@ -146,23 +169,101 @@ class ConstraintLogitsProcessor(LogitsProcessor):
             self._early_copy, self._model = device_ids.EarlyCopy.on(self._model()), None
         return device_ids.mirror.read(input_ids)
 
+    def _masked(
+        self, input_ids: torch.Tensor, scores: torch.Tensor
+    ) -> tuple[list[bytes], list[Step], torch.Tensor]:
+        """Return each row's ids, its step and its masked scores. Foreign drafts have no steps."""
+        rows = self._read(input_ids, type(scores) is torch.Tensor)
+        queue = transfers.queue_of(scores.device) if getattr(scores, "is_cuda", False) else None
+        layout = len(rows), scores.shape, scores.device, type(scores), queue
+        known, table = self._table
+        if table is None or layout != known:
+            check_scores(scores, len(rows))
+            if self._is_draft(scores.shape[1]):
+                return rows, [], scores.clone()
+            table = self._table_for(scores)
+            self._table = layout, table
+        tracker = self._tracker
+        steps = tracker.follow(rows)
+        if steps is tracker.opening:
+            self._check_opening(rows)
+        elif steps[0] is PAST_EOS and not self._knows_model:
+            self._check_that_eos_stops(steps)
+        masked = table.mask(scores, rows_of(steps))
+        if self._budget is not None and any_narrowed(steps):
+            self._note_preferred(rows, steps, scores, table)
+        return rows, steps, masked
+
     def _prepare(self, constraints: list[Any]) -> None:
         self._compiled = compile_all(constraints, self.vocabulary)
-        self._guides: list[Automaton] = list(self._compiled)
-        if self.max_new_tokens is not None:
-            distinct = dict.fromkeys(self._compiled)
-            budgets = {compiled: Budget(compiled, self.max_new_tokens) for compiled in distinct}
-            self._guides = [budgets[compiled] for compiled in self._compiled]
+        self._guides = self._make_guides()
         self.reset()
 
-    def _output(self, which: int, row: bytes, prompt_length: int) -> Output:
-        guide = self._guides[which]
+    def _make_guides(self) -> list[Automaton]:
+        shared = functools.cache(self._guide)
+        return list(map(shared, self._compiled, self._taken or itertools.repeat(())))
 
-        def preferred(count: int) -> int | None:
-            return self._preferences.after(guide, row[: (prompt_length + count) * ID_SIZE])
+    def _guide(self, compiled: Composed, taken: Taken, *, budgeted: bool = True) -> Automaton:
+        def narrow(composed: Composed) -> Automaton:
+            return (
+                composed if self._budget is None or not budgeted else Budget(composed, self._budget)
+            )
 
-        new_ids = memoryview(row).cast("q")[prompt_length:].tolist()
-        return read_output(self._compiled[which], guide, new_ids, preferred)
+        return Healed(compiled, taken, narrow) if taken else narrow(compiled)
+
+    def _note_preferred(
+        self, rows: list[bytes], steps: list[Step], scores: torch.Tensor, table: EdgeTable
+    ) -> None:
+        """Note the token that would be the best without a budget, where that has narrowed a row."""
+        unhurried = table.mask(scores, [step.wider_row for step in steps])
+        self._steer(steps, scores, unhurried)
+        pairs = zip(steps, rows, strict=True)
+        keys = [None if step.wider_row is None else (step.guide, hash(row)) for step, row in pairs]
+        self._preferred.add(keys, unhurried.argmax(dim=1))
+
+    def _steer(self, steps: Sequence[Step], scores: torch.Tensor, masked: torch.Tensor) -> None:
+        """Change the allowed scores in place. The paper's masks leave them as they are."""
+
+    def _paths(self, sequences: Any) -> list[tuple[int, bytes, int, Path]]:
+        """Return each row's constraint by number, its ids, its prompt's length and its path."""
+        rows = id_rows(torch.as_tensor(getattr(sequences, "sequences", sequences)))
+        if self._may_omit_prompts:
+            rows = self._tracker.with_prompts(rows)
+        length = self._tracker.prompt_length_of(rows[0])
+        share = rows_per_constraint(len(rows), len(self._guides))
+        found = []
+        for index, row in enumerate(rows):
+            new_ids = memoryview(row).cast("q")[length:].tolist()
+            path = follow_output(self._guides[index // share], new_ids)
+            found.append((index // share, row, length, path))
+        return found
+
+    def _was_forced(self, row: bytes, prompt_length: int, path: Path) -> bool:
+        def preferred(count: int) -> Any:
+            return self._preferred.get(path.guide, row[: (prompt_length + count) * ID_SIZE])
+
+        return was_forced(path, preferred)
+
+    def _output(self, which: int, row: bytes, prompt_length: int, path: Path) -> Output:
+        forced = self._was_forced(row, prompt_length, path)
+        taken = self._taken[which] if self._taken else ()
+        return read_output(path, self._compiled[which].constraint, taken, forced)
+
+    def _check_opening(self, rows: list[bytes]) -> None:
+        call = self._tracker.last_call
+        assert call is not None
+        if option_of(call.run, "assistant_ensemble_weight") and (
+            self._draft_size is not None or option_of(call.run, "use_mtp")
+        ):
+            raise ensemble_error()
+        if self._taken is None and not self._has_warned:
+            share = len(rows) // len(self._compiled)
+            for index, row in enumerate(rows):
+                ending = memoryview(row).cast("q")[: call.prompt_length][-2:].tolist()
+                if ends_in_harmful_space(self._compiled[index // share], ending):
+                    self._has_warned = True
+                    warnings.warn(_TRAILING_SPACE, AnswerWarning, stacklevel=4)
+                    break
 
     def _is_draft(self, width: int) -> bool:
         """Tell whether these are the declared assistant's logits, which the target will check."""
@@ -192,5 +293,5 @@ class ConstraintLogitsProcessor(LogitsProcessor):
             warnings.warn(
                 f"generation goes on past the tokenizer's EOS {self.vocabulary.eos_token_ids}; in "
                 "case the model stops at another id, pass model= to ConstraintLogitsProcessor",
-                stacklevel=3,
+                stacklevel=4,
             )

@@ -25,6 +25,11 @@ def current_run() -> Run | None:
     return weakref.ref(config) if isinstance(config, GenerationConfig) else None
 
 
+def option_of(run: Run | None, name: str) -> object:
+    """Return a setting of that `generate()`, or None if it is not known."""
+    return getattr(None if run is None else run(), name, None)
+
+
 def is_superseded(run: Run | None) -> bool:
     """Tell whether the caller is known to be inside a `generate()` other than `run`."""
     return run is not None and (current := current_run()) is not None and current() is not run()

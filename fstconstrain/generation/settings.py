@@ -1,7 +1,13 @@
 """The options that a call to `model.generate` will see, wherever they were set."""
 
+from __future__ import annotations
+
 import copy
+import warnings
 from typing import Any
+
+import torch
+from transformers import Cache
 
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation.arguments import checked_count
@@ -12,6 +18,24 @@ DEFAULT_MAX_NEW_TOKENS = 512
 _DRAFT_OPTIONS = ("assistant_model", "prompt_lookup_num_tokens", "assistant_early_exit", "use_mtp")
 # What the jump-forward loop lacks, beside drafts and beams.
 _NOT_WITH_JUMPS = ("stop_strings", "token_healing", "cache", "past_key_values", "synced_gpus")
+# What asks for more of `model.generate` than its sequences.
+_RETURNED = (
+    "output_attentions",
+    "output_hidden_states",
+    "output_logits",
+    "output_scores",
+    "return_dict_in_generate",
+    "return_segments",
+    "return_timestamps",
+    "return_token_timestamps",
+)
+
+
+def ensemble_error() -> ConstraintError:
+    return ConstraintError(
+        "assistant_ensemble_weight accepts drafted tokens that the target has masked, and these "
+        "drafts are not constrained; drop it, or use an assistant with the target's tokenizer"
+    )
 
 
 class Settings:
@@ -36,6 +60,50 @@ class Settings:
     def is_speculative(self) -> bool:
         return any(self._is_on(name) for name in _DRAFT_OPTIONS)
 
+    @property
+    def drafts_are_checked(self) -> bool:
+        """Whether the target alone decides on a drafted token."""
+        return not self._is_on("assistant_ensemble_weight")
+
+    @property
+    def has_own_inputs(self) -> bool:
+        """Whether keywords hold tensors or a cache, which were made for the whole prompt."""
+        return any(isinstance(value, torch.Tensor | Cache) for value in self._keywords.values())
+
+    @property
+    def hears(self) -> bool:
+        """Whether the model needs a waveform for its prompt."""
+        is_recognizer = self.model.main_input_name in ("input_features", "input_values")
+        return is_recognizer and self.model.config.is_encoder_decoder and not self.has_own_inputs
+
+    @property
+    def can_heal(self) -> bool:
+        """Whether the output goes on from the prompt's ids, and nothing else depends on those."""
+        others = self.has_own_inputs or self._is_on("token_healing")
+        return not (others or self.model.config.is_encoder_decoder)
+
+    def updated(self, **changes: Any) -> Settings:
+        return Settings(self.model, {**self._keywords, **changes})
+
+    def warn_of_unused(self, vocabulary: Vocabulary) -> None:
+        """Warn of each option of this call that `generate` cannot honour."""
+        config = self._keywords.get("generation_config")
+        given = {**(vars(config) if config else {}), **self._keywords}
+        if unused := [name for name in _RETURNED if given.get(name)]:
+            warnings.warn(
+                f"generate returns values, so it drops what {' and '.join(unused)} ask for; "
+                "details=True gives log-probabilities, trace gives each step, and "
+                "ConstraintLogitsProcessor goes into your own model.generate",
+                stacklevel=3,
+            )
+        if all(self._keywords.get(name) is not None for name in ("max_length", "max_new_tokens")):
+            warnings.warn("max_length is ignored, since max_new_tokens is given", stacklevel=3)
+        end_ids = given.get("eos_token_id")
+        if end_ids is not None and {*torch.as_tensor(end_ids).flatten().tolist()} != {
+            *vocabulary.eos_token_ids
+        }:
+            warnings.warn("eos_token_id is ignored, since vocabulary has its own", stacklevel=3)
+
     def check(self, *, jump_forward: bool) -> None:
         """Refuse the ways of generating that would not honour the constraint."""
         if self.get("cache_implementation") == "paged":
@@ -48,6 +116,10 @@ class Settings:
                 "a custom_generate loop may skip logits processors; call model.generate yourself "
                 "with a ConstraintLogitsProcessor, and check its outputs()"
             )
+        if not self.drafts_are_checked and any(
+            map(self._is_on, ("assistant_tokenizer", "use_mtp"))
+        ):
+            raise ensemble_error()
         if not jump_forward:
             return
         conflicts = [name for name in (*_DRAFT_OPTIONS, *_NOT_WITH_JUMPS) if self._is_on(name)]
@@ -56,14 +128,23 @@ class Settings:
         ]
         if self.get("use_cache") is False:
             conflicts.append("use_cache=False")
+        if getattr(getattr(self.model, "active_peft_config", None), "is_prompt_learning", False):
+            conflicts.append("a PEFT adapter that learns a prompt or a prefix")
         if conflicts:
             raise ConstraintError(f"jump_forward does not work with {conflicts[0]}; drop one")
 
-    def budget(self, prompt_length: int) -> int:
-        """Return how many new tokens a batch may have."""
+    def budget(self, prompt_length: int, positions: int) -> int:
+        """Return how many new tokens a batch may have, whose prompts take up `positions`."""
         config = self.model.config.get_text_config(decoder=True)
         if self.model.config.is_encoder_decoder:
-            prompt_length = 1
+            prompt_length = positions = 1
+        context = getattr(config, "max_position_embeddings", None) or 0
+        if hasattr(config, "max_target_positions"):
+            # Whisper starts with up to four ids, and counts the step for EOS too.
+            context, positions = (
+                config.max_target_positions,
+                5 + len(self._keywords.get("prompt_ids", ())),
+            )
         call_config = self._keywords.get("generation_config")
         for source in self._keywords, vars(call_config) if call_config else {}:
             if source.get("max_new_tokens") is not None:
@@ -73,7 +154,7 @@ class Settings:
                 return length - prompt_length
         # A model's own max_length is often a leftover of 20, so only max_new_tokens is heeded.
         budget: int = self.model.generation_config.max_new_tokens or DEFAULT_MAX_NEW_TOKENS
-        room = (getattr(config, "max_position_embeddings", None) or 0) - prompt_length
+        room = context - positions
         return min(budget, room) if room > 0 else budget
 
     def pad_id(self, vocabulary: Vocabulary) -> int:

@@ -6,17 +6,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import torch
-from transformers import LogitsProcessor
 
 from fstconstrain.errors import ConstraintError
+from fstconstrain.generation._steps import Step
 from fstconstrain.generation.api import generate
-from fstconstrain.generation.arguments import checked_count, listed_constraints, vocabulary_for
-from fstconstrain.generation.processor import ConstraintLogitsProcessor
-from fstconstrain.generation.prompts import encode_prompt, listed_prompts
+from fstconstrain.generation.arguments import checked_count
+from fstconstrain.generation.attentive import AttentiveProcessor, Watcher
+from fstconstrain.generation.prompts import listed_prompts
 from fstconstrain.generation.settings import Settings
 from fstconstrain.generation.trace_report import Candidate, Trace, TraceStep
 from fstconstrain.vocabulary import Vocabulary
-from fstconstrain.vocabulary.reading import text_tokenizer
 
 
 def trace(
@@ -38,13 +37,7 @@ def trace(
     prompts, _ = listed_prompts(prompt)
     settings = Settings(model, generate_kwargs)
     _check_one_path(len(prompts), settings)
-    tokenizer = text_tokenizer(tokenizer)
-    if vocabulary is None:
-        constraints = listed_constraints(constraint)
-        vocabulary = vocabulary_for(constraints, tokenizer, model, settings.get("eos_token_id"))
-    budget = settings.budget(len(encode_prompt(tokenizer, prompts[0], chat_template)))
-    masker = ConstraintLogitsProcessor(constraint, vocabulary, model=model, max_new_tokens=budget)
-    recorder = _Recorder(masker, checked_count("top", top, 1))
+    recorder = _Recorder(checked_count("top", top, 1))
     options = {
         **generate_kwargs,
         "logits_processor": [*(settings.get("logits_processor") or []), recorder],
@@ -77,50 +70,59 @@ def _check_one_path(prompt_count: int, settings: Settings) -> None:
         )
 
 
-class _Recorder(LogitsProcessor):
+class _Recorder(Watcher):
     """Looks at the scores and changes nothing. It keeps one row of them at a time."""
 
-    def __init__(self, masker: ConstraintLogitsProcessor, top: int) -> None:
-        self._masker = masker
+    def __init__(self, top: int) -> None:
         self._top = top
         self.steps: list[TraceStep] = []
-        self._waiting: tuple[torch.Tensor, torch.Tensor, bool] | None = None
+        self._waiting: tuple[Step, torch.Tensor] | None = None
+
+    def watch(self, processor: AttentiveProcessor) -> None:
+        self._processor = processor
+        self.steps = []
 
     def __call__(self, input_ids: torch.Tensor, scores: torch.FloatTensor) -> torch.FloatTensor:
-        allowed = self._masker(input_ids, torch.zeros_like(scores))[0].isfinite()
-        (step,) = self._masker.follow(input_ids)
-        narrowed = step.wider_row is not None
-        self._waiting = scores[0].cpu().double().softmax(0).nan_to_num(), allowed.cpu(), narrowed
+        (step,) = self._processor.follow(input_ids)
+        self._waiting = step, scores[0].cpu().double().softmax(0).nan_to_num()
         return scores
 
     def note_choice(self, input_ids: torch.Tensor, *_: Any, **__: Any) -> torch.Tensor:
         """Record a step. This is a stopping criterion, since only those see the last token."""
-        self._record(int(input_ids[0, -1]))
+        assert self._waiting is not None, "the scores come before the choice"
+        step, probabilities = self._waiting
+        token_id, guide, place = int(input_ids[0, -1]), step.guide, step.state
+        # Neither the prompt's own tokens nor the look past the budget are steps of the output.
+        if guide is not None and place.written != self._processor.max_new_tokens:
+            following = guide.step(place, token_id)
+            if place.written >= 0 or following is None or following.written > 0:
+                self.steps.append(self._described(step, probabilities, token_id))
         return input_ids.new_zeros(1, dtype=torch.bool)
 
-    def _record(self, token_id: int) -> None:
-        assert self._waiting is not None, "the scores come before the choice"
-        probabilities, allowed, narrowed = self._waiting
+    def _described(self, step: Step, probabilities: torch.Tensor, token_id: int) -> TraceStep:
+        guide, row = step.guide, step.row()
+        assert guide is not None
+        assert row is not None
+        allowed = [token for token in row.tokens() if token < len(probabilities)]
+        prompt_end = guide.forced_bytes(step.state) if step.state.written < 0 else b""
 
         def candidate(token: int) -> Candidate:
-            text = self._text(token)
-            return Candidate(token, text, float(probabilities[token]), bool(allowed[token]))
+            texts = guide.detokenizer(step.state).tokens
+            data = texts[token] if token < len(texts) else None
+            if data is None:
+                names = (
+                    name for name, at in guide.vocabulary.special_tokens.items() if at == token
+                )
+                data = next(names, f"<{token}>").encode()
+            text = (data.removeprefix(prompt_end) or data).decode(errors="backslashreplace")
+            return Candidate(token, text, float(probabilities[token]), token in row)
 
         best = probabilities.topk(min(self._top, len(probabilities))).indices.tolist()
-        self.steps.append(
-            TraceStep(
-                chosen=candidate(token_id),
-                preferred=tuple(map(candidate, best)),
-                removed_probability=min(float(probabilities[~allowed].sum()), 1.0),
-                allowed_count=int(allowed.sum()),
-                budget_narrowed=narrowed,
-            )
+        removed = probabilities.index_fill(0, torch.tensor(allowed), 0).sum()
+        return TraceStep(
+            chosen=candidate(token_id),
+            preferred=tuple(map(candidate, best)),
+            removed_probability=min(float(removed), 1.0),
+            allowed_count=len(allowed),
+            budget_narrowed=step.wider_row is not None,
         )
-
-    def _text(self, token_id: int) -> str:
-        vocabulary = self._masker.vocabulary
-        tokens = (vocabulary.mid_text if self.steps else vocabulary.start).tokens
-        if token_id < vocabulary.size and (data := tokens[token_id]) is not None:
-            return data.decode(errors="backslashreplace")
-        names = (name for name, at in vocabulary.special_tokens.items() if at == token_id)
-        return next(names, f"<{token_id}>")

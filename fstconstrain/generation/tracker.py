@@ -55,6 +55,8 @@ class Tracker:
         self._prompt_length = prompt_length
         self._recent = _Recent()
         self._latest: Call | None = None
+        self.opening: list[Step] = []
+        """The steps of the last call that began a generation."""
 
     @property
     def last_call(self) -> Call | None:
@@ -88,7 +90,17 @@ class Tracker:
         ]
         self._latest = call = Call(current_run(), prompt_length, roots, rows, steps, 0)
         self._recent.calls = call, self._recent.calls[0]
+        self.opening = steps
         return steps
+
+    def with_prompts(self, rows: list[bytes]) -> list[bytes]:
+        """Put the last generation's prompts in front of rows that were returned without them."""
+        if (call := self.last_call) is None:
+            return rows
+        prompts = [row[: call.prompt_length * ID_SIZE] for row in call.rows]
+        if rows[0].startswith(tuple(prompts)):
+            return rows
+        return [prompts[at * len(prompts) // len(rows)] + row for at, row in enumerate(rows)]
 
     def prompt_length_of(self, row: bytes) -> int:
         """Return the length of the prompt that a recent generation extended into `row`."""

@@ -1,5 +1,6 @@
 import json
 import re
+import shlex
 from pathlib import Path
 
 import jsonschema
@@ -92,3 +93,17 @@ def test_a_failure_inside_the_model_takes_one_line(run, error_of, command, monke
 def test_a_bad_output_path_is_refused_before_the_model_loads(error_of, output):
     options = "--regex", "a", "--prompt", "x", "--model", "./none", "--output", output
     assert "cannot write" in error_of("generate", *options)
+
+
+def test_the_manuals_first_command_prints_its_answer(run):
+    page = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    command, answer = re.search(r"\$ fstconstrain (generate .*)\n(.*)\n", page).groups()
+    assert run(*shlex.split(command))[:2] == (0, f"{answer}\n")
+
+
+def test_forced_endings_get_one_warning_for_the_run(run, command):
+    Path("in.jsonl").write_text('"a"\n"b"\n"c"\n')
+    options = ["--prompts", "in.jsonl", "--batch-size", 1, "--max-new-tokens", 2, "--quiet"]
+    code, _, err = run(*command, "--regex", "[a-z ]+!", *options)
+    assert (code, len(err.splitlines())) == (0, 1)
+    assert "tokens ran out for prompts[0] ('a'), prompts[1] ('b'), prompts[2] ('c')" in err

@@ -96,7 +96,7 @@ def test_only_a_positive_cap_needs_a_vocabulary():
 def test_the_budget_leaves_room_for_the_answer(cap):
     constraint = fc.after(END, fc.choice(["yes"]), max_tokens=cap)
     for seed in range(5):
-        assert budgeted_text(constraint, VOCABULARY, 12, seed).endswith(f"{END}yes")
+        assert budgeted_text(constraint, VOCABULARY, 12, seed).partition(END)[2].lstrip() == "yes"
 
 
 def test_a_special_token_joins_any_constraint():
@@ -147,3 +147,13 @@ def test_pickling_keeps_every_option():
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(fc.ConstraintError, match=message):
         fc.after(**{"marker": END, "constraint": ANSWER, **arguments})
+
+
+def test_whitespace_may_follow_the_marker_unless_the_answer_could_hold_it():
+    number = fc.after("A:", int)
+    assert [number.parse(f"xA:{gap}7") for gap in ("", " ", "\n\n", " \t\n ")] == [7] * 4
+    assert not number.matches("A:     7")
+    assert not fc.after("A:", int, whitespace=False).matches("A: 7")
+    assert not fc.after("A:", int, separator=" ").matches("A:  7")
+    assert fc.after("A:", fc.regex("[a-z ]+")).parse("A:\n a") == " a"
+    assert number.to_json_schema() == {"type": "integer"}
