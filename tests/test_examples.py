@@ -3,10 +3,12 @@
 import re
 import runpy
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
-from transformers import AutoModelForCausalLM
+
+import fstconstrain as fc
 
 FOLDER = Path(__file__).parents[1] / "examples"
 PRINTED = {
@@ -26,13 +28,7 @@ PRINTED = {
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.py")), ids=lambda path: path.stem)
 def test_it_runs(path, monkeypatch, capsys):
-    # The smaller model stands in for the larger, which saves a download and most of the time.
-    load = AutoModelForCausalLM.from_pretrained
-    monkeypatch.setattr(
-        AutoModelForCausalLM,
-        "from_pretrained",
-        lambda name, **options: load(name.replace("360M", "135M"), **options),
-    )
     monkeypatch.setattr(sys, "argv", [str(path)])
-    runpy.run_path(str(path), run_name="__main__")
+    with warnings.catch_warnings(action="error", category=fc.AnswerWarning):
+        runpy.run_path(str(path), run_name="__main__")
     assert re.fullmatch(PRINTED[path.stem], capsys.readouterr().out)

@@ -39,8 +39,8 @@ def overruled_steps(
             if not wanted.startswith(ending):
                 continue
             wanted = wanted.removeprefix(ending)
-        elif not wanted and guide.way_out(place) is not None:
-            continue
+        elif guide.way_out(place) is not None and not (wanted and guide.is_accepting(place)):
+            continue  # A wish to stop was heeded, or this is free text, which is no answer.
         position = len(output_bytes(vocabulary, taken, path.ids[:count]).decode(errors="ignore"))
         step = Overruled(position, wanted, probability)
         if _changes_content(output, step, vocabulary):

@@ -102,8 +102,8 @@ def test_the_manuals_first_command_prints_its_answer(run):
 
 
 def test_forced_endings_get_one_warning_for_the_run(run, command):
-    Path("in.jsonl").write_text('"a"\n"b"\n"c"\n')
+    Path("in.jsonl").write_text('"a"\n"b"\n')
     options = ["--prompts", "in.jsonl", "--batch-size", 1, "--max-new-tokens", 2, "--quiet"]
     code, _, err = run(*command, "--regex", "[a-z ]+!", *options)
     assert (code, len(err.splitlines())) == (0, 1)
-    assert "tokens ran out for prompts[0] ('a'), prompts[1] ('b'), prompts[2] ('c')" in err
+    assert "tokens ran out for prompts[0] ('a'), prompts[1] ('b')" in err

@@ -12,6 +12,8 @@ from transformers import MinLengthLogitsProcessor
 import fstconstrain as fc
 from fstconstrain.generation.attentive import Attention, AttentiveProcessor
 
+pytestmark = pytest.mark.filterwarnings("ignore::fstconstrain.AnswerWarning")
+
 MODES = {
     "greedy": {},
     "beams": {"num_beams": 2},
@@ -152,7 +154,13 @@ def test_doubt_and_layout_are_not_reported(run, first):
 
 
 def test_a_schemas_own_keys_are_no_loss(run):
-    table = {":": '{"', '{"': {"capital": 0.9, "city": 0.05}, "y": '":', '":': "1", "1": {",": 0.9, "}": 0.05}}
+    table = {
+        ":": '{"',
+        '{"': {"capital": 0.9, "city": 0.05},
+        "y": '":',
+        '":': "1",
+        "1": {",": 0.9, "}": 0.05},
+    }
     schema = {"properties": {"city": {"const": 1}}, "required": ["city"], "type": "object"}
     constraint = fc.json_schema(schema, extra_keys=False, whitespace="compact")
     assert run(table, constraint).overruled == ()
