@@ -1,0 +1,286 @@
+"""Whether large inputs and token budgets stall: whole outputs, mask by mask, in CPU time.
+
+    python benchmarks/stalls.py rows growth refusals --tokenizer NAME [--only WORD]
+    python benchmarks/stalls.py corpus --tokenizer NAME --corpus MASKBENCH_FOLDER [--order any]
+
+A *loose* budget is a fifth above the output's length. A *tight* one is too small for the output,
+which is followed for as long as the masks allow, and then ended by tokens drawn from them.
+The exit status is 1 if a figure is past its bound. It needs Linux.
+"""
+
+import argparse
+import gc
+import json
+import multiprocessing
+import os
+import random
+import signal
+import statistics
+import sys
+import tracemalloc
+from pathlib import Path
+from time import process_time
+from typing import NamedTuple
+
+import numpy as np
+from stalls_inputs import EXCESSIVE, GROWING, ORDERS, as_json, as_yaml, rows
+
+import fstconstrain as fc
+from fstconstrain.automata import clear_cache
+
+MAX_STEP = 0.05
+MAX_GROWTH = 15
+MAX_REFUSAL = 2
+KILL_SECONDS = 60
+GROWTH_RUNS = 3
+
+
+class Run(NamedTuple):
+    seconds: float
+    """From the source to the last mask."""
+    slowest_step: float
+    """Of those after the first mask."""
+    followed: bool
+    """Whether the masks allowed the whole output."""
+
+
+def within_bound(plain, budgeted):
+    return budgeted.seconds <= 2 * plain.seconds + 0.05
+
+
+def forked(function, *arguments):
+    """Call a function in a child, whose caches are as the parent's. Return an error as text."""
+
+    def call():
+        signal.alarm(KILL_SECONDS)
+        try:
+            sender.send(function(*arguments))
+        except fc.ConstraintError as error:
+            sender.send(f"{type(error).__name__}: {error}"[:100])
+        os._exit(0)
+
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(target=call)
+    child.start()
+    sender.close()
+    try:
+        return receiver.recv()
+    except EOFError:
+        return "killed"
+    finally:
+        child.join()
+
+
+class Benchmark:
+    def __init__(self, encode, vocabulary, options):
+        self.encode, self.vocabulary, self.options = encode, vocabulary, options
+        self.mask = np.zeros((vocabulary.size + 31) // 32, dtype=np.int32)
+        self.misses = 0
+        fc.regex("a").compile(vocabulary)  # A service prepares its vocabulary once.
+        gc.freeze()  # Nor should the collector's visits to the tokenizer's libraries count.
+
+    def run(self, make, tokens, budget=None):
+        began = process_time()
+        matcher = make().compile(self.vocabulary).matcher(max_tokens=budget)
+        matcher.fill_bitmask(self.mask)
+        seconds, slowest, followed = process_time() - began, 0, True
+        rng, wanted = random.Random(0), iter(tokens)
+        while not matcher.is_finished:
+            token = next(wanted, None) if followed else None
+            if token is None and matcher.is_accepting:
+                break
+            if token is None or not self.mask[token >> 5] >> (token & 31) & 1:
+                if budget is None:
+                    return Run(seconds, slowest, False)
+                followed, token = False, self.any_allowed(rng)
+            began = process_time()
+            if not matcher.consume(token):
+                raise matcher.error or AssertionError(f"token {token} was offered, and refused")
+            matcher.fill_bitmask(self.mask)
+            step = process_time() - began
+            seconds, slowest = seconds + step, max(slowest, step)
+            if matcher.error:
+                raise matcher.error
+        return Run(seconds, slowest, followed)
+
+    def any_allowed(self, rng):
+        allowed = np.flatnonzero(np.unpackbits(self.mask.view(np.uint8), bitorder="little"))
+        return int(rng.choice(allowed))
+
+    def report(self, missed, *cells):
+        self.misses += missed
+        print(f"{'MISS' if missed else '':4}", *cells)
+
+    def is_chosen(self, name):
+        return not self.options.only or any(word in name for word in self.options.only)
+
+    def rows(self):
+        print(f"{'ms in all (slowest step)':40} tokens", *(f"{each:>16}" for each in KINDS))
+        for name, case in rows().items():
+            if self.is_chosen(name):
+                tokens = self.encode(case.text)
+                budgets = [None, loose(tokens), *([case.budget] if case.budget else [])]
+                runs = [forked(self.run, case.make, tokens, budget) for budget in budgets]
+                missed = any(isinstance(each, str) for each in runs) or not (
+                    runs[0].followed and runs[1].followed and within_bound(*runs[:2])
+                )
+                self.report(missed, f"{name:35} {len(tokens):6}", *map(cell, runs))
+
+    def growth(self):
+        print(f"{'ten times larger: time, memory (ms of the larger)':56}", *KINDS[:2], sep=" " * 16)
+        for name, (make, size) in GROWING.items():
+            has_keys = make(size, "any")[0]["type"] == "object" and "Length" not in name
+            for syntax, spell in ("JSON", as_json), ("YAML", as_yaml):
+                for order in self.options.order if has_keys else ORDERS[:1]:
+                    title = f"{name} from {size}, {syntax}" + f", {order}" * has_keys
+                    if self.is_chosen(title):
+                        pair = [spell(*make(n, order), key_order=order) for n in (size, 10 * size)]
+                        self.report_growth(title, [forked(self.ratios, pair, on) for on in (0, 1)])
+
+    def report_growth(self, title, figures):
+        missed = any(isinstance(each, str) or max(each[:2]) > MAX_GROWTH for each in figures)
+        cells = [
+            each if isinstance(each, str) else "{:6.1f}x {:5.1f}x ({:6.0f})".format(*each)
+            for each in figures
+        ]
+        self.report(missed, f"{title:56}", *cells)
+
+    def ratios(self, pair, has_budget):
+        """The labels of common parts are built first, as they would hide the growth."""
+
+        def run(case):
+            tokens = self.encode(case.text)
+            clear_cache()
+            done = self.run(case.make, tokens, loose(tokens) if has_budget else None)
+            if not done.followed:
+                raise fc.ConstraintError("the masks did not allow the output")
+            return done.seconds
+
+        def peak(case):
+            clear_cache()
+            tracemalloc.start()
+            run(case)
+            try:
+                return tracemalloc.get_traced_memory()[1]
+            finally:
+                tracemalloc.stop()
+
+        small, large = pair
+        run(small)
+        times = [(run(small), run(large)) for _ in range(GROWTH_RUNS)]
+        time = statistics.median(after / before for before, after in times)
+        return time, peak(large) / peak(small), 1e3 * min(after for _, after in times)
+
+    def corpus(self):
+        """One process for each order and kind of budget meets each schema once, as a service."""
+        cases = {}
+        for path in sorted(self.options.corpus.glob("*.json")):
+            record = json.loads(path.read_text("utf-8"))
+            texts = [test["data"] for test in record.get("tests", []) if test["valid"]]
+            if texts and self.is_chosen(path.stem):
+                cases[path.stem] = record["schema"], texts[0]
+        gc.freeze()
+        for order in self.options.order:
+            plain, budgeted = (forked(self.run_corpus, cases, order, on) for on in (0, 1))
+            for kind, runs in zip(KINDS, (plain, budgeted), strict=False):
+                self.report_corpus(f"{order}, {kind}", runs)
+            both = [name for name, run in plain.items() if isinstance(run, Run) and run.followed]
+            slow = [
+                f"{name} ({plain[name].seconds * 1e3:.0f} to {cell(budgeted[name]).strip()})"
+                for name in both
+                if isinstance(budgeted[name], str)
+                or not (budgeted[name].followed and within_bound(plain[name], budgeted[name]))
+            ]
+            title = f"{order}: of {len(both)} outputs, the budget slows or stops {len(slow)}"
+            self.report(bool(slow), title, *slow[:8])
+
+    def run_corpus(self, cases, order, has_budget):
+        runs = {}
+        for name, (schema, value) in cases.items():
+            case = as_json(schema, value, key_order=order)
+            tokens = self.encode(case.text)
+            try:
+                runs[name] = self.run(case.make, tokens, loose(tokens) if has_budget else None)
+            except fc.ConstraintError as error:
+                runs[name] = type(error).__name__
+        return runs
+
+    def report_corpus(self, title, runs):
+        limited = [name for name, run in runs.items() if run == "LimitError"]
+        timed = {name: run for name, run in runs.items() if isinstance(run, Run)}
+        steps = sorted(((run.slowest_step, name) for name, run in timed.items()), reverse=True)
+        slow = [f"{name} ({step * 1e3:.0f})" for step, name in steps if step > MAX_STEP]
+        self.report(
+            bool(limited or slow),
+            f"{title}: {len(timed)} schemas in {sum(run.seconds for run in timed.values()):.1f} s,",
+            f"slowest step {steps[0][0] * 1e3:.0f} ms, {len(slow)} above the bound,",
+            f"{len(limited)} LimitErrors",
+            *limited[:8],
+            *slow[:8],
+        )
+
+    def refusals(self):
+        for name, (front_end, make) in EXCESSIVE.items():
+            if self.is_chosen(name):
+                for budget in None, 1000:
+                    outcome = forked(self.first_mask, front_end, make, budget)
+                    seconds, verdict = (KILL_SECONDS, outcome) if outcome == "killed" else outcome
+                    title = f"{name}{', with a budget' if budget else ''}"
+                    self.report(seconds > MAX_REFUSAL, f"{title:52} {seconds:5.2f} s {verdict:.70}")
+
+    def first_mask(self, front_end, make, budget):
+        source, began = make(), process_time()
+        try:
+            matcher = front_end(source).compile(self.vocabulary).matcher(max_tokens=budget)
+            matcher.fill_bitmask(self.mask)
+            verdict = str(matcher.error or "works")
+        except fc.ConstraintError as error:
+            verdict = str(error)
+        return process_time() - began, verdict
+
+
+KINDS = ("no budget", "loose budget", "tight budget")
+
+
+def loose(tokens):
+    return len(tokens) + -(-len(tokens) // 5)
+
+
+def cell(run):
+    if isinstance(run, str):
+        return run
+    return f"{run.seconds * 1e3:8.0f} ({run.slowest_step * 1e3:5.1f})"
+
+
+def arguments():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="+", choices=["rows", "growth", "corpus", "refusals"])
+    parser.add_argument("--tokenizer", required=True, help="a hub name or a folder")
+    parser.add_argument("--corpus", type=Path, help="a folder of MaskBench files")
+    parser.add_argument("--order", nargs="+", choices=ORDERS, default=ORDERS)
+    parser.add_argument("--only", nargs="+", help="keep the cases whose name holds one of these")
+    options = parser.parse_args()
+    if "corpus" in options.parts and not options.corpus:
+        parser.error("the corpus part needs --corpus")
+    return options
+
+
+def main():
+    options = arguments()
+    os.environ.setdefault("TOKENIZERS_PARALLELISM", "false")
+    from transformers import AutoTokenizer
+
+    tokenizer = AutoTokenizer.from_pretrained(options.tokenizer)
+    benchmark = Benchmark(
+        lambda text: tokenizer.encode(text, add_special_tokens=False),
+        fc.Vocabulary.from_tokenizer(tokenizer),
+        options,
+    )
+    sys.stdout.reconfigure(line_buffering=True)
+    for part in options.parts:
+        getattr(benchmark, part)()
+    sys.exit(benchmark.misses > 0)
+
+
+if __name__ == "__main__":
+    main()
