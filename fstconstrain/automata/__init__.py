@@ -13,7 +13,14 @@ from fstconstrain.automata._terms import (
     count_terms,
     lower,
 )
-from fstconstrain.automata.queries import ALL_BYTES, accepts, is_empty, is_regular, shortest_text
+from fstconstrain.automata.queries import (
+    ALL_BYTES,
+    accepts,
+    is_empty,
+    is_regular,
+    shortest_text,
+    texts_by_length,
+)
 
 __all__ = [
     "ALL_BYTES",
@@ -32,4 +39,5 @@ __all__ = [
     "is_regular",
     "lower",
     "shortest_text",
+    "texts_by_length",
 ]

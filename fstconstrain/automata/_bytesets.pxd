@@ -37,6 +37,12 @@ cdef inline void restrict(ByteSet* members, const ByteSet* others) noexcept:
         members.words[index] &= others.words[index]
 
 
+cdef inline void remove(ByteSet* members, const ByteSet* others) noexcept:
+    cdef int index
+    for index in range(4):
+        members.words[index] &= ~others.words[index]
+
+
 cdef inline bint overlap(const ByteSet* members, const ByteSet* others) noexcept:
     cdef ByteSet common = members[0]
     restrict(&common, others)

@@ -8,8 +8,7 @@ cdef Term one_byte(int byte):
 cdef Term text_term(bytes data):
     cdef Term term = empty
     cdef Py_ssize_t index
-    if len(data) * TERM_WORK > work_left:
-        spend(len(data) * TERM_WORK)
+    spend(len(data) * (TERM_WORK if len(data) * TERM_WORK > work_left else 1))
     for index in range(len(data) - 1, -1, -1):
         term = concat(one_byte(data[index]), term)
     return term
@@ -170,7 +169,7 @@ cdef Term intersection(list members, int depth):
 
 
 cdef Term capture(Term body, tuple source, bytes text):
-    """`source` is the function that gives what follows, and the body before any text."""
+    """`source` is the node's `then`, its body before any text, its `reserve` and its `listed`."""
     if body is fail:
         return fail
     charge(len(text))

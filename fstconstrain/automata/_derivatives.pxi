@@ -1,5 +1,11 @@
 # Stepping: what remains of a term after one byte, or after one whole token.
 
+# A term with more first bytes than this finds out which of them lead to the same successor,
+cdef int MANY_BYTES = 12
+# if that takes a look at no more parts than this.
+cdef int ALIKE_EFFORT = 2000
+cdef int64_t last_visit = 0
+
 
 cdef inline Term step(Term term, int byte, int depth):
     ensure_open(term)
@@ -7,13 +13,22 @@ cdef inline Term step(Term term, int byte, int depth):
 
 
 cdef Term derive_and_store(Term term, int byte, int depth):
+    global last_visit
     if not holds(&term.first, byte):
         return fail
     if term.kind == BYTES:
         return empty
     check_depth(depth)
-    cdef int work = 1
+    cdef int work = 1, effort = ALIKE_EFFORT
+    cdef ByteSet alike = term.first
     cdef Term successor = derive(term, byte, depth + 1)
+    # Most terms are stepped only once.
+    if term.successors != NULL and successor_count(term) > MANY_BYTES:
+        last_visit += 1
+        keep_alike(term, byte, &alike, &effort)
+        work += (ALIKE_EFFORT - effort) >> 3
+    if effort <= 0 or effort == ALIKE_EFFORT:
+        alike = one_byte(byte).first
     # Deriving can run Python code, so the table is looked at only afterwards.
     if term.successors == NULL:
         remember(term)
@@ -22,12 +37,46 @@ cdef Term derive_and_store(Term term, int byte, int depth):
             raise MemoryError()
         charge(successor_count(term) * sizeof(PyObject*))
         work += successor_count(term) >> 4
-    cdef PyObject** slot = &term.successors[rank_of(term, byte)]
-    if slot[0] == NULL:
-        Py_INCREF(successor)
-        slot[0] = <PyObject*>successor
+    cdef PyObject** slot
+    while not is_blank(&alike):
+        byte = lowest(&alike)
+        discard(&alike, byte)
+        slot = &term.successors[rank_of(term, byte)]
+        if slot[0] == NULL:
+            Py_INCREF(successor)
+            slot[0] = <PyObject*>successor
     spend(work)
     return successor
+
+
+cdef void keep_alike(Term term, int byte, ByteSet* alike, int* effort) noexcept:
+    """Keep the bytes that no part of an opened term tells from `byte`, or use up the `effort`."""
+    cdef Term member
+    while effort[0] > 0 and term.visit != last_visit:
+        term.visit = last_visit
+        effort[0] -= 1
+        if not holds(&term.first, byte):
+            remove(alike, &term.first)
+            return
+        if term.kind == BYTES:
+            restrict(alike, &term.first)
+            return
+        if term.kind == UNION or term.kind == AND:
+            for member in <tuple>term.extra:
+                keep_alike(member, byte, alike, effort)
+            return
+        if term.kind == CONCAT and term.left.nullable:
+            keep_alike(term.left, byte, alike, effort)
+            term = term.right
+        elif term.kind == CAPTURE:
+            restrict(alike, &(<Term>single_bytes[byte]).first)
+            return
+        elif term.left is not None:
+            term = term.left
+        elif term.expansion is not None and term.expansion.opened:
+            term = term.expansion
+        else:
+            effort[0] = 0
 
 
 cdef Term derive(Term term, int byte, int depth):
@@ -125,7 +174,6 @@ cdef dict frontier(Term term, int byte):
     return found.tails
 
 
-cdef int64_t last_visit = 0
 cdef int MAX_SEARCH_RECURSION = 32
 
 
@@ -260,6 +308,18 @@ cdef Term erase_texts(Term term, int depth):
     if term.kind == CAPTURE:
         return capture(erase_texts(term.left, depth + 1), term.extra[0], b"")
     return resume(term.extra[0], b"") if term.kind == RESUME else term
+
+
+cdef Term erase_counts(Term term, int depth):
+    cdef Term member
+    if not term.traits & COUNTS_TOKENS:
+        return term
+    check_depth(depth)
+    if term.kind == UNION:
+        return union_of([erase_counts(member, depth + 1) for member in <tuple>term.extra])
+    if term.kind == CONCAT:
+        return concat(erase_counts(term.left, depth + 1), erase_counts(term.right, depth + 1))
+    return cap(term.left, HUGE, False) if term.kind == CAP else term
 
 
 cdef tuple split_off(Term term, Term prefix, int depth):

@@ -2,6 +2,7 @@
 
 cdef int64_t TERM_BYTES = 160
 cdef int64_t TERM_WORK = 6
+cdef int FEW_COPIES = 8
 cdef int MAX_WEIGHT = 1 << 20
 # Counts and lengths saturate here, far beyond any output.
 cdef int64_t HUGE = 1LL << 60
@@ -177,7 +178,7 @@ cdef int describe(Term term) except -1:
             weight += member.weight
             term.estimate = min(term.estimate + member.estimate, HUGE)
     elif term.kind == REPEAT:
-        term.traits |= 0 if term.high == 1 else LOOPS
+        term.traits |= (0 if term.high == 1 else LOOPS) | (COUNTED if term.high > FEW_COPIES else 0)
         term.estimate = <int64_t>min(<double>term.estimate * term.low, <double>HUGE)
     elif term.kind == NOT:
         term.traits, term.estimate = term.traits | UNTRIMMED, 0
@@ -185,6 +186,8 @@ cdef int describe(Term term) except -1:
         term.traits &= ~UNTRIMMED
     elif term.kind == CAPTURE or term.kind == RESUME:
         term.traits |= STACKED | OPAQUE | CAPTURES
+        if term.extra[1]:
+            term.traits |= HOLDS_TEXT | (REMEMBERS if term.extra[0][3] is None else 0)
     elif term.kind == CAP:
         term.traits |= NAMES_TOKENS | COUNTS_TOKENS | (TICKS if term.low else 0)
     elif term.kind == RULE:
@@ -197,7 +200,7 @@ cdef int describe(Term term) except -1:
 cdef int traits_of_rule(object rule) except -1:
     return (
         OPAQUE
-        | (LOOPS | WIDE if rule.finite_state else STACKED)
+        | (STACKED if not rule.finite_state else 0 if rule.is_listing else LOOPS | WIDE)
         | (UNTRIMMED if rule.has_dead_ends else 0)
         | (NAMES_TOKENS if rule.names_tokens else 0)
         | (COUNTS_TOKENS if rule.counts_tokens else 0)

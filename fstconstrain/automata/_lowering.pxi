@@ -26,8 +26,8 @@ cdef Term expansion_of(Term term):
         if term.kind == RULE:
             body = lower_result(term.extra.body, ())
         else:
-            (then, _), text = term.extra
-            body = lower_result(then, (text,))
+            source, text = term.extra
+            body = lower_result(source[0], (text,))
         remember(term)
         term.expansion = body
     return body
@@ -40,6 +40,7 @@ cdef Term lower_node(object node, int depth):
     if known is not None:
         return <Term?>known
     check_depth(depth)
+    spend(1)
     cdef Term term = lower_new(node, depth + 1)
     # The collector cannot see into terms, so one that could lead back to the node is only cached.
     if term.traits & OPAQUE:
@@ -82,7 +83,9 @@ cdef Term lower_new(object node, int depth):
     if kind is nodes.Trimmed:
         return trim(text_only(term), depth) if term.traits & UNTRIMMED else term
     if kind is nodes.Capture:
-        return capture(text_only(term), (node.then, term), b"")
+        return capture(text_only(term), (node.then, term, node.reserve, node.listed), b"")
+    if kind is nodes.Remainder:
+        return run(term, node.start)
     if kind is nodes.Capped:
         return cap(term, min(node.tokens, <object>HUGE), False)
     raise TypeError(f"{kind.__name__} is not an expression")

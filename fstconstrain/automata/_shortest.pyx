@@ -1,4 +1,8 @@
-"""The shortest way to finish a term, using only some bytes and some classes of tokens."""
+"""The shortest way to finish a term, using only some bytes and some classes of tokens.
+
+That way is the term's witness. It depends on nothing but the term: not on what was asked before,
+nor on addresses in memory. So a bound that was worked out for it outlives the cache.
+"""
 
 cimport cython
 from libc.stdint cimport int64_t
@@ -6,8 +10,8 @@ from libc.stdint cimport int64_t
 from fstconstrain.automata._bytesets cimport ByteSet, holds
 from fstconstrain.automata._terms cimport (
     AND, BYTES, CAP, CAPTURE, CAPTURES, CONCAT, NOTHING, REPEAT, RESUME, RULE, TOKEN, TRIM, UNION,
-    UNTRIMMED, Term, begin, capture, charge, check_depth, concat, empty, ensure_open, expansion_of,
-    fail, follow, lower_result, one_byte, resume, spend, text_term,
+    UNTRIMMED, Term, begin, call_back, capture, charge, check_depth, concat, empty, ensure_open,
+    expansion_of, fail, follow, lower_node, lower_result, one_byte, resume, run, spend, text_term,
 )
 
 import string
@@ -22,8 +26,12 @@ cdef bytes RANKS = bytes([PREFERENCE.index(byte) for byte in range(256)])
 cdef int64_t UNIT = 1LL << LENGTH_SHIFT
 cdef int64_t LONGEST = unreachable() - 1
 cdef int64_t ENTRY_BYTES = 100
+cdef int64_t SEARCH_WORK = 20
+cdef int64_t TEXT_WORK = 10
 cdef int MAX_GLANCE_DEPTH = 100
 cdef int MAX_TIE_DEPTH = 100
+# A part that was not looked into is taken to cost less than nothing, so that it cannot hide a tie.
+cdef int64_t UNSEEN_COST = -2
 
 cdef int64_t last_mark = 0
 
@@ -36,30 +44,17 @@ cdef inline int64_t byte_cost(int byte) except -1:
     return UNIT + <unsigned char>RANKS[byte]
 
 
-cdef inline int64_t total(int64_t first, int64_t second) noexcept:
-    if first == unreachable() or second == unreachable():
-        return unreachable()
-    return min(first + second, LONGEST)
-
-
-cdef inline bint costs_nothing(Term term) noexcept:
-    return term.opened and term.nullable or term.kind == REPEAT and term.low == 0
-
-
-cdef inline bint needs_route(Term term) noexcept:
-    return term.kind == RULE or term.kind == TRIM or term.kind == CAPTURE or term.kind == RESUME
+include "_measure.pxi"
 
 
 @cython.final
-cdef class ShortestPaths:
+cdef class ShortestPaths(Measure):
     """Shortest completions over `alphabet` and the token classes for which `has_tokens` holds.
 
     Results are kept for as long as this object is, and only finished ones are stored.
     """
 
     def __cinit__(self, bytes alphabet not None, has_tokens):
-        global last_mark
-        self.mark = last_mark = last_mark + 1
         self.alphabet = PREFERENCE.translate(None, PREFERENCE.translate(None, alphabet))
         self.has_tokens = has_tokens
         self.costs = {}
@@ -76,16 +71,39 @@ cdef class ShortestPaths:
         begin()
         return self.reaches_end(term, 0)
 
-    def length(self, Term term not None):
-        """Bound the bytes and whole tokens of the witness, if any; exact without captures."""
-        begin()
-        cdef int64_t cost = self.ceiling(term, 0)
-        return None if cost == unreachable() else cost >> LENGTH_SHIFT
-
     def witness(self, Term term not None):
         """Return a shortest completion, as byte values and token classes, or None."""
         begin()
         return None if self.cost(term) == unreachable() else self.spelled(term)
+
+    def texts(self, Term term not None):
+        """Yield every text of a term over `alphabet`, the cheapest first."""
+        cdef list queue = [(self.cost(term), b"", 0, term)]
+        cdef Term successor, previous
+        cdef int64_t spent, rest = 0
+        cdef unsigned char byte
+        while queue:
+            _, text, spent, term = heappop(queue)
+            ensure_open(term)
+            if term.nullable:
+                yield text
+            previous = fail
+            for byte in self.alphabet:
+                successor = follow(term, byte, 0) if holds(&term.first, byte) else fail
+                if successor is fail:
+                    continue
+                if successor is not previous:
+                    previous, rest = successor, self.cost(successor)
+                if rest != unreachable():
+                    spend(TEXT_WORK)
+                    cost = spent + byte_cost(byte)
+                    heappush(queue, (cost + rest, text + bytes((byte,)), cost, successor))
+
+    cdef ShortestPaths in_bytes(self):
+        return self
+
+    cdef int64_t exact(self, Term term) except -1:
+        return self.cost(term)
 
     cdef bint reaches_end(self, Term term, int depth) except -1:
         """Tell whether there is a completion. One way is enough, so few parts are looked at."""
@@ -120,48 +138,80 @@ cdef class ShortestPaths:
             part.finished_by = self.mark
         return True
 
-    cdef int64_t ceiling(self, Term term, int depth) except -1:
-        """Like `cost`, but takes each captured text at its worst, and so need not look at it."""
-        cdef int64_t cost = unreachable()
-        cdef Term member
-        if not term.traits & CAPTURES or costs_nothing(term):
-            return self.cost(term)
-        check_depth(depth)
-        if term.kind == CONCAT:
-            cost = 0
-            while term.kind == CONCAT and term.traits & CAPTURES:
-                cost, term = total(cost, self.ceiling(term.left, depth + 1)), term.right
-            return total(cost, self.ceiling(term, depth + 1))
-        if term.kind == UNION:
-            for member in <tuple>term.extra:
-                cost = min(cost, self.ceiling(member, depth + 1))
-            return cost
-        if term.kind != CAPTURE and term.kind != RESUME:
-            return self.cost(term)
-        source = term.extra[0]
-        member = source[1]
-        cost = self.cost(capture(member, source, b""))
-        if cost != unreachable():
-            cost -= self.cost(member)
-        return cost if term.kind == RESUME else total(cost, self.ceiling(term.left, depth + 1))
-
     cdef int64_t cost(self, Term term, tuple active=()) except -1:
-        """Solve `term` and its parts together, by relaxing until recursive rules settle."""
+        """Solve `term`, looking through ever more choices until those beyond cannot matter.
+
+        There may be no end to them: with an indent, a recursive rule is new at every depth.
+        """
         if costs_nothing(term):
             return 0
         known = self.costs.get(term)
         if known is not None:
             return known
-        cdef int64_t cost
+        cdef int64_t cost, horizon = 0
         if term.kind == CONCAT:
             # Most new terms only join two that are known.
             if self.is_solved(term.left) and self.is_solved(term.right):
                 cost = self.costs[term] = self.relaxed(term, None)
                 charge(ENTRY_BYTES)
                 return cost
-        cdef list parts = self.unsolved_parts(term, active)
-        cdef dict tentative = {}
+        cdef dict unseen, most, least
+        cdef list parts
+        while not self.is_solved(term):
+            unseen = {}
+            parts = self.unsolved_parts(term, horizon, unseen, active)
+            most = self.settled(parts, {})
+            if unseen:
+                least = self.settled(parts, unseen)
+                most = {part: known for part, known in most.items() if least[part] == known}
+            charge(ENTRY_BYTES * len(most))
+            self.costs.update(most)
+            horizon = 2 * horizon + 1
+        return self.best_known(term, None)
+
+    cdef inline bint is_solved(self, Term term) except -1:
+        return costs_nothing(term) or term in self.costs
+
+    cdef list unsolved_parts(self, Term root, int64_t horizon, dict unseen, tuple active):
+        """List the terms that the cost of `root` rests on, each after its own parts.
+
+        A rule or a search that lies behind more than `horizon` unions goes into `unseen`.
+        """
+        cdef list ordered = [], pending = [root]
+        cdef set visited = set()
+        cdef int64_t unions = 0
+        cdef Term term
+        while pending:
+            spend(1)
+            term = <Term>pending.pop()
+            if term is None:
+                term = <Term>pending.pop()
+                ordered.append(term)
+                unions -= term.kind == UNION
+            elif term in visited or self.is_solved(term):
+                continue
+            elif needs_route(term) and unions > horizon:
+                unseen[term] = UNSEEN_COST
+            else:
+                visited.add(term)
+                pending.append(term)
+                pending.append(None)
+                if needs_route(term):
+                    unseen.pop(term, None)
+                    pending.append(self.route(term, active))
+                elif term.kind == UNION:
+                    unions += 1
+                    pending.extend(<tuple>term.extra)
+                elif term.left is not None:
+                    pending.append(term.left)
+                    if term.kind == CONCAT:
+                        pending.append(term.right)
+        return ordered
+
+    cdef dict settled(self, list parts, dict tentative):
+        """Add the costs of `parts`, by relaxing until recursive rules settle."""
         cdef bint improved = True
+        cdef int64_t cost
         cdef Term part
         while improved:
             improved = False
@@ -170,35 +220,7 @@ cdef class ShortestPaths:
                 cost = self.relaxed(part, tentative)
                 if cost < <int64_t>tentative.setdefault(part, unreachable()):
                     tentative[part], improved = cost, True
-        charge(ENTRY_BYTES * len(parts))
-        self.costs.update(tentative)
-        return self.best_known(term, tentative)
-
-    cdef inline bint is_solved(self, Term term) except -1:
-        return costs_nothing(term) or term in self.costs
-
-    cdef list unsolved_parts(self, Term root, tuple active):
-        """List the terms that the cost of `root` rests on, each after its own parts."""
-        cdef list ordered = [], pending = [root]
-        cdef set visited = set()
-        cdef Term term
-        while pending:
-            term = <Term>pending.pop()
-            if term is None:
-                ordered.append(pending.pop())
-            elif not (term in visited or self.is_solved(term)):
-                visited.add(term)
-                pending.append(term)
-                pending.append(None)
-                if needs_route(term):
-                    pending.append(self.route(term, active))
-                elif term.kind == UNION:
-                    pending.extend(<tuple>term.extra)
-                elif term.left is not None:
-                    pending.append(term.left)
-                    if term.kind == CONCAT:
-                        pending.append(term.right)
-        return ordered
+        return tentative
 
     cdef int64_t best_known(self, Term term, dict tentative) except -1:
         if costs_nothing(term):
@@ -273,38 +295,94 @@ cdef class ShortestPaths:
         return text_term(bytes(apart.spelled(found)))
 
     cdef Term through_capture(self, Term term, tuple active):
+        source, text = term.extra
+        listed = source[3]
+        if listed is not None:
+            return run(lower_result(listed, (text, True)), text)
         if self.cost(term.left, active) == unreachable():
             return fail
-        source, text = term.extra
         ending = bytes(self.spelled(term.left))
         return concat(text_term(ending), resume(source, text + ending))
 
     cdef Term through_intersection(self, Term start, tuple active):
-        """Search by A* from an untrimmed term, until a term whose completion is known."""
-        cdef dict arrivals = {start: (0, None, 0)}
+        """Return the first, in the order of `alphabet`, of an untrimmed term's shortest ways."""
+        cdef int64_t length = self.lower_bound(start, active)
+        if length == unreachable():
+            return fail
+        cdef Term found = self.plainest_way(start, length >> LENGTH_SHIFT, {}, active)
+        if found is not fail:
+            return found
+        cdef dict arrivals = {start: 0}
+        length = self.distance(start, arrivals, active)
+        if length == unreachable():
+            return fail
+        return self.plainest_way(start, length, arrivals, active)
+
+    cdef Term plainest_way(self, Term start, int64_t length, dict arrivals, tuple active):
+        """Search depth first for a way of `length` bytes, where there is none shorter."""
+        cdef list path = [start], turns = [0]
+        cdef dict tried = {}
+        cdef Term term, successor
+        cdef Py_ssize_t turn, depth
+        cdef unsigned char byte
+        while path and not self.ends_search(<Term>path[-1]):
+            term, depth = <Term>path[-1], len(path)
+            check_limit("max_states", len(tried), "the number of states in an intersection")
+            for turn in range(<Py_ssize_t>turns[-1], len(self.alphabet)):
+                byte = self.alphabet[turn]
+                successor = follow(term, byte, 0) if holds(&term.first, byte) else fail
+                if successor is fail or tried.get(successor, depth + 1) <= depth:
+                    continue
+                tried[successor] = depth
+                if arrivals.get(successor, depth) < depth:
+                    continue
+                if depth + (self.lower_bound(successor, active) >> LENGTH_SHIFT) <= length:
+                    turns[-1] = turn + 1
+                    path.append(successor)
+                    turns.append(0)
+                    break
+            else:
+                del path[-1], turns[-1]
+        if not path:
+            return fail
+        term = <Term>path.pop()
+        turns.pop()
+        term = empty if term.nullable else self.routes[term] if term.traits & UNTRIMMED else term
+        while path:
+            byte = self.alphabet[<Py_ssize_t>turns.pop() - 1]
+            term = self.routes.setdefault(path.pop(), concat(one_byte(byte), term))
+        return term
+
+    cdef int64_t distance(self, Term start, dict arrivals, tuple active) except -1:
+        """Search by A* for the length of a shortest way, and note how soon each term was met."""
         cdef list queue = [(0, 0, 0, start)]
         cdef Term term, successor, previous
         cdef int64_t length, bound, pushed = 0
         cdef unsigned char byte
         while queue:
-            term = <Term>heappop(queue)[3]
-            ensure_open(term)
-            if term.nullable or not term.traits & UNTRIMMED or term in self.routes:
-                return keep_path(self.routes, arrivals, term)
+            bound, _, _, term = heappop(queue)
+            if self.ends_search(term):
+                return bound
             check_limit("max_states", len(arrivals), "the number of states in an intersection")
-            length, previous = arrivals[term][0] + 1, fail
+            length, previous = arrivals[term] + 1, fail
             for byte in self.alphabet:
                 successor = follow(term, byte, 0) if holds(&term.first, byte) else fail
                 if successor is previous or successor is fail:
                     continue
                 previous = successor
-                if successor not in arrivals or length < arrivals[successor][0]:
-                    arrivals[successor] = (length, term, byte)
+                if length < arrivals.get(successor, length + 1):
+                    arrivals[successor] = length
                     bound, pushed = self.lower_bound(successor, active), pushed + 1
                     if bound != unreachable():
                         bound = length + (bound >> LENGTH_SHIFT)
                         heappush(queue, (bound, -length, pushed, successor))
-        return fail
+        return unreachable()
+
+    cdef inline bint ends_search(self, Term term) except -1:
+        """Tell whether the rest of the way is known, so that `lower_bound` is exact."""
+        ensure_open(term)
+        spend(SEARCH_WORK)
+        return term.nullable or not term.traits & UNTRIMMED or term in self.routes
 
     cdef int64_t lower_bound(self, Term term, tuple active) except -1:
         cdef int64_t bound = 0
@@ -319,21 +397,27 @@ cdef class ShortestPaths:
                     bound = max(bound, self.cost(member, active))
         return bound
 
-    cdef list spelled(self, Term term, int depth=0):
+    cdef list spelled(self, Term term):
         """Write out the completion of a solved, reachable term."""
         cdef list symbols = [], pending = [term]
-        cdef int64_t cost
+        spend(self.best_known(term, None) >> LENGTH_SHIFT)
+        while (symbol := self.next_symbol(pending, 0)) is not None:
+            symbols.append(symbol)
+        return symbols
+
+    cdef object next_symbol(self, list pending, int depth):
+        """Take the first symbol off a stack of solved terms, or return None if there is none."""
+        cdef Term term
         while pending:
             term = <Term>pending.pop()
-            cost = self.best_known(term, None)
             spend(1)
-            if cost == 0:
-                continue
             if term.kind == BYTES:
-                symbols.append(self.cheapest_byte(&term.first))
-            elif term.kind == TOKEN:
-                symbols.append(term.extra)
-            elif term.kind == CONCAT:
+                return self.cheapest_byte(&term.first)
+            if term.kind == TOKEN:
+                return term.extra
+            if self.best_known(term, None) == 0:
+                continue
+            if term.kind == CONCAT:
                 pending.append(term.right)
                 pending.append(term.left)
             elif term.kind == REPEAT:
@@ -342,30 +426,30 @@ cdef class ShortestPaths:
             elif term.kind == CAP:
                 pending.append(term.left)
             elif term.kind == UNION:
-                pending.append(self.best_member(term, cost, depth))
+                pending.append(self.best_member(term, depth))
             else:
                 pending.append(self.routes[term])
-        return symbols
+        return None
 
-    cdef Term best_member(self, Term term, int64_t cost, int depth):
+    cdef Term best_member(self, Term term, int depth):
         """Settle a tie by the texts, since a union's order depends on addresses in memory."""
-        cdef Term member
-        best = self.best_members.get(term)
-        if best is None:
-            tied = [member for member in <tuple>term.extra if self.best_known(member, None) == cost]
-            best = tied[0]
-            if len(tied) > 1 and depth < MAX_TIE_DEPTH:
-                texts = [repr(self.spelled(member, depth + 1)) for member in tied]
-                best = self.best_members[term] = tied[texts.index(min(texts))]
-                charge(ENTRY_BYTES)
-        return <Term>best
+        cdef Term member, best = self.best_members.get(term)
+        if best is not None:
+            return best
+        cdef int64_t cost = self.best_known(term, None)
+        spend(len(<tuple>term.extra))
+        for member in <tuple>term.extra:
+            if self.best_known(member, None) == cost and (
+                best is None or depth < MAX_TIE_DEPTH and self.comes_first(member, best, depth + 1)
+            ):
+                best = member
+        self.best_members[term] = best
+        charge(ENTRY_BYTES)
+        return best
 
-
-cdef Term keep_path(dict routes, dict arrivals, Term end):
-    """Give each term on the way to `end` its route, and return that of the first."""
-    cdef Term route = empty if end.nullable else routes[end] if end.traits & UNTRIMMED else end
-    _, parent, byte = arrivals[end]
-    while parent is not None:
-        route = routes.setdefault(parent, concat(one_byte(byte), route))
-        _, parent, byte = arrivals[parent]
-    return route
+    cdef bint comes_first(self, Term one, Term other, int depth) except -1:
+        cdef list ours = [one], theirs = [other]
+        while True:
+            symbol, rival = self.next_symbol(ours, depth), self.next_symbol(theirs, depth)
+            if symbol is None or symbol != rival:
+                return repr(symbol) < repr(rival)

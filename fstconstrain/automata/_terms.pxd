@@ -37,6 +37,9 @@ cdef enum Trait:
     COUNTS_TOKENS = 64
     TICKS = 128         # a cap that the current token has entered
     CAPTURES = 256
+    HOLDS_TEXT = 512    # a capture that has begun
+    REMEMBERS = 1024    # one that does more than pick a branch
+    COUNTED = 2048      # a repeat with a bound that takes many steps to reach
 
 
 @cython.final
@@ -86,6 +89,7 @@ cdef Term empty
 
 cdef int begin() except -1
 cdef int spend(int64_t work) except -1
+cdef object call_back(object function, tuple arguments)
 cdef void charge(int64_t size) noexcept
 cdef int check_depth(int depth) except -1
 
@@ -100,6 +104,7 @@ cdef Term intersection(list members, int depth)
 cdef Term trim(Term body, int depth)
 cdef Term capture(Term body, tuple source, bytes text)
 cdef Term resume(tuple source, bytes text)
+cdef Term lower_node(object node, int depth)
 cdef Term lower_result(object function, tuple arguments)
 
 cdef int open_term(Term term) except -1

@@ -19,7 +19,8 @@ from libc.stdlib cimport qsort
 from libc.string cimport memcmp
 
 from fstconstrain.automata._bytesets cimport (
-    ByteSet, count_bits, holds, insert, is_wide, is_within, restrict, set_all, unite
+    ByteSet, count_bits, discard, holds, insert, is_blank, is_wide, is_within, lowest, remove,
+    restrict, set_all, unite,
 )
 
 import gc
@@ -70,6 +71,10 @@ cdef class Term:
     @property
     def has_capture(self):
         return self.traits & CAPTURES != 0
+
+    @property
+    def remembers(self):
+        return self.traits & REMEMBERS != 0
 
     def step(self, unsigned char byte):
         begin()
@@ -140,6 +145,10 @@ cdef class Term:
     def without_texts(self):
         """Return the term with nothing captured yet, to tell states apart by all else."""
         return erase_texts(self, 0)
+
+    def without_counts(self):
+        """Return the term with no cap near its end, to tell states apart by all else."""
+        return erase_counts(self, 0)
 
     def __add__(self, Term other not None):
         return concat(self, other)

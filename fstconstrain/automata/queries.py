@@ -1,6 +1,6 @@
 """Questions about an expression's language."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from fstconstrain.automata._shortest import ShortestPaths
 from fstconstrain.automata._terms import FAIL, lower
@@ -28,8 +28,13 @@ def shortest_text(expression: Expression) -> str | None:
     return bytes(symbol for symbol in symbols if isinstance(symbol, int)).decode()
 
 
+def texts_by_length(expression: Expression) -> Iterator[bytes]:
+    """Yield every text that matches, those of fewer bytes first."""
+    return ShortestPaths(ALL_BYTES, lambda _: False).texts(lower(expression))
+
+
 def is_regular(expression: Expression) -> bool:
-    """Tell whether the expression has no capture, and no cycle but among finite-state rules."""
+    """Tell whether an expression remembers no text, and only its finite-state rules recur."""
     if not lower(expression).has_stack:
         return True
     on_path: dict[Expression, bool] = {}
@@ -39,7 +44,7 @@ def is_regular(expression: Expression) -> bool:
         node, leaving = pending.pop()
         if leaving:
             on_path[node] = False
-        elif isinstance(node, nodes.Capture) or on_path.get(node):
+        elif (isinstance(node, nodes.Capture) and not node.listed) or on_path.get(node):
             return False
         elif node not in on_path:
             rules += isinstance(node, nodes.Rule)
@@ -54,6 +59,8 @@ def _parts(node: Expression) -> Iterable[Expression]:
     match node:
         case nodes.Rule():
             return () if node.finite_state else (node.body(),)
+        case nodes.Capture(listed=listed) if listed:
+            return (listed(b"", False),)
         case nodes.Sequence(parts) | nodes.Choice(parts) | nodes.Intersection(parts):
             return parts
         case nodes.Repeat(body) | nodes.Complement(body) | nodes.Trimmed(body) | nodes.Capped(body):

@@ -6,6 +6,8 @@ cdef int MAX_PROOF_DEPTH = LONG - 2
 # From here on, giving up longer tokens loses fewer than giving up a letter does.
 cdef int LONG_ENOUGH = 8
 cdef int MAX_PROOF_STATES = 200
+cdef int MAX_COUNTED_LAYER = 6
+cdef uint64_t WORD_KINDS = COMMON_KINDS | KIND_OF[SPACE] | KIND_OF[ord("A")] | KIND_OF[0xE3]
 
 
 @cython.final
@@ -15,18 +17,22 @@ cdef class BlockProof:
     cdef Walk walk
     cdef set states
     cdef dict known_moves
+    cdef bint is_crowded   # whether it gave up on counts that run side by side
 
     def __cinit__(self, Walk walk, dict known_moves):
         self.walk, self.states, self.known_moves = walk, set(), known_moves
 
-    cdef Block largest(self, Term head, const ByteSet* exits) except *:
+    cdef Block largest(self, Term head, const ByteSet* exits, uint64_t most) except *:
         """Each state met allows all of `kinds`, which only shrinks, so every layer stays proven."""
-        cdef Block block = Block(ALL_KINDS, 0, False)
+        cdef Block block = Block(most, 0, False)
         cdef uint64_t usable, narrowing
         cdef bint has_cycle = False
         cdef set layer = {head}, following
         self.states.add(head)
         while layer and block.length < MAX_PROOF_DEPTH and len(self.states) < MAX_PROOF_STATES:
+            if most == ALL_KINDS and head.traits & COUNTED and len(layer) > MAX_COUNTED_LAYER:
+                self.is_crowded = True
+                break
             usable = block.kinds
             for term in layer:
                 usable &= self.moves(term).usable

@@ -1,4 +1,4 @@
-from typing import Any, SupportsIndex
+from typing import Any, Literal, SupportsIndex, overload
 
 from fstconstrain.automata import Term
 from fstconstrain.composition._rows import Row, TokenSet
@@ -7,6 +7,8 @@ from fstconstrain.composition.lexicon import Lexicon
 from fstconstrain.composition.token_classes import TokenClasses
 from fstconstrain.vocabulary import Detokenizer
 from fstconstrain.vocabulary._trie import Trie
+
+_Judged = tuple[TokenSet, list[int]]
 
 class Composer:
     detokenizer: Detokenizer
@@ -21,8 +23,11 @@ class Composer:
         end_tokens: TokenSet,
     ) -> None: ...
     def advance(self, term: Term, token: int) -> Term: ...
-    def longest_finish(self, term: Term) -> int | None: ...
-    def survey(self, term: Term) -> tuple[dict[Term, TokenSet], list[tuple[TokenSet, int]]]: ...
+    @overload
+    def affordable(self, term: Term, spare: int, may_skip: Literal[False]) -> _Judged: ...
+    @overload
+    def affordable(self, term: Term, spare: int, may_skip: bool) -> _Judged | None: ...
+    def routes(self, term: Term, spare: int, token: int) -> list[Term]: ...
     def successors(self, term: Term) -> dict[Term, TokenSet]: ...
 
 class State:

@@ -16,12 +16,13 @@ from fstconstrain.automata._bytesets cimport (
 )
 from fstconstrain.automata._shortest cimport LENGTH_SHIFT, ShortestPaths, unreachable
 from fstconstrain.automata._terms cimport (
-    AND, CAP, CAPTURE, CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TICKS,
-    TRIM, UNBOUNDED, UNION, UNTRIMMED, WIDE, Cursor, Term, after_one_copy, begin, capture, charge,
-    check_depth, concat, either, empty, ensure_open, expansion_of, fail, follow, frontier,
-    intersection, is_call, is_fork, one_byte, repeat, run, spend, token_edges, trim, uncollected,
-    union_of,
+    AND, CAP, CAPTURE, CAPTURES, CONCAT, COUNTED, COUNTS_TOKENS, HOLDS_TEXT, LOOPS, NAMES_TOKENS,
+    NOT, OPAQUE, REPEAT, STACKED, TICKS, TRIM, UNBOUNDED, UNION, UNTRIMMED, WIDE, Cursor, Term,
+    after_one_copy, begin, capture, charge, check_depth, concat, either, empty, ensure_open,
+    expansion_of, fail, follow, frontier, intersection, is_call, is_fork, one_byte, repeat, run,
+    spend, token_edges, trim, uncollected, union_of,
 )
+from fstconstrain.composition._counting cimport TokenCounts
 from fstconstrain.composition._rows cimport (
     Row, TokenList, TokenSet, frozen, keep_only, make_row, packed_with
 )
@@ -46,6 +47,7 @@ include "_blocks.pxi"
 include "_walking.pxi"
 include "_exits.pxi"
 include "_labels.pxi"
+include "_affording.pxi"
 include "_gathering.pxi"
 
 
@@ -69,6 +71,8 @@ cdef class Composer:
     cdef object __weakref__
     cdef Splitter splitter
     cdef dict rows
+    cdef dict enough   # for a term, a number of spare tokens with which all of its row fits
+    cdef dict codes
 
     def __cinit__(self, detokenizer, finisher, classes, TokenSet end_tokens not None):
         cdef Signatures signatures = <Signatures?>detokenizer.signatures
@@ -84,6 +88,7 @@ cdef class Composer:
     def forget(self):
         """Drop the tables that hold terms, as happens whenever the automata's cache is emptied."""
         self.rows, self.splitter = {}, Splitter(self.trie.depth)
+        self.enough, self.codes = {}, {}
         self.labels.forget()
 
     cdef object liveness_for(self, Term term):
@@ -95,7 +100,7 @@ cdef class Composer:
         begin()
         row = self.rows.get(term)
         if row is None:
-            row = self.rows[term] = self.new_row(term)
+            row = self.rows[term] = self.new_row(term, None)
         return <Row>row
 
     cpdef Term advance(self, Term term, Py_ssize_t token):
@@ -130,76 +135,69 @@ cdef class Composer:
         walk.group(self.trie, ROOT, term, &term.first, groups)
         return {target: frozen(tokens, self.word_count) for target, tokens in groups.items()}
 
-    def survey(self, Term term not None):
-        """Group the tokens that `term` allows by their bytes, without walking through labels.
+    def affordable(self, Term term not None, spare, bint may_skip):
+        """Return the tokens after whose bytes `spare` more are enough, and the doubtful ones.
 
-        Return the tokens outside labels by successor, and for each label its tokens with a bound
-        on the length of their successors' bytewise completions. A label may hold tokens that the
-        term's row has removed.
+        With `may_skip`, return None if they are enough after every token. With a `spare` of -1,
+        every token outside a large label is doubtful.
         """
-        begin()
-        cdef Walk walk = new_walk(self.finisher)
-        # In a capture a budget judges a label by its bound alone, which loses tokens that fit.
-        walk.wants_few_labels = term.traits & CAPTURES
-        cdef list bounds = self.walk_around_labels(term, walk)
-        cdef dict groups = {}
-        cdef Term successor
-        cdef Py_ssize_t index
-        cdef int32_t token
-        for index in range(walk.found.count):
-            token = walk.found.ids[index]
-            successor = run(term, <bytes>self.trie.tokens[token])
-            if successor is not fail and walk.is_live(successor):
-                group_for(groups, successor).extend(&token, 1)
-        return {end: frozen(tokens, self.word_count) for end, tokens in groups.items()}, bounds
-
-    def longest_finish(self, Term term not None):
-        """Bound the length of the bytewise completion after any token that follows by its bytes.
-
-        Return None if some successor has no such completion.
-        """
-        begin()
-        cdef Walk walk = new_walk(self.finisher)
-        walk.is_measuring = True
-        cdef list bounds = self.walk_around_labels(term, walk)
-        if walk.worst_cost == unreachable():
+        enough = self.enough.get(term)
+        if may_skip and enough is not None and spare >= enough:
             return None
-        return max([walk.worst_cost >> LENGTH_SHIFT] + [bound for _, bound in bounds])
+        begin()
+        cdef Allowance allowance = self.allowance(term, spare)
+        cdef Row row = self.new_row(term, allowance)
+        if not allowance.has_refused:
+            self.enough[term] = allowance.worst
+            if may_skip:
+                return None
+        doubtful = {allowance.doubtful.ids[index] for index in range(allowance.doubtful.count)}
+        return packed_with(row.packed(), TokenList()), sorted(doubtful)
 
-    cdef Gathering gathered(self, Term term, Walk walk, list surveyed):
+    def routes(self, Term term not None, spare, int32_t token):
+        """Return the routes by which `affordable` judges a token that runs into no exclusion."""
+        begin()
+        cdef Allowance allowance = self.allowance(term, spare)
+        allowance.traced, allowance.routes = token, []
+        self.new_row(term, allowance)
+        if allowance.beyond_caps is not None and self.trie.tokens[token] is not None:
+            capped = run(before(term, allowance.beyond_caps), self.trie.tokens[token])
+            allowance.routes.append(concat(capped, allowance.beyond_caps))
+        return allowance.routes
+
+    cdef Allowance allowance(self, Term term, object spare):
+        cdef Allowance allowance = Allowance.__new__(Allowance)
+        allowance.counts = <TokenCounts?>self.finisher.counts
+        allowance.paths, allowance.codes = allowance.counts.paths, self.codes
+        allowance.spare, allowance.doubtful = min(spare, <object>(NEVER >> 2)), TokenList.__new__(TokenList)
+        if not self.spells_everything:
+            allowance.ideal_paths = <ShortestPaths?>self.finisher.ideal_paths
+        if term.traits & COUNTS_TOKENS:
+            while term.traits & COUNTS_TOKENS:
+                term = term.right if term.kind == CONCAT else empty
+            allowance.beyond_caps = term
+        return allowance
+
+    cdef Row new_row(self, Term term, Allowance allowance):
+        """With an `allowance`, leave out the tokens that do not fit, and classes of tokens."""
+        cdef Walk walk = new_walk(self.liveness_for(term))
         cdef Gathering found = Gathering.__new__(Gathering)
+        cdef list pieces = []
+        cdef Term target
         found.trie, found.labels, found.splitter = self.trie, self.labels, self.splitter
-        found.walk, found.surveyed = walk, surveyed
-        found.pieces, found.suspects, found.postponed = [], [], []
+        found.walk, found.pieces, found.suspects, found.postponed = walk, pieces, [], []
         walk.whole_trie, walk.space_node = self.trie, self.labels.space_node
+        walk.allowance = allowance
         ensure_open(term)
         if self.opens_text:
             walk.accept(self.trie, ROOT, term, empty)
         found.gather(term)
-        return found
-
-    cdef list walk_around_labels(self, Term term, Walk walk):
-        """Walk the tokens outside labels, and return each label's tokens with their bound."""
-        cdef Label label
-        cdef Gathering found = self.gathered(term, walk, [])
-        # The cost of a suspect is not that of its label, so it is looked at by itself.
-        found.check_suspects(term, True)
-        return [
-            (label.inside, label.longest_finish(walk.paths()) + walk.paths().length(whole))
-            for label, whole in found.surveyed
-        ]
-
-    cdef Row new_row(self, Term term):
-        cdef Walk walk = new_walk(self.liveness_for(term))
-        cdef Gathering found = self.gathered(term, walk, None)
-        cdef list pieces = found.pieces
-        cdef Term target
         if walk.found.count:
             pieces.append(frozen(walk.found, self.word_count))
         charge(ENTRY_BYTES + 4 * min(walk.found.count, self.word_count))
         walk.found.count = 0
-        found.check_suspects(term, False)
-        if term.token_first:
+        found.check_suspects(term)
+        if term.token_first and allowance is None:
             for members, target in token_edges(term, 0).items():
                 if walk.is_live(target):
                     pieces.append(self.classes.members(members))
@@ -209,6 +207,13 @@ cdef class Composer:
             pieces.append(self.end_tokens)
         charge(4 * min(walk.found.count, self.word_count))
         return make_row(uncollected(tuple(pieces)), removed, self.word_count)
+
+
+cdef Term before(Term term, Term ending):
+    """Return the parts of a concatenation up to one of its tails."""
+    if term is ending:
+        return empty
+    return concat(term.left, before(term.right, ending)) if term.kind == CONCAT else term
 
 
 include "_stepping.pxi"

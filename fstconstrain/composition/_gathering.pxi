@@ -20,10 +20,9 @@ cdef class Gathering:
     cdef list pieces
     cdef list suspects   # (node, part): the tokens below the node that start like its head
     cdef list postponed  # (node, part, tail) for intersections, whose labels are the dearest
+    # Whether a plain head has settled most tokens, whatever order the heads came in.
+    cdef bint is_mostly_afforded
     cdef bint is_endless  # whether the head that settled the walk is a loop without a bound
-    # In a survey: the labels met, each with the whole that it starts. A survey takes no shortcut
-    # that depends on earlier visits, because its bounds would then depend on them too.
-    cdef list surveyed
 
     cdef int gather(self, Term term) except -1:
         cdef int node, other
@@ -79,10 +78,7 @@ cdef class Gathering:
             part.exit_to(tail)
             self.suspects.append((node, part))
         for part in split.parts:
-            if (
-                self.walk.wants_few_labels and part.is_listing
-                or not self.walk.is_surely_live_with(part.whole, tail)
-            ):
+            if not self.walk.is_surely_live_with(part.whole, tail):
                 self.from_rest(node, part.whole, tail, part.edges.starts)
             elif part.is_short():
                 self.from_part(node, self.splitter.followed(part, tail), empty)
@@ -100,7 +96,7 @@ cdef class Gathering:
         cdef Part part
         ensure_open(head)
         restrict(&starts, &head.first)
-        if head.allows_many and self.surveyed is None and walk.is_surely_live_with(head, tail):
+        if head.allows_many and walk.allowance is None and walk.is_surely_live_with(head, tail):
             part = new_part(head, head)
             part.edges.starts = starts
             return self.from_part(node, part, tail)
@@ -120,41 +116,77 @@ cdef class Gathering:
         if node == ROOT and holds(&edges.starts, SPACE) and not is_wide(&edges.starts):
             discard(&edges.starts, SPACE)
             walk.collect(self.trie, ROOT, part.whole, tail, &one_byte(SPACE).first)
-        cdef Label label = self.labels.get(
-            part.head, &edges, node, walk, part.head.kind == TRIM and walk.is_mostly_settled()
+        cdef bint can_wait = part.head.kind == TRIM and (
+            walk.is_mostly_settled() if walk.allowance is None else self.is_mostly_afforded
         )
+        cdef Label label = None
+        if not can_wait or walk.allowance is None:
+            label = self.labels.get(part.head, &edges, node, can_wait)
         if label is None:
             return walk.collect(self.trie, node, part.whole, tail, &edges.starts)
-        if self.surveyed is not None:
-            self.surveyed.append((label, concat(part.whole, tail)))
-        else:
+        if walk.allowance is None or self.affords(label, part, tail):
             if node == ROOT and label.endless_kinds and (part.is_endless or not self.is_endless):
                 walk.settle(self.labels.signatures, label.endless_kinds)
                 self.is_endless = part.is_endless
+            if node == ROOT and part.head.kind != TRIM and not COMMON_KINDS & ~label.endless_kinds:
+                self.is_mostly_afforded = True
             if label.inside.count:
                 self.pieces.append(label.inside)
-            if part.after is not None and label.find_exits(self.trie):
-                walk.collect_all(label.exits, part.after, tail)
-                return walk.collect(label.doubtful, ROOT, part.whole, tail, &edges.starts)
+        elif not part.is_sealed and walk.allowance.beyond_caps is None:
+            # A token that is too dear where it stays in the head may be cheaper where it leaves.
+            self.with_exits(node, part.whole, tail, &edges)
+        if not part.inexact and label.find_exits(self.trie, walk.allowance is not None):
+            walk.collect_all(label.exits, part.after, tail)
+            return walk.collect(label.doubtful, ROOT, part.whole, tail, &edges.starts)
         if label.leaving is None:
             return walk.collect(self.trie, node, part.whole, tail, &edges.starts)
         for leaving in label.leaving:
             walk.collect(<Trie>leaving, ROOT, part.whole, tail, &edges.starts)
         return 0
 
-    cdef int check_suspects(self, Term term, bint collect_allowed) except -1:
+    cdef int with_exits(self, int node, Term head, Term tail, const Edges* edges) except -1:
+        """Walk only the tokens that hold a byte by which they could leave a head."""
+        cdef Walk walk = self.walk
+        cdef uint64_t kinds = ALL_KINDS | LEADING_SPACE, settled = walk.settled_kinds
+        cdef Trie settled_trie = walk.settled_trie
+        cdef int byte
+        for byte in range(256):
+            if holds(&edges.exits, byte):
+                kinds &= ~KIND_OF[byte]
+        walk.settle(self.labels.signatures, kinds)
+        walk.whole_trie = None  # Nothing is left to labels, which is where these tokens came from.
+        walk.collect(self.trie, node, head, tail, &edges.starts)
+        walk.whole_trie, walk.settled_trie, walk.settled_kinds = self.trie, settled_trie, settled
+        return 0
+
+    cdef bint affords(self, Label label, Part part, Term tail) except -1:
+        """Tell whether all of a label fits the budget. If not, gather the classes of it that do."""
+        cdef Allowance allowance = self.walk.allowance
+        cdef list ways = [(real, concat(rest, tail)) for real, rest in part.inexact]
+        if part.after is not None:
+            ways.append((label.head, concat(part.after, tail)))
+        for real, rest in ways:
+            allowance.trace(label, real, rest, self.trie)
+        for real, rest in ways:
+            if allowance.admits_label(label, real, rest):
+                return True
+        for real, rest in ways:
+            self.pieces.extend(allowance.share_of(self.labels, label, real, rest, self.trie))
+        return False
+
+    cdef int check_suspects(self, Term term) except -1:
         """Check the tokens that may have got in only because the split set an exclusion aside."""
         cdef Walk walk = self.walk
         cdef Part excluded
         cdef int node
-        if not (self.is_endless and self.labels.spells_everything):
+        if not (self.is_endless and self.labels.spells_everything and walk.allowance is None):
             walk.settled_trie = None
         for node, excluded in self.suspects:
             # An endless loop outlasts a finite exclusion, so only others can touch its block.
-            if excluded.head.traits & (LOOPS | OPAQUE):
+            if excluded.head.traits & (LOOPS | STACKED):
                 walk.settled_trie = None
         for node, excluded in self.suspects:
-            walk.exits, walk.wanted = excluded.edges.exits, collect_allowed
+            walk.exits = excluded.edges.exits
             walk.check(self.trie, node, excluded.head, run(term, self.trie.path(node)), False)
         return 0
 

@@ -40,7 +40,9 @@ cdef class LabelKey:
 cdef class Label:
     cdef Term head
     cdef Edges edges
-    cdef int depth         # of the node below which its tokens lie; its tries start there
+    cdef int node          # below which its tokens lie; its tries start there
+    cdef int depth         # of that node
+    cdef bint is_transient
     cdef TokenSet inside   # the tokens that end within the head, where it can still be finished
     cdef tuple leaving     # tries of the others that it and its tail might allow; None for any
     cdef Trie exits        # the same again: what is left of them where they leave the head,
@@ -57,12 +59,17 @@ cdef class Label:
             self.known_finish = max([paths.length(rest) or 0 for rest in self.states] or [0])
         return self.known_finish
 
-    cdef bint find_exits(self, Trie whole) except -1:
-        """Tell whether `exits` and `doubtful` are known, and find them for a label in much use."""
+    cdef bint find_exits(self, Trie whole, bint at_once) except -1:
+        """Tell whether `exits` and `doubtful` are known, and find them for a label in much use.
+
+        With `at_once`, the answer does not depend on that use.
+        """
+        if at_once and self.is_transient:
+            return False
         if self.exits is not None:
             return True
         self.walks += 1
-        if not self.leaving or self.walks <= WALKS_BEFORE_EXITS:
+        if not self.leaving or self.walks <= WALKS_BEFORE_EXITS and not at_once:
             return False
         cdef ExitSearch search = ExitSearch()
         search.exits = self.edges.exits
@@ -72,6 +79,17 @@ cdef class Label:
         self.doubtful = whole.subset(doubtful.ids, NULL, self.depth, doubtful.count)
         self.exits = whole.subset(leaves.ids, search.offsets.ids, 0, leaves.count)
         return True
+
+
+@cython.final
+cdef class Sorting:
+    cdef tuple classes   # (state, tokens)
+    cdef int64_t size
+
+    def __cinit__(self, dict groups, Py_ssize_t word_count):
+        cdef TokenSet members
+        self.classes = tuple([(end, frozen(ids, word_count)) for end, ids in groups.items()])
+        self.size = sum([len(members.data) + ENTRY_BYTES for _, members in self.classes])
 
 
 @cython.final
@@ -101,7 +119,7 @@ cdef class Labels:
     cdef void forget(self):
         self.transient, self.requests, self.known_moves = {}, {}, {}
 
-    cdef Label get(self, Term head, const Edges* edges, int node, Walk walk, bint can_wait):
+    cdef Label get(self, Term head, const Edges* edges, int node, bint can_wait):
         """With `can_wait`, return None for a label that has not been asked for often enough."""
         cdef LabelKey key = LabelKey.__new__(LabelKey)
         key.head, key.edges, key.node = head, edges[0], node
@@ -115,31 +133,62 @@ cdef class Labels:
             charge(ENTRY_BYTES)
             if requests <= REQUESTS_BEFORE_LABEL:
                 return None
-        cdef Term counter = counter_of(head)
-        if counter is not None or head.traits & STACKED:
-            label = self.transient[key] = self.build(head, edges, node, walk, counter)
+        if is_particular(head):
+            label = self.transient[key] = self.build(head, edges, node, counter_of(head))
+            label.is_transient = label.head is head
             charge(label.size)
             return label
-        label = self.older.get(key) or self.build(head, edges, node, walk, None)
-        if 2 * self.recent_bytes > get_limits().max_cache_bytes:
-            self.older, self.recent, self.recent_bytes = self.recent, {}, 0
-        self.recent[key] = label
-        self.recent_bytes += label.size + ENTRY_BYTES * head.weight
-        self.recent_bytes += OPAQUE_LABEL_BYTES if head.traits & OPAQUE else 0
+        label = self.older.get(key) or self.build(head, edges, node, None)
+        self.keep(key, label, label.size)
         return label
 
-    cdef Label build(self, Term head, const Edges* edges, int node, Walk walk, Term counter):
-        cdef Labelling labelling = Labelling(self.signatures, walk)
+    cdef tuple classes(self, Label label, Term real):
+        """Sort a label's tokens into classes, each of which leads a real head to one state.
+
+        Each comes with that state, but for a repeat: all its counts share the classes.
+        """
+        cdef LabelKey key = LabelKey.__new__(LabelKey)
+        cdef dict groups = {}
+        key.head, key.node, key.edges.starts = real, ~label.node, label.edges.starts
+        if real.kind == REPEAT and (real.low or real.high != UNBOUNDED):
+            key.head = repeat(real.left, self.trie.depth + 1, self.trie.depth + 1)
+        cdef Sorting sorting = self.recent.get(key) or self.older.get(key)
+        sorting = sorting or self.transient.get(key)
+        if sorting is None:
+            ensure_open(key.head)
+            new_walk(None).group(self.trie, label.node, key.head, &key.edges.starts, groups)
+            sorting = Sorting(groups, self.word_count)
+        if is_particular(real):
+            charge(0 if key in self.transient else sorting.size)
+            self.transient[key] = sorting
+        elif key not in self.recent:
+            self.keep(key, sorting, sorting.size)
+        return sorting.classes
+
+    cdef int keep(self, LabelKey key, object entry, int64_t size) except -1:
+        if 2 * self.recent_bytes > get_limits().max_cache_bytes:
+            self.older, self.recent, self.recent_bytes = self.recent, {}, 0
+        self.recent[key] = entry
+        self.recent_bytes += size + ENTRY_BYTES * key.head.weight
+        self.recent_bytes += OPAQUE_LABEL_BYTES if key.head.traits & OPAQUE else 0
+        return 0
+
+    cdef Label build(self, Term head, const Edges* edges, int node, Term counter):
+        cdef bint is_live = self.spells_everything and not head.traits & NAMES_TOKENS
+        cdef Labelling labelling = Labelling(
+            self.signatures, new_walk(None if is_live else self.finisher)
+        )
         cdef Label label = Label(), uncounted
         cdef bytes taken = None
         cdef TokenList leaving
         cdef int64_t spare
-        label.head, label.edges, label.depth = head, edges[0], len(self.trie.path(node))
+        label.head, label.edges = head, edges[0]
+        label.node, label.depth = node, len(self.trie.path(node))
         labelling.exits, label.leaving = edges.exits, ()
         if counter is not None:
             # Without its counter the head is the same at every step, and so is that label. A
             # token inside it is inside this one too, if it leaves enough of the count to finish.
-            uncounted = self.get(without_counter(head, counter), edges, node, walk, False)
+            uncounted = self.get(without_counter(head, counter), edges, node, False)
             spare = counter.high - uncounted.longest_finish(self.finisher.paths)
             if spare >= self.trie.depth:
                 return uncounted
@@ -163,6 +212,11 @@ cdef class Labels:
             label.leaving += (self.trie.subset(leaving.ids, NULL, label.depth, leaving.count),)
             label.size += NODE_BYTES * label.leaving[-1].node_count
         return label
+
+
+cdef bint is_particular(Term head) except -1:
+    """Tell whether a head is likely to be met in one constraint only, or even at one step."""
+    return head.traits & STACKED or not head.traits & (LOOPS | WIDE) or counter_of(head) is not None
 
 
 cdef Term counter_of(Term head):
@@ -204,7 +258,11 @@ cdef class Labelling:
     cdef bytes take_block(self, Term head, int node, dict known_moves):
         """Find a block that the walk can skip, and return its bits, or None."""
         cdef BlockProof proof = BlockProof(self.walk, known_moves)
-        cdef Block block = proof.largest(head, &self.exits)
+        cdef Block block = proof.largest(head, &self.exits, ALL_KINDS)
+        if proof.is_crowded:
+            # It is punctuation that multiplies the states of counts, and most tokens have none.
+            proof = BlockProof(self.walk, known_moves)
+            block = proof.largest(head, &self.exits, WORD_KINDS)
         if block.length == 0:
             return None
         if node != ROOT or block.kinds & KIND_OF[SPACE]:
@@ -232,6 +290,7 @@ cdef class Labelling:
         cdef int index, byte, count
         cdef bint leaves
         cdef Term rest
+        spend(1)
         for index in range(nodes[parent].first_child, nodes[parent].end_child):
             if self.block.length and settles(self.signatures, &self.block, index):
                 continue

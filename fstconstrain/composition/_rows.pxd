@@ -21,6 +21,7 @@ cdef class TokenSet:
     cdef readonly Py_ssize_t count
 
     cdef void add_to(self, uint32_t* words) noexcept nogil
+    cdef int list_in(self, TokenList tokens) except -1
     cdef bint holds(self, int32_t token) noexcept
 
 

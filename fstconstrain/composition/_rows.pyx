@@ -93,6 +93,16 @@ cdef class TokenSet:
             for index in range(size):
                 words[values[index] >> 5] |= 1U << (values[index] & 31)
 
+    cdef int list_in(self, TokenList tokens) except -1:
+        cdef const uint32_t* values = <const uint32_t*>PyBytes_AS_STRING(self.data)
+        cdef int32_t token
+        if not self.is_packed:
+            return tokens.extend(<const int32_t*>values, self.count)
+        for token in range(8 * len(self.data)):
+            if (values[token >> 5] >> (token & 31)) & 1:
+                tokens.extend(&token, 1)
+        return 0
+
     cdef bint holds(self, int32_t token) noexcept:
         cdef const uint32_t* values = <const uint32_t*>PyBytes_AS_STRING(self.data)
         cdef Py_ssize_t index, size = len(self.data) // 4

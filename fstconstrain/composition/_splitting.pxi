@@ -12,21 +12,26 @@ cdef struct Edges:
 @cython.final
 @cython.no_gc
 cdef class Part:
-    """The outputs of a term that start inside `head`."""
+    """The outputs of a term that start inside `head`.
+
+    They are those of `head` and `after`, and of each pair in `inexact`: a real head, which a token
+    can tell from `head`, and what follows that.
+    """
 
     cdef Term head
     cdef Term whole       # the head and all that follows it
-    cdef Term after       # all that follows it, or None if a token can tell `whole` from the two
+    cdef Term after       # all that follows it, or None if there are only inexact heads
+    cdef tuple inexact
     cdef Edges edges
     cdef bint is_last     # whether the head can end the whole, so that more exits may come
     cdef bint is_endless  # whether the head is a loop without a bound, and not just clamped to one
-    cdef bint is_listing  # whether the head is wide only for its many alternatives
+    cdef bint is_sealed   # whether the head is under a capture
 
     cdef Part with_whole(self, Term whole):
         cdef Part copy = Part.__new__(Part)
         copy.head, copy.whole, copy.edges = self.head, whole, self.edges
         copy.is_last, copy.is_endless = self.is_last, self.is_endless
-        copy.is_listing = self.is_listing
+        copy.is_sealed, copy.inexact = self.is_sealed, ()
         return copy
 
     cdef inline bint is_short(self) noexcept:
@@ -45,8 +50,10 @@ cdef Part new_part(Term head, Term whole):
     cdef Part part = Part.__new__(Part)
     ensure_open(head)
     part.head, part.whole, part.edges.starts, part.is_last = head, whole, head.first, True
-    part.is_listing = head.traits & STACKED or not head.traits & (WIDE | LOOPS)
-    part.after = empty if is_clamped_exactly(whole, head) else None
+    if is_clamped_exactly(whole, head):
+        part.after, part.inexact = empty, ()
+    else:
+        part.inexact = ((whole, empty),)
     return part
 
 
@@ -149,15 +156,17 @@ cdef class Splitter:
         cdef Part longer = part.with_whole(concat(part.whole, tail))
         if part.is_short():
             tail = self.extend_head(longer, tail)
-        elif part.after is not None:
-            longer.after = concat(part.after, tail)
+        else:
+            if part.after is not None:
+                longer.after = concat(part.after, tail)
+            if part.inexact:
+                longer.inexact = tuple([(real, concat(rest, tail)) for real, rest in part.inexact])
         longer.exit_to(tail)
         return longer
 
     cdef Term extend_head(self, Part part, Term tail):
         """Move the start of `tail` into a head that most tokens would leave; return the rest."""
-        cdef Term item, after, clamped
-        cdef bint is_exact = True
+        cdef Term item, after, clamped, real = None
         for _ in range(MAX_EXTENSIONS):
             item, after = tail, empty
             while item.kind == CONCAT:
@@ -166,12 +175,13 @@ cdef class Splitter:
                 break
             # A clamped item has more exits than the real one, which only the last may have.
             clamped = self.clamped(item)
+            if not is_clamped_exactly(item, clamped):
+                real = concat(part.head, item)
             part.head, tail = concat(part.head, clamped), after
-            is_exact = is_clamped_exactly(item, clamped)
             if item.traits & LOOPS:
                 break
         ensure_open(part.head)
-        part.after = tail if is_exact else None
+        part.after, part.inexact = (tail, ()) if real is None else (None, ((real, tail),))
         return tail
 
     cdef Term clamped(self, Term term):
@@ -209,8 +219,7 @@ cdef Split with_wide_rest_labelled(Split inner):
     if not is_wide(&inner.rest_starts) or inner.rest.traits & (CAPTURES | NAMES_TOKENS):
         return inner
     cdef Split split = Split()
-    cdef Part part = new_part(inner.rest, inner.rest)
-    restrict(&part.edges.starts, &inner.rest_starts)
+    cdef Part part = labelled(inner.rest, inner.rest_starts)
     split.parts, split.excluded = with_part(inner.parts, part), inner.excluded
     return split
 
@@ -224,10 +233,15 @@ cdef tuple with_part(tuple parts, Part part):
         other = <Part>parts[index]
         if other.head is part.head:
             merged = part.with_whole(either(part.whole, other.whole))
-            if part.after is not None and other.after is not None:
+            if part.after is None or other.after is None:
+                merged.after = other.after if part.after is None else part.after
+            else:
                 merged.after = either(part.after, other.after)
+            merged.inexact = part.inexact + other.inexact
+            spend(len(merged.inexact))
             unite(&merged.edges.starts, &other.edges.starts)
             unite(&merged.edges.exits, &other.edges.exits)
+            merged.is_sealed |= other.is_sealed
             merged.is_last |= other.is_last
             merged.is_endless &= other.is_endless
             return (*parts[:index], merged, *parts[index + 1 :])
@@ -235,18 +249,37 @@ cdef tuple with_part(tuple parts, Part part):
 
 
 cdef Split captured(Split inner, Term term):
-    """Put each piece back under the capture `term`. What follows a capture is not known yet."""
+    """Put each piece back under the capture `term`. What follows a capture is not known yet.
+
+    Under a capture every text is a state of its own, so a head takes in as much as it can.
+    """
     cdef Split split = Split()
     cdef Part part
+    cdef list parts = []
     source, text = term.extra
-    split.parts = tuple([sealed(part, capture(part.whole, source, text)) for part in inner.parts])
-    split.rest, split.rest_starts = capture(inner.rest, source, text), inner.rest_starts
+    for part in inner.parts:
+        if part.is_endless and not part.inexact and not part.whole.traits & OPAQUE:
+            part = labelled(part.whole, part.edges.starts)
+            part.is_endless = True
+        parts.append(part)
+    if inner.rest is not fail and not inner.rest.traits & (STACKED | WIDE):
+        parts.append(labelled(inner.rest, inner.rest_starts))
+    else:
+        split.rest, split.rest_starts = capture(inner.rest, source, text), inner.rest_starts
+    split.parts = tuple([sealed(part, capture(part.whole, source, text)) for part in parts])
     split.excluded = tuple([sealed(part, fail) for part in inner.excluded])
     return split
 
 
+cdef Part labelled(Term head, ByteSet starts):
+    cdef Part part = new_part(head, head)
+    restrict(&part.edges.starts, &starts)
+    return part
+
+
 cdef Part sealed(Part part, Term whole):
     part = part.with_whole(whole)
+    part.is_sealed, part.inexact = True, ((whole, empty),)
     if part.is_last:
         set_all(&part.edges.exits, True)
         part.is_last = False

@@ -17,16 +17,12 @@ cdef class Walk:
     cdef Cursor cursor
     cdef Trie whole_trie
     cdef int space_node
-    cdef bint wants_few_labels  # whether to take only those that spare a walk of most tokens
+    cdef Allowance allowance  # under a budget, what a token must pass as well
     cdef dict deferred   # nodes of the whole trie that are left to labels, each with its term
     cdef ByteSet exits   # while checking suspects, the bytes that can follow the exclusion
-    cdef bint wanted     # and the verdict of those to collect
     cdef Trie settled_trie  # if set, the tokens of `settled_kinds` in it are known to be allowed
     cdef uint64_t settled_kinds
     cdef const uint64_t* subtree_kinds
-    cdef bint is_measuring  # whether to note the cost of each successor, and collect nothing
-    cdef int64_t worst_cost
-    cdef Term last_measured
 
     cdef ShortestPaths paths(self):
         if self.known_paths is None:
@@ -47,27 +43,27 @@ cdef class Walk:
         return self.finisher is None or self.paths().reaches_end(term, 0)
 
     cdef inline bint is_live(self, Term term) except -1:
-        if self.is_measuring:
-            if term is not self.last_measured:
-                self.last_measured = term
-                self.worst_cost = max(self.worst_cost, self.paths().ceiling(term, 0))
-            return False
         return self.is_surely_live(term) or self.finisher.can_finish(term)
 
     cdef inline bint is_surely_live_with(self, Term head, Term tail) except -1:
         return self.is_surely_live(head) and self.is_surely_live(tail)
 
     cdef inline bint is_live_with(self, Term head, Term tail) except -1:
-        if not self.is_measuring and self.is_surely_live_with(head, tail):
-            return True
-        return self.is_live(concat(head, tail))
+        return self.is_surely_live_with(head, tail) or self.is_live(concat(head, tail))
 
     cdef inline int accept(self, Trie trie, int index, Term head, Term tail) except -1:
         """Collect the tokens that end at a node, where they lead to `head` and then `tail`."""
         cdef const Node* node = &trie.nodes[index]
-        if node.first_token < node.end_token and self.is_live_with(head, tail):
+        if node.first_token < node.end_token and self.allows(trie, node, head, tail):
             self.found.extend(&trie.ids[node.first_token], node.end_token - node.first_token)
         return 0
+
+    cdef inline bint allows(self, Trie trie, const Node* node, Term head, Term tail) except -1:
+        return self.is_live_with(head, tail) and (
+            self.allowance is None or self.allowance.admits(
+                &trie.ids[node.first_token], node.end_token - node.first_token, head, tail
+            )
+        )
 
     cdef int collect(
         self, Trie trie, int parent, Term head, Term tail, const ByteSet* starts
@@ -77,10 +73,11 @@ cdef class Walk:
         cdef const Node* node
         cdef Term top, rest
         cdef ByteSet onward
-        cdef bint first_decides = self.finisher is None and not (
+        cdef bint first_decides = self.finisher is None and self.allowance is None and not (
             head.first_is_loose or head.nullable and tail.first_is_loose
         )
         first, end = children_among(trie, parent, starts)
+        spend(1)
         for index in range(first, end):
             byte = trie.edge_bytes[index]
             if not holds(starts, byte) or self.is_settled(trie, index):
@@ -118,7 +115,6 @@ cdef class Walk:
         cdef const Node* nodes = self.whole_trie.nodes
         return index == self.space_node or (
             parent < nodes[ROOT].end_child
-            and not self.wants_few_labels
             and nodes[index].end_subtree - nodes[index].end_token >= LARGE_SUBTREE
             and is_wide(after)
             and not is_wide(before)
@@ -131,7 +127,7 @@ cdef class Walk:
         return 0
 
     cdef int check(self, Trie trie, int parent, Term excluded, Term real, bint can_end) except -1:
-        """Judge by `real` the tokens that end within `excluded`, or go on from its end.
+        """Collect the tokens that `real` refuses and that end within `excluded`, or go on from it.
 
         `excluded` is None below a node where it was left, since all that follows is suspect.
         """
@@ -146,6 +142,7 @@ cdef class Walk:
         if can_end:
             unite(&suspect, &self.exits)
         first, end = children_among(trie, parent, &suspect)
+        spend(1)
         for index in range(first, end):
             byte = trie.edge_bytes[index]
             if not holds(&suspect, byte) or self.is_settled(trie, index):
@@ -157,12 +154,9 @@ cdef class Walk:
             node = &trie.nodes[index]
             successor = follow(real, byte, 0) if holds(&real.first, byte) else fail
             if successor is fail:
-                if not self.wanted:
-                    self.found.extend(
-                        &trie.ids[node.first_token], node.end_subtree - node.first_token
-                    )
+                self.found.extend(&trie.ids[node.first_token], node.end_subtree - node.first_token)
                 continue
-            if node.first_token < node.end_token and self.is_live(successor) == self.wanted:
+            if node.first_token < node.end_token and not self.allows(trie, node, successor, empty):
                 self.found.extend(&trie.ids[node.first_token], node.end_token - node.first_token)
             if node.first_child < node.end_child:
                 self.check(trie, index, rest, successor, rest is not None and rest.nullable)
@@ -182,6 +176,7 @@ cdef class Walk:
         """Sort the tokens that an opened term allows below `parent` by where they lead."""
         cdef int index
         cdef Term successor
+        spend(1)
         for index in range(trie.nodes[parent].first_child, trie.nodes[parent].end_child):
             if holds(starts, trie.edge_bytes[index]):
                 successor = follow(term, trie.edge_bytes[index], 0)

@@ -1,5 +1,6 @@
 """Whether, and how, a vocabulary can finish a term."""
 
+from collections.abc import Hashable
 from functools import cached_property
 
 from fstconstrain.automata import (
@@ -11,6 +12,7 @@ from fstconstrain.automata import (
     clear_with_cache,
     lower,
 )
+from fstconstrain.composition._counting import TokenCounts
 from fstconstrain.composition.spelling_search import Pieces, SpellingSearch, Symbols
 from fstconstrain.composition.token_classes import TokenClasses
 from fstconstrain.expression.nodes import Bytes, Token
@@ -34,7 +36,8 @@ class Finisher:
         self.spells_everything = _BYTES_OF_TEXT.issubset(self._single_bytes)
         # These completions take one token a byte, so that their lengths bound their tokens.
         self.paths = ShortestPaths(self._single_bytes, classes.has_tokens)
-        self._ideal_paths = ShortestPaths(ALL_BYTES, classes.has_tokens)
+        self.ideal_paths = ShortestPaths(ALL_BYTES, classes.has_tokens)
+        self.counts = TokenCounts(trie, self.paths)
         self.forget()
         clear_with_cache(self)
 
@@ -48,7 +51,7 @@ class Finisher:
 
     def fewest_bytes(self, term: Term) -> Symbols | None:
         """Return a completion of the fewest bytes, which the vocabulary may fail to spell."""
-        found = self._ideal_paths.witness(term)
+        found = self.ideal_paths.witness(term)
         return None if found is None else tuple(found)
 
     def narrowed(self, term: Term) -> Term:
@@ -71,16 +74,25 @@ class Finisher:
         searched, dead = self._searched, self._dead
         if term not in searched:
             search = SpellingSearch(
-                self._pieces, self._classes.has_tokens, self._bytewise, self._distance, dead
+                self._pieces,
+                self._classes.has_tokens,
+                self._bytewise,
+                self._distance,
+                self._likeness,
+                dead,
             )
             searched[term] = as_one_step(search.find, term)
         return searched[term]
+
+    def _likeness(self, term: Term) -> Hashable:
+        """Captured texts are endless, so those that leave the same shortest ending pass for one."""
+        return (term.without_texts(), self.fewest_bytes(term)) if term.has_capture else term
 
     def _distance(self, term: Term) -> int | None:
         """Estimate the bytes to the end, or return None if they need one that no token holds."""
         if term.has_rules:
             # A rule's shortest text says nothing about its others.
-            return self._ideal_paths.length(term) or 0
+            return self.ideal_paths.length(term) or 0
         if self._possible_paths is None:
             self._possible_paths = ShortestPaths(self._pieces.alphabet, self._classes.has_tokens)
         return self._possible_paths.length(term)
@@ -94,7 +106,8 @@ class Finisher:
     def forget(self) -> None:
         """Drop the tables that hold terms."""
         self.paths = self.paths.renewed()
-        self._ideal_paths = self._ideal_paths.renewed()
+        self.counts = self.counts.renewed(self.paths)
+        self.ideal_paths = self.ideal_paths.renewed()
         self._possible_paths = None
-        self._dead: set[Term] = set()
+        self._dead: set[Hashable] = set()
         self._searched: dict[Term, Symbols | None] = {}

@@ -1,16 +1,17 @@
-"""How many tokens it takes to finish: witness completions, and their cost after each token."""
+"""Plans that finish an output in few tokens, and the tokens after which some plan still fits."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import groupby
+from itertools import chain, groupby
+from operator import itemgetter
 from typing import NamedTuple
 
-from fstconstrain.automata import Term, as_one_step, charge_step, clear_with_cache
+from fstconstrain.automata import FAIL, Term, as_one_step, charge_step, clear_with_cache
 from fstconstrain.composition._composer import Composer
-from fstconstrain.composition._rows import TokenSet, without
+from fstconstrain.composition._rows import TokenSet, token_set
 from fstconstrain.composition.finishing import Finisher
 from fstconstrain.composition.spelling_search import Symbols
 from fstconstrain.composition.token_classes import TokenClasses
@@ -19,17 +20,25 @@ from fstconstrain.errors import LimitError
 Plan = tuple[int, ...]
 """Tokens that finish the output."""
 
+_Groups = list[tuple[TokenSet, Term]]
+
 NEVER = sys.maxsize
 _BEAM_WIDTH = 16
 _MAX_BEAM_DEPTH = 125
 _WORK_PER_SUCCESSOR = 30
+# Each captured text has a witness of its own. One mask looks at so many of those that pick a
+# branch, and of those that are remembered. It takes the rest not to fit.
+_MAX_PICKED = 300
+_MAX_REMEMBERED = 8
 
 
-class _Outlook(NamedTuple):
-    """A term's tokens in groups, with what each group leaves to be done."""
+class Outlook(NamedTuple):
+    """The tokens that fit."""
 
-    exact: list[tuple[TokenSet, Term]]
-    bounded: list[tuple[TokenSet, int]]
+    bounded: list[TokenSet]
+    """Those after which `plan_after` will find a plan."""
+    planned: list[tuple[TokenSet, Plan]]
+    """Those for which it took a search, which might not end the same way twice."""
 
 
 class Planner:
@@ -58,12 +67,111 @@ class Planner:
             if not (self._finisher.spells_everything or term.counts_tokens):
                 candidates.add(self._finisher.fewest_bytes(term))
             spellings = [self._spell(symbols) for symbols in candidates if symbols is not None]
-            plans[term] = shortest(*spellings)
+            plan = shortest(*spellings)
+            if plan and term.counts_tokens and not self._finishes(term, plan):
+                # A search knows nothing of caps, and one that runs out has closed its way.
+                successor = self._composer.advance(term, plan[0])
+                rest = None if successor is FAIL else (self._later or self).plan(successor)
+                plan = None if rest is None else (plan[0], *rest)
+            plans[term] = plan
         return plans[term]
+
+    def bound(self, term: Term) -> int:
+        """Bound the length of a plan from the middle of a text, without making one."""
+        count = self._finisher.counts.length(term)
+        return NEVER if count is None else count
+
+    def bounded_plan(self, term: Term) -> Plan:
+        """Return a plan that keeps to the term's `bound`."""
+        plan = self.plan(self._finisher.counts.assured(term))
+        assert plan is not None, "a term with a bound has a witness"
+        return plan
 
     def search_plan(self, term: Term, enough: int) -> Plan | None:
         """Look harder than `plan`, with one step's work, until there is one of `enough` tokens."""
         return as_one_step(self._beam_search, term, enough, self.plan(term))
+
+    def outlook(self, term: Term, spare: int) -> Outlook | None:
+        """Return the tokens after which `spare` more are enough, or None if all plainly are."""
+        later = self._later or self
+        groups = self._class_groups(term) if term.names_tokens else []
+        all_may_fit = not groups or all(later.bound(end) <= spare for _, end in groups)
+        judged = self._composer.affordable(term, spare, all_may_fit)
+        if judged is None:
+            return None
+        if term.counts_tokens and not term.has_capture:
+            bounded, groups = [], self._groups(term)
+        else:
+            bounded = [judged[0]]
+            groups += self._doubtful_groups(term, *judged)
+        planned = []
+        looks = [_MAX_PICKED, _MAX_REMEMBERED]
+        for bound, ids, end in sorted(
+            [(later.bound(end), ids, end) for ids, end in groups], key=itemgetter(0)
+        ):
+            if bound > spare and end.has_capture:
+                if end.remembers and not self._finisher.counts.assured(end).has_capture:
+                    continue  # Even to write no further item takes too long.
+                looks[end.remembers] -= 1
+                if looks[end.remembers] < 0:
+                    continue
+                bound = later._exact_count(end)
+            if bound <= spare:
+                bounded.append(ids)
+            elif (plan := later._searched_plan(end, spare)) is not None:
+                planned.append((ids, plan))
+        return Outlook(bounded, planned)
+
+    def plan_after(self, term: Term, token: int, spare: int) -> Plan:
+        """Return a plan that fits, after a token that the outlook admitted by a bound."""
+        later, successor = self._later or self, self._composer.advance(term, token)
+        routes = [successor]
+        if later.bound(successor) > spare:
+            routes += self._routes(term, token, spare)
+        plans = chain(
+            (later.bounded_plan(route) for route in routes if later.bound(route) <= spare),
+            (later.plan(route) for route in routes if later._exact_count(route) <= spare),
+        )
+        for plan in plans:
+            # A route may run into an exclusion, or have been closed by a spent cap.
+            if plan is not None and later._finishes(successor, plan):
+                return plan
+        raise AssertionError("the count that admitted a token is that of one of its routes")
+
+    def _routes(self, term: Term, token: int, spare: int) -> Iterator[Term]:
+        data = self._composer.trie.tokens[token]
+        if data is not None:
+            yield self._ticked(term.run(data))
+        yield from (end for ids, end in self._class_groups(term) if token in ids)
+        yield from map(self._ticked, self._composer.routes(term, spare, token))
+
+    def _finishes(self, term: Term, plan: Iterable[int]) -> bool:
+        planner = self
+        for token in plan:
+            planner, term = self._later or self, planner._composer.advance(term, token)
+        return term.accepting
+
+    def _searched_plan(self, term: Term, spare: int) -> Plan | None:
+        """Return a plan that fits by tokens that hold a byte which is no token by itself."""
+        finisher = self._finisher
+        if finisher.spells_everything:
+            return None
+        length = finisher.paths.exact_length(term)
+        if length is not None and (
+            length > spare * max(self._composer.trie.depth, 1)
+            or length == finisher.ideal_paths.exact_length(term)
+        ):
+            return None
+        plan = self.plan(term)
+        return plan if plan is not None and len(plan) <= spare else None
+
+    def _doubtful_groups(self, term: Term, sure: TokenSet, tokens: list[int]) -> _Groups:
+        groups: dict[Term, list[int]] = {}
+        charge_step(_WORK_PER_SUCCESSOR * len(tokens))
+        for token in tokens:
+            if token not in sure and (end := self._composer.advance(term, token)) is not FAIL:
+                groups.setdefault(end, []).append(token)
+        return [(token_set(ids, self._composer.word_count), end) for end, ids in groups.items()]
 
     def _beam_search(self, term: Term, enough: int, best: Plan | None) -> Plan | None:
         later = self._later or self
@@ -86,73 +194,33 @@ class Planner:
                     best = shortest(best, None if rest is None else path + rest)
         return best
 
-    def worst_case(self, term: Term) -> int:
-        """Bound the tokens that it takes to finish after any token that `term` allows."""
-        worst = self._worst_cases.get(term)
-        if worst is None:
-            by_bytes = self._composer.longest_finish(term)
-            by_class = [self._bytewise_length(end) for _, end in self._with_classes(term, {})]
-            worst = max([NEVER if by_bytes is None else by_bytes, *by_class])
-            self._worst_cases[term] = worst
-        return worst
-
-    def affordable(self, term: Term, spare: int) -> list[TokenSet]:
-        """Return tokens after which `spare` more are enough. Some may be removed from the row."""
-        outlook, later = self._outlook(term), self._later or self
-        labels = [ids for ids, most in outlook.bounded if most <= spare]
-        # A capture has a successor for every token, so its labels go by their bounds alone.
-        if len(labels) < len(outlook.bounded) and not term.has_capture:
-            return [ids for ids, end in self._groups(term) if later._fits(end, spare)]
-        fitting: list[TokenSet] = []
-        too_long: list[TokenSet] = []
-        for ids, successor in outlook.exact:
-            (fitting if later._fits(successor, spare) else too_long).append(ids)
-        if labels and too_long:
-            # A label's bound does not hold for a token that runs into an exclusion.
-            labels = [without(labels, too_long, self._composer.word_count)]
-        return labels + fitting
-
-    def routes(self, term: Term, token: int) -> Iterator[Term]:
-        """Yield the successors whose union `token` leads to. A plan for one of them serves."""
-        data = self._composer.trie.tokens[token]
-        if data is not None:
-            yield term.run(data)
-        for members, successor in term.token_edges().items():
-            if token in self._classes.members(members):
-                yield successor
-
-    def _fits(self, term: Term, spare: int) -> bool:
-        length = self._bytewise_length(term)
-        if length <= spare:
-            return True
-        if length != NEVER and length > spare * max(self._composer.trie.depth, 1):
-            return False
-        plan = self.plan(term)
-        return plan is not None and len(plan) <= spare
-
-    def _outlook(self, term: Term) -> _Outlook:
-        found = self._outlooks.get(term)
-        if found is None:
-            successors, bounded = self._composer.survey(term)
-            found = self._outlooks[term] = _Outlook(self._with_classes(term, successors), bounded)
-        return found
-
-    def _groups(self, term: Term) -> list[tuple[TokenSet, Term]]:
+    def _groups(self, term: Term) -> _Groups:
+        """Sort a term's tokens by successor. In a capture, leave out those of large labels."""
         if term.has_capture:
-            return self._outlook(term).exact
-        groups = self._all_groups
-        if term not in groups:
-            groups[term] = self._with_classes(term, self._composer.successors(term))
-        return groups[term]
+            return self._doubtful_groups(term, *self._composer.affordable(term, -1, False))
+        alike = term.without_counts()
+        known = self._all_groups.get(alike)
+        if known is None:
+            known = self._all_groups[alike] = self._composer.successors(alike)
+        groups = [(ids, end) for end, ids in known.items()]
+        if alike is not term:
+            tokens = self._composer.trie.tokens
+            groups = [(ids, term.run(tokens[ids.any_token()] or b"")) for ids, _ in groups]
+        return [(ids, self._ticked(end)) for ids, end in groups] + self._class_groups(term)
 
-    def _with_classes(
-        self, term: Term, successors: dict[Term, TokenSet]
-    ) -> list[tuple[TokenSet, Term]]:
-        groups = [(ids, successor) for successor, ids in successors.items()]
-        for members, successor in term.token_edges().items():
-            if self._classes.has_tokens(members) and self._finisher.can_finish(successor):
-                groups.append((self._classes.members(members), successor))
-        return groups
+    def _class_groups(self, term: Term) -> _Groups:
+        return [
+            (self._classes.members(members), self._ticked(successor))
+            for members, successor in term.token_edges().items()
+            if self._classes.has_tokens(members) and self._finisher.can_finish(successor)
+        ]
+
+    def _ticked(self, term: Term) -> Term:
+        return term.end_token(self._finisher.narrowed)
+
+    def _exact_count(self, term: Term) -> int:
+        count = self._finisher.counts.exact_length(term)
+        return NEVER if count is None else count
 
     def _bytewise_length(self, term: Term) -> int:
         length = self._finisher.paths.length(term)
@@ -193,9 +261,7 @@ class Planner:
     def forget(self) -> None:
         """Drop the tables that hold terms."""
         self._plans: dict[Term, Plan | None] = {}
-        self._worst_cases: dict[Term, int] = {}
-        self._outlooks: dict[Term, _Outlook] = {}
-        self._all_groups: dict[Term, list[tuple[TokenSet, Term]]] = {}
+        self._all_groups: dict[Term, dict[Term, TokenSet]] = {}
 
 
 _NO_TOKENS: Plan = ()

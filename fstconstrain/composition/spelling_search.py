@@ -4,7 +4,7 @@ This is reachability in the product of a push-down automaton and the detokenizer
 rule is solved once per position within a token, so recursion cannot make it run for ever.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from itertools import count
@@ -87,7 +87,8 @@ class SpellingSearch:
 
     `shortcut` gives the completion of a term where that is cheap to find. `distance` estimates
     its length, or gives None if there is surely none.
-    `dead` holds terms known to have no completion. A search that fails adds all that it met.
+    Terms of one `likeness` are taken to have a completion or not alike.
+    `dead` holds those known to have none. A search that fails adds all that it met.
     """
 
     def __init__(
@@ -96,17 +97,19 @@ class SpellingSearch:
         has_tokens: Callable[[TokenClass], bool],
         shortcut: Callable[[Term], Symbols | None],
         distance: Callable[[Term], int | None],
-        dead: set[Term],
+        likeness: Callable[[Term], Hashable],
+        dead: set[Hashable],
     ) -> None:
         self._dead = dead
         self._pieces = pieces
         self._has_tokens = has_tokens
         self._shortcut = shortcut
         self._distance = distance
+        self._likeness = likeness
         self._queue: list[tuple[int, int, int, _Call, Term, bytes, _Path]] = []
         self._order = count()
         self._captures = 0
-        self._seen: set[tuple[_Call, Term, bytes]] = set()
+        self._seen: set[tuple[_Call, Hashable, bytes]] = set()
         self._calls: dict[tuple[Term, bytes], _Call] = {}
 
     def find(self, start: Term) -> Symbols | None:
@@ -116,7 +119,7 @@ class SpellingSearch:
         while self._queue:
             _, _, _, call, term, unfinished, path = heappop(self._queue)
             if call is outermost and not unfinished:
-                met.append(term.without_texts())
+                met.append(self._likeness(term))
                 if met[-1] in self._dead:
                     continue
                 ending = self._shortcut(term)
@@ -132,8 +135,7 @@ class SpellingSearch:
         return None
 
     def _add(self, call: _Call, term: Term, unfinished: bytes, path: _Path) -> None:
-        # Captured texts are endless, and make no difference to whether there is a way.
-        item = call, term.without_texts(), unfinished
+        item = call, self._likeness(term), unfinished
         if item not in self._seen and not (term.has_capture and self._captures > _MAX_CAPTURES):
             self._captures += term.has_capture
             self._seen.add(item)

@@ -1,31 +1,40 @@
 """The budget guarantee: a token is allowed only if the output can still be finished in time.
 
-Each state keeps a witness, a plan that fits the tokens that remain, and always allows its next
-token. Any other token is allowed if a plan that fits is found after it.
+Every state has a plan that fits the tokens that remain. For most, a bound proves that, and the plan
+is never written down. A state that was given a plan always allows its next token.
 """
 
 from __future__ import annotations
 
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import SupportsIndex
 
 from fstconstrain.automata import as_one_step
 from fstconstrain.composition import Composed, State
-from fstconstrain.composition._rows import Row, row_of, token_set
-from fstconstrain.composition.planning import Plan, Planner, shortest
+from fstconstrain.composition._rows import Row, TokenSet, row_of, token_set
+from fstconstrain.composition.planning import Plan, Planner
 from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary import Detokenizer
+
+_LONGEST_COUNTED = 10_000
+"""A budget that is refused gets the exact number needed, unless that is surely above this."""
 
 
 @dataclass(slots=True, unsafe_hash=True)
 class Progress:
-    """A state with the tokens that remain. A `plan` of None means the planner's own fits."""
+    """A state with the tokens that remain."""
 
     state: State
     remaining: int
-    plan: Plan | None
+    plan: Plan | None = None
+    arrival: tuple[State, int] | None = field(default=None, compare=False, repr=False)
+    """The state and the token before this one, from which a missing `plan` can be made."""
     known_row: Row | None = field(default=None, compare=False, repr=False)
+    wider_row: Row | None = field(default=None, compare=False, repr=False)
+    planned: Sequence[tuple[TokenSet, Plan]] = field(default=(), compare=False, repr=False)
+    """The tokens of the row that no bound admits, each with a plan for what follows."""
 
     @property
     def finished(self) -> bool:
@@ -55,14 +64,24 @@ class Budget:
         return progress.known_row
 
     def wider_row(self, progress: Progress) -> Row | None:
-        row, full = self.row(progress), self.compiled.row(progress.state)
-        return None if row == full else full
+        self.row(progress)
+        return progress.wider_row
 
     def forced_bytes(self, progress: Progress) -> bytes:
         return self.compiled.forced_bytes(progress.state)
 
     def completion(self, progress: Progress) -> Plan:
-        return self.compiled.completion(progress.state) if progress.plan is None else progress.plan
+        tokens: list[int] = []
+        plan = self._plan(progress)
+        while plan:
+            row = self.row(progress)
+            # A bound may miss the next token of a plan that the state was not given.
+            token = plan[0] if plan[0] in row else row.tokens()[0]
+            following = self.step(progress, token)
+            assert following is not None
+            tokens.append(token)
+            progress, plan = following, plan[1:] if token == plan[0] else self._plan(following)
+        return tuple(tokens)
 
     def detokenizer(self, progress: Progress) -> Detokenizer:
         return self.compiled.detokenizer(progress.state)
@@ -73,18 +92,15 @@ class Budget:
             return None
         if state.finished:
             return self.finished
-        spare = progress.remaining - 1
-        if self._is_far(progress):
-            return Progress(state, spare, None)
-        token = operator.index(token_id)
-        if token not in self.row(progress):
+        row, token = self.row(progress), operator.index(token_id)
+        if progress.wider_row is not None and token not in row:
             return None
-        plan, planner = self.completion(progress), self._planner(state)
-        rest = shortest(plan[1:] if plan[:1] == (token,) else None, planner.plan(state.term))
-        if rest is None or len(rest) > spare:
-            routes = self._planner(progress.state).routes(progress.state.term, token)
-            rest = shortest(rest, *(planner.plan(route) for route in routes))
-        return Progress(state, spare, rest)
+        plan = None
+        if progress.plan and progress.plan[0] == token:
+            plan = progress.plan[1:]
+        elif progress.planned:
+            plan = next((rest for ids, rest in progress.planned if token in ids), None)
+        return Progress(state, progress.remaining - 1, plan, (progress.state, token))
 
     def __repr__(self) -> str:
         return f"{self.compiled!r} within {self.tokens:,} tokens"
@@ -92,32 +108,57 @@ class Budget:
     def _planner(self, state: State) -> Planner:
         return self.compiled.lexicon.planners[state.composer]
 
-    def _is_far(self, progress: Progress) -> bool:
-        return self._planner(progress.state).worst_case(progress.state.term) < progress.remaining
+    def _plan(self, progress: Progress) -> Plan:
+        if progress.state.term.accepting:
+            return ()
+        if progress.plan is not None:
+            return progress.plan
+        if progress.arrival is None:
+            return self._planner(progress.state).bounded_plan(progress.state.term)
+        before, token = progress.arrival
+        return self._planner(before).plan_after(before.term, token, progress.remaining)
 
     def _new_row(self, progress: Progress) -> Row:
         state, lexicon = progress.state, self.compiled.lexicon
         full = self.compiled.row(state)
-        if state.finished or self._is_far(progress):
+        if state.finished:
             return full
-        pieces = [token_set(self.completion(progress)[:1], lexicon.word_count)]
+        pieces: list[TokenSet] = []
         if progress.remaining > 0:
-            pieces += self._planner(state).affordable(state.term, progress.remaining - 1)
+            outlook = self._planner(state).outlook(state.term, progress.remaining - 1)
+            if outlook is None:
+                return full
+            pieces, progress.planned = outlook
+            pieces += [ids for ids, _ in progress.planned]
         if state.term.accepting:
             pieces += lexicon.end_row.pieces
+        elif progress.plan is not None or not any(ids.count for ids in pieces):
+            plan = self._plan(progress)
+            pieces.append(token_set(plan[:1], lexicon.word_count))
+            progress.planned = [(pieces[-1], plan[1:]), *progress.planned]
         narrowed = row_of(pieces, full.removed, lexicon.word_count)
-        return full if narrowed == full else narrowed
+        if narrowed == full:
+            return full
+        progress.wider_row = full
+        return narrowed
 
-    def _opening_plan(self) -> Plan:
+    def _opening_plan(self) -> Plan | None:
         start, lexicon = self.compiled.start, self.compiled.lexicon
+        planner = self._planner(start)
+        if planner is lexicon.planner and planner.bound(start.term) <= self.tokens:
+            return None
         # Rule out a completion too long even to write down.
         least = (lexicon.finisher.paths.length(start.term) or 0) // max(
             self.vocabulary.mid_text.trie.depth, 1
         )
-        if least > max(self.tokens, 10_000):
+        if least > max(self.tokens, _LONGEST_COUNTED):
             raise self._too_small(f"more than {least - 1}")
-        plan = self._planner(start).search_plan(start.term, self.tokens)
-        assert plan is not None, "compiling found a spellable output"
+        plan = planner.search_plan(start.term, self.tokens)
+        if plan is None:
+            raise ConstraintError(
+                f"no way was found to finish {self.compiled!r} once its own count of tokens has "
+                f"run out, as the vocabulary lacks some single bytes; leave out {self._argument}"
+            )
         if len(plan) > self.tokens:
             raise self._too_small(str(len(plan)))
         return plan

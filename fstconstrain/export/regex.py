@@ -7,6 +7,7 @@ from fstconstrain.export.elimination import FINAL, START, PatternGraph
 from fstconstrain.export.patterns import Pattern
 from fstconstrain.expression.build import EMPTY
 from fstconstrain.expression.nodes import (
+    Capture,
     Chars,
     Choice,
     Expression,
@@ -94,13 +95,15 @@ class _Writer:
 
 def _is_junction(node: Expression) -> bool:
     is_optional = isinstance(node, Repeat) and (node.low, node.high) == (0, 1)
-    return is_optional or isinstance(node, Sequence | Choice | Rule)
+    return is_optional or isinstance(node, Sequence | Choice | Rule | Capture)
 
 
 def _branches(node: Expression) -> list[tuple[tuple[Expression, ...], Expression]]:
     """List the ways through `node`, each as some items and then a tail."""
     if isinstance(node, Rule):
         return [((), node.unchained())]
+    if isinstance(node, Capture) and node.listed:
+        return [((), node.listed(b"", False))]
     if isinstance(node, Choice):
         return [((), option) for option in node.options]
     if isinstance(node, Sequence) and node.items:

@@ -6,6 +6,7 @@ functions in `build`, which fold the trivial cases.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.tokens import TokenClass
@@ -87,17 +88,44 @@ class Trimmed(Expression):
     body: Expression
 
 
+class Measure(Protocol):
+    """The size of an expression's shortest text, in bytes or in some vocabulary's tokens."""
+
+    @property
+    def mark(self) -> int:
+        """Measures with the same mark give the same sizes."""
+
+    def size(self, expression: Expression) -> int:
+        """Return the size, which is at least 2**62 if the text cannot be spelled."""
+
+
 @dataclass(slots=True, eq=False)
 class Capture(Expression):
     """`body`, followed by whatever `then` returns for the bytes that `body` matched.
 
     `body` never matches the empty text. `then` is pure, and never returns an empty language.
-    What it returns is hardest to finish when `body` matched its shortest text: it is then no
-    shorter, and needs no fewer kinds of byte.
+
+    A budget cannot try every text. `reserve` bounds what follows any of them: its shortest text
+    can be cut into pieces whose sizes add up to no more. Without a `reserve`, what follows must be
+    hardest to finish after the shortest text: no shorter, and with no fewer kinds of byte.
+
+    A capture that only picks one of many branches has `listed(start, shortest)`. That returns,
+    without a capture, the branches whose text may begin with `start`; or with `shortest`, enough
+    of them to hold a shortest one.
     """
 
     body: Expression
     then: Callable[[bytes], Expression]
+    reserve: Callable[[Measure], int] | None = None
+    listed: Callable[[bytes, bool], Expression] | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Remainder(Expression):
+    """What is left of the texts of `body` that begin with `start`."""
+
+    body: Expression
+    start: bytes
 
 
 @dataclass(slots=True, eq=False)
@@ -122,6 +150,8 @@ class Rule(Expression):
     name = ""
     finite_state = False
     """Whether this is a state of a finite automaton: it reaches only such rules, by tail calls."""
+    is_listing = False
+    """Whether a finite-state rule only spells out some fixed texts."""
     has_dead_ends = False
     """Whether the rule may lead nowhere. Such a rule belongs under a `Trimmed`."""
     names_tokens = False

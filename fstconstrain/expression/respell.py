@@ -87,6 +87,7 @@ class _Respelled(Rule):
     def __post_init__(self) -> None:
         self.name = self.rule.name
         self.finite_state = self.rule.finite_state
+        self.is_listing = self.rule.is_listing
         self.has_dead_ends = self.rule.has_dead_ends
 
     def body(self) -> Expression:

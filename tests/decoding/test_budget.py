@@ -3,10 +3,11 @@ from functools import partial
 
 import pytest
 from support.oracles import completion
-from support.random_expressions import constraint_of, random_expression, random_vocabulary
-from support.walks import small_vocabulary
+from support.random_expressions import constraint_of, followed, random_expression, random_vocabulary
+from support.walks import accepts_ids, small_vocabulary
 
 import fstconstrain as fc
+from fstconstrain.automata import clear_cache
 from fstconstrain.decoding import Budget
 from fstconstrain.expression import build, nodes
 
@@ -34,7 +35,7 @@ def least_budget(compiled):
         return int(str(error).rpartition(" needs ")[2].split()[0])
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(20), 718])
 def test_every_output_is_finished_in_time(seed):
     rng = random.Random(seed)
     vocabulary = random_vocabulary(rng)
@@ -48,6 +49,45 @@ def test_every_output_is_finished_in_time(seed):
         for extra in (0, 1, 2, 6):
             ids = generate(Budget(compiled, needed + extra), rng.choice)
             assert is_valid(vocabulary.decode(ids)), (expression, ids)
+
+
+def assert_every_offer_is_kept(budget, rng, is_valid):
+    """Along one random output, each offered token must advance, and lead to an end in time."""
+    vocabulary, progress, ids = budget.vocabulary, budget.start, []
+    while offered := [
+        t for t in budget.row(progress).tokens() if t not in vocabulary.eos_token_ids
+    ]:
+        assert set(offered) <= set(budget.compiled.allowed_tokens(progress.state))
+        if rng.random() < 0.2:
+            clear_cache()
+        for token in rng.sample(offered, min(len(offered), 6)):
+            following = budget.step(progress, token)
+            output = [*ids, token, *budget.completion(following)]
+            assert len(output) <= budget.tokens
+            assert accepts_ids(budget.compiled, output)
+            assert is_valid(vocabulary.decode(output))
+        progress, ids = following, [*ids, token]
+    assert budget.is_accepting(progress)
+
+
+@pytest.mark.parametrize("seed", [*range(10), 1038])
+@pytest.mark.parametrize("is_capped", [False, True])
+def test_every_offer_is_kept(seed, is_capped):
+    rng = random.Random(seed)
+    vocabulary = random_vocabulary(rng)
+    for _ in range(15):
+        expression, is_valid = random_expression(rng, 4)
+        if is_capped:
+            first, in_first = random_expression(rng, 3, captures=False)
+            expression = build.sequence(nodes.Capped(first, rng.randint(1, 3)), expression)
+            is_valid = followed(in_first, lambda _, rest=is_valid: rest)
+        try:
+            compiled = constraint_of(expression).compile(vocabulary)
+        except fc.ConstraintError:
+            continue
+        needed = least_budget(compiled)
+        for extra in (0, 1, 4):
+            assert_every_offer_is_kept(Budget(compiled, needed + extra), rng, is_valid)
 
 
 CONSTRAINTS = {
@@ -165,4 +205,5 @@ def test_the_texts_settle_a_tie_between_endings():
         )
         for _ in range(20)
     ]
-    assert {Budget(each.compile(vocabulary), 3).start.plan for each in constraints} == {(0, 1, 2)}
+    budgets = [Budget(each.compile(vocabulary), 3) for each in constraints]
+    assert {budget.completion(budget.start) for budget in budgets} == {(0, 1, 2)}

@@ -30,7 +30,7 @@ def random_expression(rng, depth=3, *, captures=True):
         return build.chars(charset.of(members)), lambda text: len(text) == 1 and text in members
     if kind <= 4:
         (left, in_left), (right, in_right) = part(), part()
-        return build.sequence(left, right), _followed(in_left, lambda _: in_right)
+        return build.sequence(left, right), followed(in_left, lambda _: in_right)
     if kind == 5:
         (left, in_left), (right, in_right) = part(), part()
         return build.choice([left, right]), lambda text: in_left(text) or in_right(text)
@@ -63,10 +63,10 @@ def random_expression(rng, depth=3, *, captures=True):
     captured = nodes.Capture(
         build.subtract(body, build.EMPTY), lambda data: build.literal(echo(data.decode()))
     )
-    return captured, _followed(lambda text: text and in_body(text), lambda text: echo(text).__eq__)
+    return captured, followed(lambda text: text and in_body(text), lambda text: echo(text).__eq__)
 
 
-def _followed(in_left, in_right_after):
+def followed(in_left, in_right_after):
     return functools.cache(
         lambda text: any(
             in_left(text[:cut]) and in_right_after(text[:cut])(text[cut:])

@@ -1,6 +1,7 @@
 """Writes shapes with Python's literals, and wrapped values in their forms."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -36,6 +37,8 @@ _ESCAPABLE = re.compile(r"""([^ -~]|['"\\])""")
 
 
 class PythonSpeller(Speller):
+    openings: Mapping[type, bytes] = {}
+
     def scalars(self, scalars: Scalars) -> Expression:
         if isinstance(scalars, Strings):
             return choice(_quoted(scalars, quote) for quote in _QUOTINGS)

@@ -58,7 +58,7 @@ def _item_shapes(arrays: Arrays) -> Iterator[Shape]:
 def _value_shapes(objects: Objects) -> Iterator[Shape]:
     members = members_of(objects)
     for key in members.keys + members.classes:
-        yield from _halves(key.value, list(key.tests))
+        yield from _halves(key.value, list(key.tests.values()))
 
 
 def _halves(shape: Shape, tests: list[Shape]) -> Iterator[Shape]:

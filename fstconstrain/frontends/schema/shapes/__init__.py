@@ -5,7 +5,7 @@ To spell a shape, take its `alternatives`. Scalars describe themselves. For obje
 """
 
 from fstconstrain.frontends.schema.shapes.items import Item, Items, Position, Run
-from fstconstrain.frontends.schema.shapes.members import KeyOrder, Member, Members, Progress
+from fstconstrain.frontends.schema.shapes.members import Ending, KeyOrder, Member, Members, Progress
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     NEVER,
@@ -25,6 +25,7 @@ from fstconstrain.frontends.schema.shapes.search import (
     is_in_schema_order,
     is_plain,
     is_satisfiable,
+    is_shallow,
     items_of,
     members_of,
     plain_run,
@@ -37,6 +38,7 @@ __all__ = [
     "Alternative",
     "Arrays",
     "Booleans",
+    "Ending",
     "Item",
     "Items",
     "KeyOrder",
@@ -55,6 +57,7 @@ __all__ = [
     "is_in_schema_order",
     "is_plain",
     "is_satisfiable",
+    "is_shallow",
     "items_of",
     "members_of",
     "plain_run",

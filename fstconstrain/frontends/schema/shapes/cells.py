@@ -63,4 +63,8 @@ def set_bits(mask: int) -> Sequence[int]:
     lowest = (mask & -mask).bit_length() - 1
     if mask and mask.bit_length() - lowest == mask.bit_count():
         return range(lowest, mask.bit_length())
-    return [at for at, digit in enumerate(bin(mask)[:1:-1]) if digit == "1"]
+    digits, found = bin(mask)[:1:-1], []
+    while lowest >= 0:
+        found.append(lowest)
+        lowest = digits.find("1", lowest + 1)
+    return found

@@ -1,28 +1,40 @@
 """The members of objects that have counts or exclusions, where each move needs a search."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fstconstrain.automata import clear_with_cache
+from fstconstrain.expression.text_set import NO_TEXTS
 from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, set_bits, split_by_many
 from fstconstrain.frontends.schema.shapes.keys import Key, all_keys
-from fstconstrain.frontends.schema.shapes.members import KeyOrder, Member, Members, Progress
+from fstconstrain.frontends.schema.shapes.members import (
+    Ending,
+    KeyOrder,
+    Member,
+    Members,
+    Progress,
+    SizeOf,
+    left_after,
+)
 from fstconstrain.frontends.schema.shapes.model import (
-    ANYTHING,
     NEVER,
     Objects,
     Shape,
     both,
     lesser,
     negate,
-    target,
 )
+from fstconstrain.frontends.schema.shapes.weights import Weights
 from fstconstrain.frontends.schema.shapes.work import metered, spend
 
 
 class _Plan(NamedTuple):
     """Decisions about the rest of an object."""
 
-    present: dict[int, Shape]
+    present: int
+    values: dict[int, Shape]
+    """Of those keys that are present to lead out of an exclusion."""
     absent: int
     extras: tuple[tuple[Key, Shape], ...]
     low: int
@@ -39,6 +51,11 @@ class CountedMembers(Members):
     ) -> None:
         self._low, self._high = objects.min_properties, objects.max_properties
         self._exclusions = exclusions
+        self._highs = {
+            number: each.max_properties
+            for number, each in enumerate(exclusions)
+            if each.max_properties is not None
+        }
         distinct = self._distinct_needed(-1)
         lows = (each.min_properties for each in exclusions)
         self._size_cap = max(distinct, self._high or 0, *lows)
@@ -48,7 +65,22 @@ class CountedMembers(Members):
         super().__init__(objects, *keys, key_order, satisfiable)
         bits = {key.names: 1 << at for at, key in enumerate(self.keys)}
         self._needs = [sum(bits[name] for name in each.required) for each in exclusions]
+        self._tested = [0] * len(exclusions)
+        for at, key in enumerate(self.keys):
+            for number in key.tests:
+                self._tested[number] |= 1 << at
+        self._needed_by: dict[int, int] = defaultdict(int)
+        for number, needs in enumerate(self._needs):
+            for at in set_bits(needs):
+                self._needed_by[at] |= 1 << number
+        self._needed = sum([1 << at for at in self._needed_by])
         self.start = self.start._replace(pending=(1 << len(exclusions)) - 1)
+        self.forget()
+        clear_with_cache(self)
+
+    def forget(self) -> None:
+        """Drop what is known of each state, which would otherwise grow with every output."""
+        self._known_moves: dict[tuple[int, Progress], list[Member]] = {}
 
     def may_end(self, state: Progress) -> bool:
         if state.left & self._required or state.size < self._low:
@@ -59,27 +91,56 @@ class CountedMembers(Members):
         )
 
     @metered
-    def moves(self, state: Progress) -> list[Member]:
+    def offered(self, state: Progress) -> int:
         if state.size == self._high:
-            return []
-        moves: list[Member] = []
-        for at, left in self._offered(state):
-            moves += self._moves_by(self.keys[at], 1 << at, state, left)
-        for key, left in self._offered_classes(state):
-            moves += self._moves_by(key, 0, state, left)
+            return 0
+        offered = super().offered(state)
+        if not self._is_settled(state):
+            return sum([1 << at for at in set_bits(offered) if self.moves_by(at, state)])
+        due = state.left & self._required
+        return offered & due if state.size + due.bit_count() == self._high else offered
+
+    @metered
+    def moves_by(self, at: int, state: Progress) -> list[Member]:
+        moves = self._known_moves.get((at, state))
+        if moves is None:
+            left = left_after(at, state.left, self._ordered)
+            moves = self._moves_by(self.keys[at], 1 << at, state, left)
+            self._known_moves[at, state] = moves
         return moves
 
+    @metered
+    def class_moves(self, state: Progress) -> list[Member]:
+        return self._class_moves(state, self._ordered)
+
+    def ending(self, state: Progress, size_of: SizeOf) -> Ending | None:
+        return super().ending(state, size_of) if self._is_settled(state) else None
+
+    @metered
     def shortest_moves(self, state: Progress) -> list[Member]:
-        return self.moves(state._replace(in_order=True))
+        """The named keys of an ending may as well come in their order, and then the others."""
+        moves: list[Member] = []
+        if state.size != self._high:
+            keys = self._in_reach(state.left, -1)
+            for at in set_bits(keys if self._size_cap else keys & self._useful(state)):
+                moves += self._moves_by(
+                    self.keys[at], 1 << at, state, left_after(at, state.left, -1)
+                )
+        return moves + self._class_moves(state, -1)
+
+    def surely_shortest(self, state: Progress) -> int:
+        return super().surely_shortest(state) if self._is_settled(state) else 0
+
+    def reserve(self, state: Progress, weights: Weights, size_of: SizeOf) -> int | None:
+        return super().reserve(state, weights, size_of) if self._is_settled(state) else None
 
     def can_finish(self, state: Progress) -> bool:
-        """Search for members that end the object outside every exclusion."""
-        present = {at: self.keys[at].value for at in set_bits(state.left & self._required)}
-        if not all(map(self._satisfiable, present.values())):
-            return False
-        spend(len(present) // 16)
+        """Search for members that end the object outside every exclusion.
+
+        Each required key must be known to have a value.
+        """
         pending = set_bits(state.pending)
-        stack = [iter([_Plan(present, 0, (), self._low, self._high)])]
+        stack = [iter([_Plan(state.left & self._required, {}, 0, (), self._low, self._high)])]
         while stack:
             spend()
             plan = next(stack[-1], None)
@@ -91,40 +152,60 @@ class CountedMembers(Members):
                 stack.append(self._escapes(state, plan, pending[len(stack) - 1]))
         return False
 
+    def _is_settled(self, state: Progress) -> bool:
+        """Tell whether the required keys are all that the object still lacks."""
+        due = state.left & self._required
+        return not state.pending and state.size + due.bit_count() >= self._low
+
+    def _useful(self, state: Progress) -> int:
+        """Return the keys that are required, or that may lead out of an exclusion."""
+        useful = self._required
+        for number in set_bits(state.pending):
+            useful |= self._tested[number]
+        return useful
+
+    def _class_moves(self, state: Progress, ordered: int) -> list[Member]:
+        if state.size == self._high or state.left & self._required & ordered:
+            return []
+        left = state.left & ~ordered
+        return [move for key in self.classes for move in self._moves_by(key, 0, state, left)]
+
+    def _without(self, pending: int, skipped: int) -> int:
+        """Return the exclusions that an object is still inside, once it is known to lack keys."""
+        for at in set_bits(skipped & self._needed):
+            pending &= ~self._needed_by[at]
+        return pending
+
     def _moves_by(self, key: Key, bit: int, state: Progress, left: int) -> list[Member]:
         """Split the key's values by the exclusions that they leave, and keep the live parts."""
-        skipped = state.left & ~left & ~bit
-        pending = [at for at in set_bits(state.pending) if not self._needs[at] & skipped]
+        pending = self._without(state.pending, state.left & ~left & ~bit)
+        tests = [(number, test) for number, test in key.tests.items() if pending >> number & 1]
+        untested = pending - sum([1 << number for number, _ in tests])
         size = min(state.size + 1, self._size_cap)
         names = key.names
         if state.taken and not isinstance(names, str):
-            spend(len(state.taken))
-            names = tuple(each._replace(excluded=each.excluded | state.taken) for each in names)
-        cells = split_by_many(key.value, ((at, key.tests[at]) for at in pending), self._satisfiable)
+            names = tuple(each._replace(excluded=state.taken | each.excluded) for each in names)
+        cells = split_by_many(key.value, tests, self._satisfiable)
         if not cells and self._satisfiable(key.value):
             # Validators disagree on every one of these values, so none counts as a way out.
-            cells = [Cell(key.value, sum(1 << at for at in pending))]
+            cells = [Cell(key.value, pending)]
         moves = []
         for value, passed in cells:
+            passed |= untested
             counting = size < self._distinct_needed(passed)
-            taken = state.taken if counting or self._exclusions else frozenset()
-            after = Progress(left, size, passed, taken, state.in_order)
+            taken = state.taken if counting or self._exclusions else NO_TEXTS
+            after = Progress(left, size, passed, taken)
             if self.can_finish(after):
                 # A repeated key would not add to the count, and would replace the first value.
                 remember = not bit and (
-                    counting
-                    or any(~passed >> at & 1 and key.tests[at] is not NEVER for at in pending)
+                    counting or any(~passed >> at & 1 and test is not NEVER for at, test in tests)
                 )
                 moves.append(Member(names, value, after, remember))
         return moves
 
     def _distinct_needed(self, pending: int) -> int:
         """Return the size up to which members must be known to have different names."""
-        highs = (
-            each.max_properties + 1
-            for at, each in enumerate(self._exclusions)
-            if pending >> at & 1 and each.max_properties is not None
-        )
+        highs = (high + 1 for number, high in self._highs.items() if pending >> number & 1)
         return max(self._low, max(highs, default=0))
 
     def _fits(self, number: int, size: int) -> bool:
@@ -132,15 +213,16 @@ class CountedMembers(Members):
         return exclusion.min_properties <= size and lesser(size, exclusion.max_properties) == size
 
     def _has_room(self, state: Progress, plan: _Plan) -> bool:
-        size = state.size + len(plan.present) + len(plan.extras)
+        size = state.size + plan.present.bit_count() + len(plan.extras)
         if plan.high is not None and max(size, plan.low) > plan.high:
             return False
         if size >= plan.low or self.classes:
             return True
-        for at in set_bits(state.left & ~plan.absent):
-            size += at not in plan.present and self._satisfiable(self.keys[at].value)
+        others = set_bits(state.left & ~plan.absent & ~plan.present)
+        spend(min(len(others), plan.low - size) // 16)
+        for at in others:
+            size += self._satisfiable(self.keys[at].value)
             if size >= plan.low:
-                spend(at // 16)
                 return True
         return False
 
@@ -150,28 +232,25 @@ class CountedMembers(Members):
         if needs & plan.absent:
             yield plan
             return
-        for at in set_bits(needs & state.left):
-            if at not in plan.present:
-                yield plan._replace(absent=plan.absent | 1 << at)
+        for at in set_bits(needs & state.left & ~plan.present):
+            yield plan._replace(absent=plan.absent | 1 << at)
         if exclusion.min_properties:
             yield plan._replace(high=lesser(plan.high, exclusion.min_properties - 1))
         if exclusion.max_properties is not None:
             yield plan._replace(low=max(plan.low, exclusion.max_properties + 1))
-        spend(len(self.keys) // 32)
-        for at in set_bits(state.left & ~plan.absent):
+        for at in set_bits(state.left & ~plan.absent & self._tested[number]):
             key = self.keys[at]
-            if value := self._failing(plan.present.get(at, key.value), key.tests[number]):
-                yield plan._replace(present={**plan.present, at: value})
+            if value := self._failing(plan.values.get(at, key.value), key.tests[number]):
+                values = {**plan.values, at: value}
+                yield plan._replace(present=plan.present | 1 << at, values=values)
         extras = [*plan.extras, *((key, key.value) for key in self.classes)]
         for at, (key, planned) in enumerate(extras):
-            if value := self._failing(planned, key.tests[number]):
+            if number in key.tests and (value := self._failing(planned, key.tests[number])):
                 others = plan.extras[:at] + plan.extras[at + 1 :]
                 yield plan._replace(extras=(*others, (key, value)))
 
     def _failing(self, value: Shape, test: Shape) -> Shape | None:
         """Return the part of `value` that fails `test`, if there is one."""
-        if target(test) is ANYTHING:
-            return None
         spend()
         failing = both(value, negate(test))
         return failing if self._satisfiable(failing) else None

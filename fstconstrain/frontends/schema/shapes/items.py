@@ -9,18 +9,22 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from fstconstrain.expression.text_set import NO_TEXTS, TextSet
+from fstconstrain.frontends.schema.shapes.algebra import expand
 from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, split
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     Arrays,
+    Numbers,
+    Objects,
     Shape,
-    both,
-    constants,
     lesser,
-    negate,
 )
+from fstconstrain.frontends.schema.shapes.seen import Seen, Sieve, is_run_of_integers
 from fstconstrain.frontends.schema.shapes.variety import count_values, few_values
 from fstconstrain.frontends.schema.shapes.work import metered, spend
+
+_NONE_SEEN = Seen()
 
 
 class Position(NamedTuple):
@@ -32,11 +36,11 @@ class Position(NamedTuple):
     """For each `contains`, the items that matched it."""
     used: tuple[int, ...] = ()
     """For each cell of unique items, how many of its values are used up."""
-    seen: frozenset[str] = frozenset()
-    """The values that must not come again, as JSON."""
+    seen: Seen = _NONE_SEEN
+    """The values that must not come again."""
 
     def with_value(self, value: Any) -> Position:
-        return self._replace(seen=self.seen | {json.dumps(value)})
+        return self._replace(seen=self.seen.with_value(value))
 
 
 class Item(NamedTuple):
@@ -46,6 +50,9 @@ class Item(NamedTuple):
     after: Position
     remember: bool = False
     """Whether to go on from `after.with_value(value)`, with the JSON value that was written."""
+    but_strings: TextSet = NO_TEXTS
+    but_integers: TextSet = NO_TEXTS
+    """Values that `value` holds and the item must not be."""
 
 
 class Run(NamedTuple):
@@ -64,6 +71,8 @@ class Items:
         self._arrays = arrays
         self._satisfiable = satisfiable
         self._cells: dict[int, list[Cell]] = {}
+        self._sieves: dict[Shape, Sieve | list[tuple[Any, Shape]]] = {}
+        self._counts: dict[Shape, tuple[int, int]] = {}
         self._uniform_from = max([len(arrays.prefix), *(each.start for each in arrays.contains)])
         self._size_cap = max(self._uniform_from, arrays.min_items, arrays.max_items or 0)
         # Where unique values could run out, each cell's stock of them is counted.
@@ -94,50 +103,54 @@ class Items:
     @metered
     def moves(self, state: Position) -> list[Item]:
         """Return every item that may come next."""
-        steps = [(value, after) for value, after in self._steps(state) if self.can_finish(after)]
-        if not self._arrays.unique:
-            return [Item(value, after) for value, after in steps]
-        moves = []
-        unseen = negate(constants(json.loads(f"[{','.join(sorted(state.seen))}]")))
-        for value, after in steps:
-            few = few_values(value)
-            if few is not None:
-                followed = ((shape, after.with_value(each)) for each, shape in few)
-                moves += [Item(shape, then) for shape, then in followed if then.seen != state.seen]
-            elif self._satisfiable(fresh := both(value, unseen) if state.seen else value):
-                moves.append(Item(fresh, after, after.size != self._arrays.max_items))
-        return moves
+        return [move for moves in self._moves_by_cell(state) for move in moves]
 
     @metered
     def shortest_moves(self, state: Position) -> list[Item]:
         """Return few moves, among which is the first of a shortest way to write more and end."""
-        moves = self.moves(state)
+        moves = [
+            move
+            for moves in self._moves_by_cell(state)
+            # A handful of values come shortest first.
+            for move in (moves[:1] if moves[0].after.seen is not state.seen else moves)
+        ]
         if self._owed(state) and state.size >= self._uniform_from:
             # The items from here on can come in any order, so let a missing match come first.
             pairs = enumerate(zip(self._arrays.contains, state.matches, strict=True))
             owing = next(number for number, (each, count) in pairs if count < each.low)
             moves = [move for move in moves if move.after.matches[owing] > state.matches[owing]]
-        if not self._arrays.unique:
-            return moves
-        shortest_of_cell: dict[tuple[Position, Shape | None], Item] = {}
-        for move in sorted(moves, key=lambda move: _newest(move.after, state)):
-            key = move.after._replace(seen=state.seen), move.value if move.remember else None
-            shortest_of_cell.setdefault(key, move)
-        return list(shortest_of_cell.values())
+        return moves
+
+    @metered
+    def distinct_owed(self, state: Position) -> int:
+        """Return how many items are owed, if any unseen scalars will do for them; else 0."""
+        arrays = self._arrays
+        if not arrays.unique or arrays.prefix or arrays.contains or arrays.min_items < 2:
+            return 0
+        if not isinstance(self._sieve(arrays.rest), Sieve) or any(
+            isinstance(each, Arrays | Objects)
+            or (isinstance(each, Numbers) and not is_run_of_integers(each))
+            for each in expand(arrays.rest)
+        ):
+            return 0
+        return max(arrays.min_items - state.size, 0)
+
+    def next_shapes(self, state: Position) -> list[Shape]:
+        """Return shapes that hold every item that may come next."""
+        return [value for value, _ in self._steps(state)]
 
     @metered
     def surely_goes_on(self, after: Position) -> bool:
         """Tell whether an item can follow a move to `after`, whichever value that remembers."""
-        enough = len(after.seen) + 2
         return any(
-            count_values(value, enough, self._satisfiable)[0] == enough and self.can_finish(then)
+            self._has_values(value, after.seen.size + 2) and self.can_finish(then)
             for value, then in self._steps(after)
         )
 
     def can_finish(self, state: Position) -> bool:
         """Search for items that end the array."""
         arrays = self._arrays
-        stack = [state._replace(seen=frozenset())]
+        stack = [state._replace(seen=_NONE_SEEN)]
         visited = set(stack)
         while stack:
             spend()
@@ -153,6 +166,45 @@ class Items:
             visited.update(following)
             stack += sorted(following, key=lambda after: sum(after.matches))
         return False
+
+    def _moves_by_cell(self, state: Position) -> Iterator[list[Item]]:
+        for value, after in self._steps(state):
+            if not self.can_finish(after):
+                continue
+            if not self._arrays.unique:
+                moves = [Item(value, after)]
+            elif isinstance(sieve := self._sieve(value), Sieve):
+                remember = after.size != self._arrays.max_items
+                moves = [
+                    Item(part, after, remember, *but) for part, *but in sieve.unseen(state.seen)
+                ]
+            else:
+                unseen = [pair for pair in sieve if not state.seen.holds(pair[0])]
+                spend(len(unseen) / 4)
+                moves = [Item(shape, after.with_value(each)) for each, shape in unseen]
+            if moves:
+                yield moves
+
+    def _sieve(self, shape: Shape) -> Sieve | list[tuple[Any, Shape]]:
+        """Return the values, if they are a handful, and else what takes out those seen."""
+        found = self._sieves.get(shape)
+        if found is None:
+            few = few_values(shape)
+            found = self._sieves[shape] = (
+                Sieve(shape, self._satisfiable)
+                if few is None
+                else sorted(few, key=lambda pair: len(json.dumps(pair[0])))
+            )
+        return found
+
+    def _has_values(self, shape: Shape, wanted: int) -> bool:
+        """Count twice as far as is asked, so that a long array does not count at every item."""
+        count, asked = self._counts.get(shape, (0, 0))
+        if count == asked < wanted:
+            asked = 2 * wanted
+            count, _ = count_values(shape, asked, self._satisfiable)
+            self._counts[shape] = count, asked
+        return count >= wanted
 
     def _coasts(self, state: Position) -> bool:
         """Tell whether one cell plainly fills all the rest, which spares a long search."""
@@ -227,8 +279,3 @@ class Items:
         positions = (*arrays.prefix, arrays.rest)
         atoms = split(ANYTHING, enumerate([*tests, *positions]), self._satisfiable)
         return [atom for atom in atoms if atom.passed >> len(tests)]
-
-
-def _newest(after: Position, before: Position) -> int:
-    """Return the length of the value that a move adds to those seen."""
-    return sum(map(len, after.seen - before.seen))

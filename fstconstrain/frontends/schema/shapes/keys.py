@@ -1,5 +1,7 @@
 """Sorts the keys of a set of objects into those known by name and classes of all the others."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,6 +17,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     both,
     constants,
     negate,
+    target,
 )
 from fstconstrain.frontends.schema.shapes.strings import has_strings, meet_strings, sample_strings
 from fstconstrain.frontends.schema.shapes.work import spend
@@ -26,8 +29,8 @@ class Key(NamedTuple):
 
     names: str | tuple[Strings, ...]
     value: Shape
-    tests: tuple[Shape, ...] = ()
-    """For each exclusion, the values that keep an object inside it."""
+    tests: Mapping[int, Shape] = {}
+    """For each exclusion that speaks of the key, the values that keep an object inside it."""
 
 
 def all_keys(
@@ -67,16 +70,22 @@ def _named_keys(objects: Objects, exclusions: list[Objects]) -> tuple[list[Key],
     """Return the keys that matter by name, declared ones first, and all the names mentioned."""
     names = dict.fromkeys([*objects.properties, *objects.required])
     needed = set(names)
-    for each in exclusions:
+    naming: dict[str, list[int]] = defaultdict(list)
+    for number, each in enumerate(exclusions):
         spend(1 + len(each.properties) // 16)
         names.update(dict.fromkeys([*each.properties, *each.required]))
         needed.update(each.required)
+        for name in each.properties:
+            naming[name].append(number)
+    ruling = [number for number, each in enumerate(exclusions) if each.rules]
     keys = []
     for name in names:
         value = value_of(objects, name) if _may_appear(objects, name) else NEVER
         if value is not NEVER or name in needed:
-            spend(len(exclusions) // 8)
-            keys.append(Key(name, value, tuple(_surely_tested(each, name) for each in exclusions)))
+            numbers = sorted({*naming.get(name, ()), *ruling})
+            spend(len(numbers) // 8)
+            tests = ((number, _surely_tested(exclusions[number], name)) for number in numbers)
+            keys.append(Key(name, value, _telling(tests)))
     return keys, frozenset(names)
 
 
@@ -100,8 +109,12 @@ def other_keys(
         value, *tests = (_ruled_value(owner, matched) for owner in owners)
         if satisfiable(value):
             for names in _without(cell.shape, known, plenty):
-                keys.append(Key(names, value, tuple(tests)))
+                keys.append(Key(names, value, _telling(enumerate(tests))))
     return keys
+
+
+def _telling(tests: Iterable[tuple[int, Shape]]) -> dict[int, Shape]:
+    return {number: test for number, test in tests if target(test) is not ANYTHING}
 
 
 def _may_appear(objects: Objects, name: str) -> bool:

@@ -5,11 +5,14 @@ This is a state machine without dead ends, and it knows nothing of punctuation.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
+from fstconstrain.expression.text_set import NO_TEXTS, TextSet
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable, set_bits
 from fstconstrain.frontends.schema.shapes.keys import Key
 from fstconstrain.frontends.schema.shapes.model import Objects, Shape, Strings
+from fstconstrain.frontends.schema.shapes.weights import Weights
 from fstconstrain.limits import check_limit
 
 KeyOrder = Literal["schema", "flexible", "any"]
@@ -26,17 +29,33 @@ class Progress(NamedTuple):
     """The members so far, up to the number that matters."""
     pending: int = 0
     """A bit for each exclusion that the object is still inside."""
-    taken: frozenset[str] = frozenset()
+    taken: TextSet = NO_TEXTS
     """Undeclared names that must not come again, as something counts on them."""
-    in_order: bool = False
-    """Whether this is on a shortcut, where named keys come in one order only."""
 
     def __hash__(self) -> int:
         # An int is hashed modulo 2**61 - 1, so sets that differ in one bit have just 61 hashes.
-        return hash((self.left % _LARGE_PRIME, *self[1:]))
+        left, size, pending, taken = self
+        return hash((left % _LARGE_PRIME, size, pending % _LARGE_PRIME, taken.digest))
 
     def with_name(self, name: str) -> Progress:
-        return self._replace(taken=self.taken | {name})
+        return self._replace(taken=self.taken.with_text(name))
+
+
+Picks = tuple[tuple[int, Shape], ...]
+"""Named keys by index, each with the values that it is to have."""
+SizeOf = Callable[[int, Shape], int | None]
+"""Gives the fewest bytes for such a member, where it can."""
+
+
+class Ending(NamedTuple):
+    """The members of a shortest way to end, which are written in the order of their keys."""
+
+    plain: int
+    """A bit for each key that may have any of its values."""
+    picks: Picks = ()
+
+    def __hash__(self) -> int:
+        return hash((self.plain % _LARGE_PRIME, self.picks))
 
 
 class Member(NamedTuple):
@@ -76,49 +95,62 @@ class Members:
         self._placed = 0
         if key_order == "flexible":
             self._placed = self._bits(objects.placed) & (1 << len(objects.properties)) - 1
-        # A key with a place in the order always leads to the same state, so its move is kept.
-        self._ordered_moves: dict[int, Member] = {}
+        # The keys that have been looked at, and those among them that can have no value.
+        self._checked = 0, 0
 
     def may_end(self, state: Progress) -> bool:
         return not state.left & self._required
 
-    def moves(self, state: Progress) -> list[Member]:
-        """Return every member that may come next."""
+    def offered(self, state: Progress) -> int:
+        """Return a bit for each named key that may come next."""
         # Each free key leads to a state of its own, with a bit for every key.
         if not self._ordered:
             bits = (len(self.keys) - self._placed.bit_count()) * len(self.keys)
             check_limit("max_states", bits >> 11, "the number of keys in any order")
-        moves = []
-        for at, left in self._offered(state):
-            move = self._ordered_moves.get(at)
-            if move is None or move.after.left != left:
-                name, value, _ = self.keys[at]
-                if not (value.satisfiable or self._satisfiable(value)):
-                    continue
-                move = Member(name, value, Progress(left))
-                if self._ordered >> at:
-                    self._ordered_moves[at] = move
-            moves.append(move)
-        for key, left in self._offered_classes(state):
-            moves.append(Member(key.names, key.value, Progress(left)))
-        return moves
+        placed = state.left & self._placed
+        offered = self._in_reach(state.left, self._ordered) & ~(placed & placed - 1)
+        checked, hollow = self._checked
+        if offered & ~checked:
+            for at in set_bits(offered & ~checked):
+                value = self.keys[at].value
+                hollow |= (not (value.satisfiable or self._satisfiable(value))) << at
+            self._checked = checked | offered, hollow
+        return offered & ~hollow
+
+    def moves_by(self, at: int, state: Progress) -> list[Member]:
+        """Return the members with a key that is offered."""
+        key = self.keys[at]
+        return [Member(key.names, key.value, Progress(left_after(at, state.left, self._ordered)))]
+
+    def class_moves(self, state: Progress) -> list[Member]:
+        """Return the members that may come next with a name from a class."""
+        if not self.classes or state.left & self._required & self._ordered:
+            return []
+        after = Progress(state.left & ~self._ordered)
+        return [Member(key.names, key.value, after) for key in self.classes]
+
+    def moves(self, state: Progress) -> list[Member]:
+        """Return every member that may come next."""
+        named = [move for at in set_bits(self.offered(state)) for move in self.moves_by(at, state)]
+        return named + self.class_moves(state)
+
+    def ending(self, state: Progress, size_of: SizeOf) -> Ending | None:
+        """Return a shortest way to end, or None if that takes a search through `shortest_moves`."""
+        return Ending(state.left & self._required)
 
     def shortest_moves(self, state: Progress) -> list[Member]:
         """Return few moves, among which is the first of a shortest way to write more and end."""
-        due = state.left & self._required
-        if not due:
-            return self.moves(state)
-        is_free = not (due & self._ordered or state.in_order)
-        first = (due & self._placed or _beside(self._required ^ due, due)) if is_free else due
-        bit = first & -first
-        name, value, _ = self.keys[bit.bit_length() - 1]
-        return [Member(name, value, Progress(due ^ bit))]
+        return self.moves(state)
 
-    def needed_moves(self, state: Progress, shortest: bool) -> list[Member]:
-        """Return all the moves, or with `shortest` only enough for a shortest ending."""
-        if not shortest:
-            return self.moves(state)
-        return [] if self.may_end(state) else self.shortest_moves(state)
+    def surely_shortest(self, state: Progress) -> int:
+        """Return the keys with which, if they are offered, some shortest ending starts."""
+        return state.left & self._required & ~self._ordered
+
+    def reserve(self, state: Progress, weights: Weights, size_of: SizeOf) -> int | None:
+        """Bound the weight of the value of any key that is offered, and of the ending after it."""
+        return weights.of_dearest_value(self.offered(state)) + weights.of_members(
+            state.left & self._required
+        )
 
     def _bits(self, names: tuple[str, ...]) -> int:
         if not names:
@@ -126,35 +158,12 @@ class Members:
         wanted = set(names)
         return sum([1 << at for at, key in enumerate(self.keys) if key.names in wanted])
 
-    def _offered(self, state: Progress) -> list[tuple[int, int]]:
-        """Return the index of each named key that the order allows, with the keys left after it."""
-        left = state.left
-        ordered = -1 if state.in_order else self._ordered
+    def _in_reach(self, left: int, ordered: int) -> int:
+        """Nothing may jump the first required key that has a place in the order."""
         due = left & self._required & ordered
-        placed = left & self._placed
-        waiting = placed & placed - 1
-        # Nothing may jump the first required key that has a place in the order.
-        return [
-            (at, left >> at + 1 << at + 1 if ordered >> at else left & ~(1 << at | ordered))
-            for at in set_bits(left & ~waiting & ((due & -due) * 2 - 1))
-        ]
-
-    def _offered_classes(self, state: Progress) -> list[tuple[Key, int]]:
-        ordered = -1 if state.in_order else self._ordered
-        if not self.classes or state.left & self._required & ordered:
-            return []
-        return [(key, state.left & ~ordered) for key in self.classes]
+        return left & ((due & -due) * 2 - 1)
 
 
-def _beside(taken: int, due: int) -> int:
-    """Return the bits of `due` that share the smallest aligned block with a bit of `taken`.
-
-    Filling such blocks first makes the shortcuts from n sibling states meet, in n log n states
-    in all. Taking the lowest bit first would keep them apart for n squared.
-    """
-    size, width = 1 << (taken | due).bit_length().bit_length(), 1
-    while taken and not taken & due:
-        lower_halves = ((1 << size) - 1) // ((1 << width) + 1)
-        taken |= (taken & lower_halves) << width | taken >> width & lower_halves
-        width *= 2
-    return taken & due or due
+def left_after(at: int, left: int, ordered: int) -> int:
+    """Return the keys that may still come after one of those `left`."""
+    return left >> at + 1 << at + 1 if ordered >> at else left & ~(1 << at | ordered)

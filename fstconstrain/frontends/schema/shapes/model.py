@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.expression.text_set import TextSet
 from fstconstrain.frontends.schema.errors import Place
 from fstconstrain.frontends.schema.shapes.work import spend
 
@@ -22,11 +23,12 @@ Number = int | float
 class Shape:
     """A set of values. Shapes may be cyclic, and compare by identity.
 
-    The three attributes are caches. Each is only ever set to its final value, so threads may race.
+    The attributes are caches. Each is only ever set to its final value, so threads may race.
     """
 
     expansion: tuple[Alternative, ...] | None = None
     satisfiable: bool | None = None
+    live: tuple[Alternative, ...] | None = None
     negation: Shape | None = None
 
 
@@ -116,7 +118,7 @@ class Strings(NamedTuple):
     max_length: int | None = None
     patterns: tuple[Pattern, ...] = ()
     not_patterns: tuple[Pattern, ...] = ()
-    excluded: frozenset[str] = frozenset()
+    excluded: frozenset[str] | TextSet = frozenset()
     values: tuple[str, ...] | None = None
 
 

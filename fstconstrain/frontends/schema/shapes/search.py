@@ -1,7 +1,13 @@
 """Decides which shapes hold a value. For recursive shapes that is a least fixed point."""
 
+from collections.abc import Iterable
+
 from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable
+from fstconstrain.frontends.schema.shapes.conditional_members import (
+    ConditionalMembers,
+    are_conditions,
+)
 from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers
 from fstconstrain.frontends.schema.shapes.items import Items, Run
 from fstconstrain.frontends.schema.shapes.keys import (
@@ -39,7 +45,9 @@ def alternatives(shape: Shape) -> tuple[Alternative, ...]:
     shape = target(shape)
     if shape.satisfiable and shape.expansion is not None and len(shape.expansion) == 1:
         return shape.expansion
-    return _live_alternatives(shape)
+    if shape.live is None:
+        shape.live = _live_alternatives(shape)
+    return shape.live
 
 
 def members_of(objects: Objects, key_order: KeyOrder = "schema", leading: int = 0) -> Members:
@@ -92,20 +100,54 @@ def plain_run(arrays: Arrays) -> Run | None:
     )
 
 
+def is_shallow(shape: Shape, levels: int = 4) -> bool:
+    """Tell whether the least value of each alternative plainly ends within a few levels."""
+    for each in alternatives(shape):
+        parts: Iterable[Shape] = ()
+        if isinstance(each, Objects):
+            if _is_counted(each):
+                return False
+            parts = (value_of(each, name) for name in each.required)
+        elif isinstance(each, Arrays):
+            if each.contains or (each.unique and each.min_items > 1):
+                return False
+            parts = (*each.prefix, each.rest)[: each.min_items]
+        if not all(levels and is_shallow(part, levels - 1) for part in parts):
+            return False
+    return True
+
+
 def _is_counted(objects: Objects) -> bool:
     return bool(objects.min_properties or objects.exclusions) or objects.max_properties is not None
 
 
 def _near_exclusions(objects: Objects) -> list[Objects]:
-    return [each for each in objects.exclusions if not are_apart(objects, each)]
+    required = set(objects.required)
+
+    def is_near(exclusion: Objects) -> bool:
+        if exclusion.rules:
+            return not are_apart(objects, exclusion)
+        shared = tuple(name for name in exclusion.properties if name in required)
+        return not are_apart(Objects(objects.properties, shared, objects.rules), exclusion)
+
+    return list(filter(is_near, objects.exclusions))
 
 
 @metered
 def _general_members(objects: Objects, key_order: KeyOrder) -> Members:
     exclusions = _near_exclusions(objects)
     if exclusions or objects.min_properties or objects.max_properties is not None:
-        return CountedMembers(objects, exclusions, key_order, is_satisfiable)
+        return _counted_members(objects, exclusions, key_order, is_satisfiable)
     return Members(objects, *all_keys(objects, [], 0, is_satisfiable), key_order, is_satisfiable)
+
+
+def _counted_members(
+    objects: Objects, exclusions: list[Objects], key_order: KeyOrder, satisfiable: Satisfiable
+) -> CountedMembers:
+    kind = (
+        ConditionalMembers if exclusions and are_conditions(objects, exclusions) else CountedMembers
+    )
+    return kind(objects, exclusions, key_order, satisfiable)
 
 
 @metered
@@ -119,7 +161,7 @@ def _holds_value(alternative: Alternative, satisfiable: Satisfiable) -> bool:
             return False
         if not _is_counted(alternative):
             return True
-        members = CountedMembers(alternative, _near_exclusions(alternative), "any", satisfiable)
+        members = _counted_members(alternative, _near_exclusions(alternative), "any", satisfiable)
         return members.can_finish(members.start)
     if isinstance(alternative, Arrays):
         if alternative.not_unique:

@@ -15,6 +15,7 @@ from fstconstrain.expression.nodes import (
     Repeat,
     Sequence,
 )
+from fstconstrain.expression.text_set import TextSet
 from fstconstrain.frontends.schema.shapes.model import Strings, lesser
 from fstconstrain.frontends.schema.shapes.work import spend
 from fstconstrain.limits import bounded_cache
@@ -95,9 +96,15 @@ def string_language(
     parts = [spell(part) for part in _required_languages(strings)]
     parts += [Complement(spell(pattern.wide)) for pattern in strings.not_patterns]
     if strings.excluded:
-        excluded = Strings(values=tuple(sorted(strings.excluded)))
-        parts.append(Complement(string_language(excluded, spell)))
+        parts.append(Complement(spell(excluded_language(strings))))
     return build.intersect(*parts)
+
+
+def excluded_language(strings: Strings) -> Expression:
+    """Return the decoded strings that are left out one by one."""
+    if isinstance(strings.excluded, TextSet):
+        return strings.excluded
+    return build.choice(map(build.literal, strings.excluded))
 
 
 def has_strings(strings: Strings) -> bool:

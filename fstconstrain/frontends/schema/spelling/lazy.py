@@ -1,8 +1,19 @@
 """A rule that stands for a call."""
 
 from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 from fstconstrain.expression.nodes import Expression, Rule
+
+_Writer = TypeVar("_Writer")
+_writers: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()
+
+
+def shared(make: Callable[..., _Writer], *arguments: Hashable) -> _Writer:
+    """Return one writer for as long as its rules live, so that a body and a shortcut share them."""
+    writer: _Writer | None = _writers.get((make, arguments))
+    return _writers.setdefault((make, arguments), make(*arguments)) if writer is None else writer
 
 
 class Lazy(Rule):

@@ -11,7 +11,7 @@ from fstconstrain.expression.build import literal, optional, repeat, sequence
 from fstconstrain.expression.nodes import Choice, Expression, Rule, Sequence
 from fstconstrain.frontends.schema.shapes import Objects, Shape, Strings, is_satisfiable
 from fstconstrain.frontends.schema.spelling.layout import Punctuation
-from fstconstrain.frontends.schema.spelling.name_trie import NameTrie
+from fstconstrain.frontends.schema.spelling.name_trie import Entry, NameTrie
 from fstconstrain.frontends.schema.spelling.strings import closed_string, closed_string_except
 
 _QUOTE = literal('"')
@@ -98,15 +98,19 @@ class PlainObjects:
         elif due - index < _MANY_KEYS:
             members = Choice(tuple(self._members[index : due + 1]))
         else:
-            members = Choice((self._name_trie().between(index, due), *self._members[due : due + 1]))
+            optional_ones = self._name_trie().among((1 << due) - (1 << index))
+            members = Choice((optional_ones, *self._members[due : due + 1]))
         more = Sequence((before, _QUOTE, members))
         return Choice((close, more)) if may_end else more
 
     def _name_trie(self) -> NameTrie:
         if self._trie is None:
-            pairs = zip(self._names, self._members, strict=False)
-            entries = [(quoted(name)[1:], member.items[1]) for name, member in pairs]
-            self._trie = NameTrie(entries, list(range(len(entries))))
+            self._trie = NameTrie(
+                [
+                    Entry(quoted(name)[1:], self._members[at].items[1], at)
+                    for at, name in enumerate(self._names)
+                ]
+            )
         return self._trie
 
 

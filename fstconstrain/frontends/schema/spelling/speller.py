@@ -1,6 +1,7 @@
 """Writes shapes in a syntax of brackets and commas. `Speller` itself writes JSON."""
 
 import json
+from collections.abc import Mapping
 from functools import partial
 from json.encoder import encode_basestring as quoted
 from typing import Any
@@ -29,7 +30,7 @@ from fstconstrain.frontends.schema.shapes.model import BARE_TYPES, Scalars
 from fstconstrain.frontends.schema.spelling.constants import split_off_constants
 from fstconstrain.frontends.schema.spelling.containers import ArraySpeller, ObjectSpeller
 from fstconstrain.frontends.schema.spelling.layout import Layout, Spacing, punctuation
-from fstconstrain.frontends.schema.spelling.lazy import Lazy
+from fstconstrain.frontends.schema.spelling.lazy import Lazy, shared
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
 from fstconstrain.frontends.schema.spelling.plain_objects import PlainObjects
 from fstconstrain.frontends.schema.spelling.strings import string_expression
@@ -41,6 +42,8 @@ _FEW_VALUES = 8
 
 class Speller:
     """Turns shapes into rules, each of which is only built when generation reaches it."""
+
+    openings: Mapping[type, bytes] = {Strings: b'"', Arrays: b"[", Objects: b"{"}
 
     def __init__(self, layout: Layout, key_order: KeyOrder) -> None:
         self.layout = layout
@@ -85,12 +88,12 @@ class Speller:
             marks = punctuation(self.spacing(depth), "{", "}")
             spell = partial(self.value, depth=depth + 1)
             return PlainObjects(objects, extra_value(objects), marks, spell).whole(shortest)
-        return ObjectSpeller(self, objects, depth).whole(shortest)
+        return shared(ObjectSpeller, self, objects, depth).whole(shortest)
 
     def arrays(self, arrays: Arrays, depth: int, shortest: bool) -> Expression:
         run = plain_run(arrays)
         if run is None:
-            return ArraySpeller(self, arrays, depth).whole(shortest)
+            return shared(ArraySpeller, self, arrays, depth).whole(shortest)
         marks = punctuation(self.spacing(depth), "[", "]")
         filled = NOTHING
         if run.low or not shortest:

@@ -8,6 +8,7 @@ from fstconstrain.expression.build import chars, choice, literal, repeat, sequen
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.respell import respell
+from fstconstrain.expression.text_set import TextSet
 from fstconstrain.expression.words import words
 from fstconstrain.frontends.schema.shapes import Strings, string_language
 from fstconstrain.limits import bounded_cache
@@ -71,6 +72,8 @@ def closed_string(value: str) -> Expression:
 
 def closed_string_except(among: Strings, values: Iterable[str]) -> Expression:
     """Match any other string of `among` after its opening quote."""
+    if isinstance(values, TextSet):
+        return subtract(_canonical(among), sequence(respell(values, _spell), _QUOTE))
     return subtract(_canonical(among), choice(map(closed_string, values)))
 
 

@@ -4,7 +4,6 @@ A node is matched from just after the `:` or `-` that introduces it, to the end 
 """
 
 from enum import Enum, auto
-from functools import partial
 from typing import Any, NamedTuple
 
 from fstconstrain.automata import shortest_text
@@ -14,24 +13,16 @@ from fstconstrain.expression.build import (
     choice,
     literal,
     optional,
-    repeat,
-    separated,
     sequence,
 )
-from fstconstrain.expression.nodes import Capture, Expression
+from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.shapes import (
     Arrays,
     Booleans,
-    Item,
-    Items,
     KeyOrder,
-    Member,
-    Members,
     Null,
     Numbers,
     Objects,
-    Position,
-    Progress,
     Shape,
     Strings,
     alternatives,
@@ -39,7 +30,9 @@ from fstconstrain.frontends.schema.shapes import (
     members_of,
     target,
 )
-from fstconstrain.frontends.schema.spelling.lazy import Lazy
+from fstconstrain.frontends.schema.spelling.items import ItemWriter
+from fstconstrain.frontends.schema.spelling.lazy import Lazy, shared
+from fstconstrain.frontends.schema.spelling.members import Forms, MemberWriter
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
 from fstconstrain.frontends.schema.yaml.plain import Margin, line_break
 from fstconstrain.frontends.schema.yaml.strings import (
@@ -50,12 +43,10 @@ from fstconstrain.frontends.schema.yaml.strings import (
     string_styles,
     text_styles,
 )
-from fstconstrain.limits import check_limit
 
 _INDENT = 2
 # PyYAML recurses for each level, so a node that is indented further may only be a shortest one.
 _MAX_COLUMN = 300
-_FIRST_SEARCH_DEPTH = 8
 _SPACE, _COLON, _DASH = literal(" "), literal(":"), literal("-")
 
 
@@ -75,22 +66,17 @@ class Site(NamedTuple):
     after: After = After.NOTHING
     column: int = 0
     """Where the entry that holds the node starts."""
-    levels: int | None = None
-    """How many more blocks may open. Only the search for a shortest text sets a bound."""
     past_margin: bool = False
     """Whether this is the search for the one text that a node beyond `_MAX_COLUMN` may have."""
 
     def blocks(self, is_sequence: bool) -> list[tuple[Expression, "Site"]]:
         """List the ways to open a block, each with the site of the values in it."""
-        if self.levels == 0:
-            return []
-        inner = self._replace(levels=self.levels and self.levels - 1)
-        indented = inner._replace(column=self.column + _INDENT)
+        indented = self._replace(column=self.column + _INDENT)
         if self.after is After.NOTHING:
-            return [(EMPTY, inner)]
+            return [(EMPTY, self)]
         if self.after is After.INDICATOR:
             return [(_SPACE, indented)]
-        sites = [inner, indented] if is_sequence else [indented]
+        sites = [self, indented] if is_sequence else [indented]
         return [(line_break(site.column), site) for site in sites]
 
 
@@ -111,39 +97,25 @@ def _node(shape: Shape, site: Site) -> Expression:
 
 def _union(shape: Shape, site: Site, shortest: bool) -> Expression:
     if site.column >= _MAX_COLUMN and not site.past_margin:
-        return literal(_shallow(shape, site._replace(past_margin=True))[1])
+        return literal(shortest_text(_node(shape, site._replace(past_margin=True))) or "")
     inline, blocks = [], []
     for each in alternatives(shape):
         if isinstance(each, Objects):
-            members = members_of(each, site.key_order)
-            inline.append(literal("{}") if members.may_end(members.start) else NOTHING)
             for opening, inner in site.blocks(is_sequence=False):
-                blocks.append(sequence(opening, _Mapping(members, inner).whole(shortest)))
+                mapping = shared(_Mapping, each, inner)
+                inline.append(literal("{}") if mapping.may_be_empty else NOTHING)
+                blocks.append(sequence(opening, mapping.filled(shortest)))
         elif isinstance(each, Arrays):
-            items = items_of(each)
-            inline.append(literal("[]") if items.may_end(items.start) else NOTHING)
             for opening, inner in site.blocks(is_sequence=True):
-                blocks.append(sequence(opening, _Sequence(items, inner).whole(shortest)))
+                listing = shared(_Sequence, each, inner)
+                inline.append(literal("[]") if listing.may_be_empty else NOTHING)
+                blocks.append(sequence(opening, _DASH, listing.filled(shortest)))
         else:
             inline.append(_scalars(each, site))
-    if shortest and site.levels is None and choice(blocks) is not NOTHING:
-        return _shallow(shape, site)[0]
     if site.after is After.NOTHING:
         # PyYAML ends a document that is one plain scalar with this mark.
         return choice([sequence(choice(inline), optional(literal("\n..."))), *blocks])
     return choice([sequence(_SPACE, choice(inline)), *blocks])
-
-
-def _shallow(shape: Shape, site: Site) -> tuple[Expression, str]:
-    """Return a node's values of few levels, and their shortest text.
-
-    A search needs that bound, since a recursive shape has new rules at every indentation.
-    """
-    levels = _FIRST_SEARCH_DEPTH
-    while (text := shortest_text(node := _node(shape, site._replace(levels=levels)))) is None:
-        levels *= 2
-        check_limit("max_states", levels, "the depth of the shortest document")
-    return node, text
 
 
 def _scalars(scalars: Null | Booleans | Numbers | Strings, site: Site) -> Expression:
@@ -159,53 +131,30 @@ def _scalars(scalars: Null | Booleans | Numbers | Strings, site: Site) -> Expres
     return literal("null")
 
 
-class _Mapping:
-    def __init__(self, members: Members, site: Site) -> None:
-        self._members = members
+class _Mapping(MemberWriter):
+    def __init__(self, objects: Objects, site: Site) -> None:
+        super().__init__()
+        self._members = members_of(objects, site.key_order)
         self._site = site
-        self._newline = line_break(site.column)
+        self._separator, self._close = line_break(site.column), EMPTY
 
-    def whole(self, shortest: bool) -> Expression:
-        """Match the mappings that are not empty."""
-        moves = self._members.needed_moves(self._members.start, shortest)
-        return choice([self._member(move) for move in moves])
-
-    def _member(self, move: Member) -> Expression:
-        options: list[Expression] = []
-        for key, value in self._forms(move):
-            if move.remember:
-                options.append(Capture(key, partial(self._after_key, value, move.after)))
-            else:
-                options.append(sequence(key, value, Lazy(self._rest, move.after)))
-        return choice(options)
-
-    def _forms(self, move: Member) -> list[tuple[Expression, Expression]]:
-        """List the ways to write a key with its colon, each with the value that follows."""
-        simple, explicit = _keys(move.names, self._site.column + _INDENT)
+    def _forms(self, names: str | tuple[Strings, ...], is_captured: bool) -> Forms:
+        """A key ends with its colon, and its form is the site of its value."""
+        simple, explicit = _keys(names, self._site.column + _INDENT)
         forms = [
             (sequence(simple, _COLON), After.KEY),
-            (sequence(literal("? "), explicit, self._newline, _COLON), After.INDICATOR),
+            (sequence(literal("? "), explicit, self._separator, _COLON), After.INDICATOR),
         ]
         return [
-            (key, _node(move.value, self._site._replace(after=after)))
-            for key, after in forms
-            if key is not NOTHING
+            (key, self._site._replace(after=after)) for key, after in forms if key is not NOTHING
         ]
 
-    def _after_key(self, value: Expression, state: Progress, key: bytes) -> Expression:
-        (name,) = load(" " * self._site.column + key.decode())
-        return sequence(value, Lazy(self._rest, state.with_name(name)))
+    def _value(self, form: Site, shape: Shape) -> Expression:
+        return _node(shape, form)
 
-    def _rest(self, state: Progress, shortest: bool) -> Expression:
-        loops, onward = [], []
-        for move in self._members.needed_moves(state, shortest):
-            if move.after == state and not move.remember:
-                loops += [sequence(*form) for form in self._forms(move)]
-            else:
-                onward.append(self._member(move))
-        end = EMPTY if self._members.may_end(state) else NOTHING
-        looping = repeat(sequence(self._newline, choice(loops)))
-        return sequence(looping, choice([end, sequence(self._newline, choice(onward))]))
+    def _read_name(self, key: bytes) -> str:
+        (name,) = load(" " * self._site.column + key.decode())
+        return str(name)
 
 
 def _keys(names: str | tuple[Strings, ...], margin: int) -> tuple[Expression, Expression]:
@@ -226,47 +175,19 @@ def _key_class(names: tuple[Strings, ...], margin: Margin, shortest: bool) -> Ex
     return choice(string_styles(each, margin, shortest) for each in names)
 
 
-class _Sequence:
-    def __init__(self, items: Items, site: Site) -> None:
-        self._items = items
+class _Sequence(ItemWriter):
+    _gap = _after_mark = _close = EMPTY
+    _before_scalar = _SPACE
+
+    def __init__(self, arrays: Arrays, site: Site) -> None:
+        super().__init__()
+        self._items = items_of(arrays)
         self._site = site._replace(after=After.INDICATOR)
-        self._next = sequence(line_break(site.column), _DASH)
+        self._mark = sequence(line_break(site.column), _DASH)
 
-    def whole(self, shortest: bool) -> Expression:
-        """Match the sequences that are not empty."""
-        if shortest and self._items.may_end(self._items.start):
-            return NOTHING
-        return sequence(_DASH, self._after_dash(self._items.start, shortest))
+    def _value(self, shape: Shape) -> Expression:
+        return _node(shape, self._site)
 
-    def _after_dash(self, state: Position, shortest: bool) -> Expression:
-        if run := self._items.run(state):
-            return separated(_node(run.value, self._site), self._next, run.low, run.high)
-        moves = self._items.shortest_moves(state) if shortest else self._items.moves(state)
-        return choice([self._item(move, shortest) for move in moves])
-
-    def _item(self, move: Item, shortest: bool) -> Expression:
-        value = _node(move.value, self._site)
-        if shortest and self._items.may_end(move.after):
-            return value
-        if not move.remember:
-            return sequence(value, Lazy(self._rest, move.after))
-        if not self._items.surely_goes_on(move.after):
-            return Capture(value, partial(self._after_value, move.after))
-        # A plain scalar may end anywhere, so it is only read once the next dash has come.
-        more = Capture(sequence(value, self._next), partial(self._after_next, move.after))
-        return choice([more, value if self._items.may_end(move.after) else NOTHING])
-
-    def _after_value(self, state: Position, text: bytes) -> Expression:
-        return Lazy(self._rest, self._with_item(state, text + b"\n"))
-
-    def _after_next(self, state: Position, text: bytes) -> Expression:
-        return Lazy(self._after_dash, self._with_item(state, text))
-
-    def _with_item(self, state: Position, text: bytes) -> Position:
-        return state.with_value(load(f"{' ' * self._site.column}-{text.decode()}")[0])
-
-    def _rest(self, state: Position, shortest: bool) -> Expression:
-        end = EMPTY if self._items.may_end(state) else NOTHING
-        if shortest and end is EMPTY:
-            return EMPTY
-        return choice([end, sequence(self._next, self._after_dash(state, shortest))])
+    def _read_item(self, text: bytes, is_marked: bool) -> Any:
+        ending = "" if is_marked else "\n"
+        return load(f"{' ' * self._site.column}-{text.decode()}{ending}")[0]

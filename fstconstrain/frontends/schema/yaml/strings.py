@@ -17,12 +17,13 @@ from fstconstrain.expression.build import (
     subtract,
 )
 from fstconstrain.expression.nodes import Complement, Expression
+from fstconstrain.expression.respell import respell
 from fstconstrain.expression.wildcards import YAML_VISIBLE
 from fstconstrain.expression.words import words
 from fstconstrain.frontends.schema.backslashes import spell_strings, spell_text
 from fstconstrain.frontends.schema.shapes import Strings, string_language
 from fstconstrain.frontends.schema.shapes.model import lesser
-from fstconstrain.frontends.schema.shapes.strings import has_strings
+from fstconstrain.frontends.schema.shapes.strings import excluded_language, has_strings
 from fstconstrain.frontends.schema.yaml.plain import (
     LINE_CHARACTERS,
     MAX_KEY_STEPS,
@@ -120,7 +121,7 @@ def _plain(strings: Strings, margin: Margin) -> Expression:
         spelled = spell_strings(_as_key(strings, margin, MAX_KEY_STEPS), folding)
         return intersect(plain_text(margin), not_typed, spelled)
     # One loop, less a few words, shares its masks with every other constraint.
-    excluded = spell_strings(Strings(values=tuple(strings.excluded)), folding)
+    excluded = respell(excluded_language(strings), folding)
     return intersect(plain_text(margin, fits_key=margin is None), not_typed, Complement(excluded))
 
 

@@ -1,0 +1,175 @@
+# Which tokens leave an output that can be finished in time: a row's own walk, with a stricter test.
+#
+# A *route* is a part of the state after a token. A token fits if the witness of one of its routes
+# takes no more tokens than there are to spare.
+
+# Up to this many tokens of a label that its bound cannot admit are left to be judged one by one.
+cdef Py_ssize_t FEW_DOUBTS = 1200
+# Text before a witness may join its first tokens, and so save a few.
+cdef int64_t JOINED_TOKENS = 2
+cdef int MAX_CODE_STATES = 100
+cdef int64_t NEVER = unreachable() >> LENGTH_SHIFT
+
+
+cdef enum Fit:
+    FITS
+    TOO_LONG
+    DOUBTFUL   # the bound does not fit, and a plan might
+
+
+@cython.final
+@cython.no_gc
+cdef class Allowance:
+    """The test for one state. It has no shortcut that depends on earlier visits."""
+
+    cdef TokenCounts counts
+    cdef ShortestPaths paths
+    cdef ShortestPaths ideal_paths  # over every byte; None if the vocabulary has them all
+    cdef dict codes
+    cdef int64_t spare
+    # A spent cap leaves only its shortest text in bytes, so bytes count up to this part, if any.
+    cdef Term beyond_caps
+    cdef int64_t worst       # with this many to spare, all that has passed would pass again
+    cdef bint has_refused
+    cdef TokenList doubtful
+    cdef int32_t traced      # the token whose routes are wanted, if `routes` is a list
+    cdef list routes
+    cdef Term last_head
+    cdef Term last_tail
+    cdef Fit last_fit
+
+    cdef bint admits(self, const int32_t* ids, Py_ssize_t count, Term head, Term tail) except -1:
+        """Judge tokens that lead to `head` and then `tail`."""
+        cdef Py_ssize_t index
+        if head is not self.last_head or tail is not self.last_tail:
+            self.last_fit = self.fit(head, tail)
+            self.last_head, self.last_tail = head, tail
+        if self.last_fit == DOUBTFUL:
+            self.doubtful.extend(ids, count)
+        if self.routes is not None:
+            for index in range(count):
+                if ids[index] == self.traced:
+                    self.routes.append(concat(head, tail))
+        return self.last_fit == FITS
+
+    cdef Fit fit(self, Term head, Term tail) except *:
+        cdef int64_t top = self.in_bytes(head)
+        if self.covers(top, tail):
+            return FITS
+        cdef Term route = concat(head, tail)
+        cdef int64_t length = self.in_bytes(route)
+        if self.covers(0, route):
+            return FITS
+        if route.traits & (CAPTURES | HOLDS_TEXT) == CAPTURES and self.beyond_caps is None:
+            if self.spare >= 0 and self.passes(self.counts.exact(route) >> LENGTH_SHIFT):
+                return FITS
+        self.has_refused = True
+        if length == NEVER or self.spare < 0 or self.beyond_caps is not None:
+            return DOUBTFUL
+        if route.traits & HOLDS_TEXT:
+            return DOUBTFUL
+        if self.ideal_paths is not None and self.ideal_paths.cost(route) >> LENGTH_SHIFT < length:
+            return DOUBTFUL
+        return TOO_LONG
+
+    cdef bint covers(self, int64_t top, Term tail) except -1:
+        """Tell whether `top` tokens, and then the witness of `tail`, fit."""
+        if self.passes(top + self.in_bytes(tail)):
+            return True
+        while self.beyond_caps is not None and tail is not self.beyond_caps:
+            if tail.kind != CONCAT or top > self.spare:
+                return False
+            top, tail = top + self.in_bytes(tail.left), tail.right
+        return top <= self.spare and self.passes(top + self.in_tokens(tail))
+
+    cdef inline bint passes(self, int64_t need) noexcept:
+        if need > self.spare:
+            return False
+        self.worst = max(self.worst, need)
+        return True
+
+    cdef inline int64_t in_bytes(self, Term term) except -1:
+        return self.paths.ceiling(term, 0) >> LENGTH_SHIFT
+
+    cdef inline int64_t in_tokens(self, Term term) except -1:
+        return self.counts.ceiling(term, 0) >> LENGTH_SHIFT
+
+    cdef bint admits_label(self, Label label, Term real, Term tail) except -1:
+        """Tell whether all of a label fits, where `real` is its head and `tail` what follows."""
+        cdef int64_t finish = label.longest_finish(self.paths)
+        if real is label.head and not real.traits & CAPTURES:
+            return self.covers(finish, tail)
+        if self.covers(finish + self.in_bytes(real), tail):
+            return True
+        if self.beyond_caps is not None:
+            return False
+        if real.traits & CAPTURES:
+            return self.covers(finish + self.in_tokens(real), tail)
+        return (
+            real.kind == REPEAT and self.in_bytes(real) < NEVER >> 1 and self.is_code(real.left)
+            and self.covers(finish + self.counts.most_for_copies(real.left, real.low), tail)
+        )
+
+    cdef bint is_code(self, Term body) except -1:
+        """Tell whether no text of `body` starts another, so that its copies have one reading."""
+        known = self.codes.get(body)
+        if known is None:
+            known = self.codes[body] = has_no_prefixes(body)
+        return known
+
+    cdef list share_of(self, Labels labels, Label label, Term real, Term tail, Trie trie):
+        """Return the classes that fit, of a label that does not fit as a whole."""
+        cdef list fitting = []
+        cdef TokenSet members
+        cdef Term state
+        cdef Fit fit
+        cdef bint is_sealed = real.traits & CAPTURES
+        if self.beyond_caps is not None or self.spare < 0:
+            self.has_refused = True
+            if label.inside.count <= FEW_DOUBTS:
+                label.inside.list_in(self.doubtful)
+            return fitting
+        if self.ideal_paths is None and not tail.traits & CAPTURES:
+            if self.in_tokens(tail) > self.spare + JOINED_TOKENS:
+                self.has_refused = True
+                return fitting
+        # Each captured text is a state of its own, so those are judged by the bare head.
+        for state, members in labels.classes(label, label.head if is_sealed else real):
+            if is_sealed:
+                fits = self.covers(self.in_bytes(state) + self.in_tokens(real), tail)
+                fit = FITS if fits else DOUBTFUL if label.inside.count <= FEW_DOUBTS else TOO_LONG
+            else:
+                state = run(real, (<bytes>trie.tokens[members.any_token()])[label.depth :])
+                if state is fail:
+                    continue
+                fit = self.fit(state, tail)
+            if fit == FITS:
+                fitting.append(members)
+            else:
+                self.has_refused = True
+                if fit == DOUBTFUL:
+                    members.list_in(self.doubtful)
+        return fitting
+
+    cdef int trace(self, Label label, Term real, Term tail, Trie trie) except -1:
+        if self.routes is not None and label.inside.holds(self.traced):
+            rest = run(real, (<bytes>trie.tokens[self.traced])[label.depth :])
+            self.routes.append(concat(rest, tail))
+        return 0
+
+
+cdef bint has_no_prefixes(Term start) except -1:
+    cdef set seen = {start}
+    cdef list pending = [start]
+    cdef Term term
+    cdef int byte
+    while pending:
+        term = <Term>pending.pop()
+        ensure_open(term)
+        if term.nullable and not is_blank(&term.first) or len(seen) > MAX_CODE_STATES:
+            return False
+        for byte in range(256):
+            if holds(&term.first, byte) and follow(term, byte, 0) not in seen:
+                pending.append(follow(term, byte, 0))
+                seen.add(pending[-1])
+    return True

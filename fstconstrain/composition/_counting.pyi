@@ -1,0 +1,6 @@
+from fstconstrain.automata._shortest import Measure, ShortestPaths
+from fstconstrain.vocabulary._trie import Trie
+
+class TokenCounts(Measure):
+    def __init__(self, trie: Trie, paths: ShortestPaths) -> None: ...
+    def renewed(self, paths: ShortestPaths) -> TokenCounts: ...
