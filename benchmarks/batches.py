@@ -7,6 +7,7 @@ instance. At each step all take their next token, so most masks are first visits
 """
 
 import argparse
+import gc
 import json
 import random
 import statistics
@@ -126,6 +127,7 @@ def main():
     vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
     cases = read_cases(arguments.corpus, tokenizer)
     requests = start_requests(tokenizer, vocabulary, cases, arguments.requests)
+    gc.freeze()  # As servers do. Or one collection of the corpus would count as a mask's time.
     report_applying(report_filling(vocabulary, *requests), vocabulary.size, arguments.device)
 
 

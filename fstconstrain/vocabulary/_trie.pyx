@@ -14,6 +14,9 @@ from array import array
 
 from fstconstrain.errors import ConstraintError
 
+cdef extern from "Python.h":
+    void PyObject_GC_UnTrack(void* container)
+
 # Walks recurse once per byte, so this bounds their use of the C stack.
 MAX_TOKEN_BYTES = 4096
 
@@ -44,6 +47,8 @@ cdef class Trie:
                     f"token {token_id} must be None, or bytes no longer than {MAX_TOKEN_BYTES}"
                 )
             kept.append(token_id)
+        # The collector would take 6 ms of some early mask to find that these hold no cycle.
+        PyObject_GC_UnTrack(<void*>tokens)
         cdef const int32_t[::1] ids = array("i", [*kept, 0])
         self.enter(&ids[0], NULL, 0, len(kept))
 
