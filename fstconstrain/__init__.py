@@ -21,7 +21,14 @@ from fstconstrain.masking import apply_bitmask
 from fstconstrain.vocabulary import ImageTokens, Vocabulary
 
 if TYPE_CHECKING:
-    from fstconstrain.generation import ConstraintLogitsProcessor, Output, Trace, generate, trace
+    from fstconstrain.generation import (
+        ConstraintLogitsProcessor,
+        Output,
+        Trace,
+        generate,
+        stream,
+        trace,
+    )
 
 __all__ = [
     "AnswerWarning",
@@ -59,6 +66,7 @@ __all__ = [
     "regex",
     "set_limits",
     "special_token",
+    "stream",
     "tool_calls",
     "trace",
     "yaml_schema",

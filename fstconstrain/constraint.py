@@ -15,6 +15,7 @@ from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.inspection import Explanation, blame_key_order, character_picture, explain
 from fstconstrain.limits import bounded_recursion, check_limit
+from fstconstrain.partial import Framed, MakeReader, OneOf, PartialParser, Rereading, Silent
 from fstconstrain.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ class Constraint:
         "_depth",
         "_description",
         "_expression",
+        "_make_reader",
         "_read",
         "_recipe",
         "_reorder",
@@ -52,15 +54,20 @@ class Constraint:
         read: Callable[[str], Any] = str,
         to_json_schema: Callable[[], dict[str, Any]] | None = None,
         reorder: Callable[[Any], Expression] | None = None,
+        make_reader: MakeReader | None = None,
     ) -> None:
         """`recipe` makes the constraint anew after pickling; `read` parses a matching text.
 
         `reorder` gives the expression under another `key_order`, for `explain`.
+        `make_reader` is for unfinished texts; without it, only plain text has partial values.
         """
         self._expression = expression
         self._description = description if len(description) <= 200 else f"{description[:197]}..."
         self._recipe = recipe
         self._read = read
+        self._make_reader: MakeReader = make_reader or (
+            partial(Rereading, str) if read is str else Silent
+        )
         self._to_json_schema = to_json_schema
         self._reorder = reorder
         self._depth = 0
@@ -89,6 +96,10 @@ class Constraint:
             reason = self.explain(text, vocabulary=vocabulary).message
             raise ConstraintError(f"the text does not match {self._description}: {reason}")
         return self.read(text)
+
+    def partial_parser(self) -> PartialParser:
+        """Return a parser for one output as it arrives, whose `feed` gives the value so far."""
+        return PartialParser(self._term, self._make_reader())
 
     def explain(self, text: str, *, vocabulary: Vocabulary | None = None) -> Explanation:
         """Show where a text fails to match, and what was expected there."""
@@ -237,7 +248,8 @@ def _concatenation(*operands: Constraint | str) -> Constraint:
     def read(text: str) -> Any:
         return inner.read(text[before : len(text) - after])
 
-    return _combined(_concatenation, "+", operands, expression, read, inner._to_json_schema)
+    framed = partial(Framed, inner._make_reader, before, after)
+    return _combined(_concatenation, "+", operands, expression, read, inner._to_json_schema, framed)
 
 
 def _alternation(*operands: Constraint) -> Constraint:
@@ -250,21 +262,34 @@ def _alternation(*operands: Constraint) -> Constraint:
         return counting[0].read(text) if len(counting) == 1 else text
 
     expression = build.choice(operand.expression for operand in operands)
-    is_text = all(operand._read is str for operand in operands)
-    return _combined(_alternation, "|", operands, expression, str if is_text else read, None)
+    if all(operand._read is str for operand in operands):
+        return _combined(_alternation, "|", operands, expression, str, None)
+    one_of = partial(OneOf, [(operand._term, operand._make_reader) for operand in operands])
+    return _combined(_alternation, "|", operands, expression, read, None, one_of)
 
 
 def _intersection(*operands: Constraint) -> Constraint:
     expression = build.intersect(*(operand._regular("&") for operand in operands))
-    read = next((operand._read for operand in operands if operand._read is not str), str)
-    return _combined(_intersection, "&", operands, expression, read, _schema_among(operands))
+    typed = next((operand for operand in operands if operand._read is not str), operands[0])
+    schema = _schema_among(operands)
+    return _combined(
+        _intersection, "&", operands, expression, typed._read, schema, typed._make_reader
+    )
 
 
 def _difference(*operands: Constraint) -> Constraint:
     kept, *removed = (operand._regular("-") for operand in operands)
     expression = build.subtract(kept, build.choice(removed))
     first = operands[0]
-    return _combined(_difference, "-", operands, expression, first._read, first._to_json_schema)
+    return _combined(
+        _difference,
+        "-",
+        operands,
+        expression,
+        first._read,
+        first._to_json_schema,
+        first._make_reader,
+    )
 
 
 def _schema_among(operands: tuple[Constraint | str, ...]) -> Callable[[], dict[str, Any]] | None:
@@ -281,6 +306,7 @@ def _combined(
     expression: Expression,
     read: Callable[[str], Any],
     to_json_schema: Callable[[], dict[str, Any]] | None,
+    make_reader: MakeReader | None = None,
 ) -> Constraint:
     depth = 1 + max(each._depth for each in operands if isinstance(each, Constraint))
     check_limit("max_nesting", depth, "the nesting of operators")
@@ -290,6 +316,7 @@ def _combined(
         recipe=partial(operation, *operands),
         read=read,
         to_json_schema=to_json_schema,
+        make_reader=make_reader,
     )
     combined._depth = depth
     return combined

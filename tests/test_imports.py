@@ -22,6 +22,7 @@ STAGES = [
     "composition",
     "decoding",
     "inspection",
+    "partial",
     "constraint",
     "frontends",
     "masking",

@@ -11,6 +11,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from fstconstrain.cli.files import read_prompts
 from fstconstrain.cli.models import add_model_arguments, load_model, load_tokenizer
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import AnswerWarning, ConstraintError
+from fstconstrain.partial import Rereading
 
 SUMMARY = "generate under a regex, a schema or a grammar"
 EXAMPLES = r"""examples:
@@ -50,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", metavar="N", type=values.seed, help="make sampling repeatable")
     add("--no-chat-template", action="store_true", help="give the model each prompt as it is")
+    add("--stream", action="store_true", help="print the text of one --prompt as it arrives")
     add("--output", "-o", metavar="FILE", help="where to write (standard output)")
 
 
@@ -57,6 +60,12 @@ def run(arguments: argparse.Namespace) -> int:
     constraint = constraint_from(arguments)
     is_single = arguments.prompts is None
     entries = [(None, arguments.prompt)] if is_single else read_prompts(arguments.prompts)
+    if arguments.stream:
+        if not is_single or arguments.output is not None:
+            raise ConstraintError(
+                "--stream prints the text of one --prompt; drop --prompts and --output"
+            )
+        return _stream(arguments, constraint)
     if arguments.output is not None:
         _check_output(Path(arguments.output))
     outputs = _outputs(arguments, constraint, [prompt for _, prompt in entries])
@@ -78,20 +87,52 @@ def _check_output(path: Path) -> None:
         raise ConstraintError(f"cannot write {path}; name a file in a folder that exists")
 
 
+def _options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Seed the sampler, and return the keywords for `generate`."""
+    import torch
+
+    if arguments.seed is not None:
+        torch.manual_seed(arguments.seed)
+    sampling = {"temperature": arguments.temperature} if arguments.temperature else {}
+    return {
+        "batch_size": arguments.batch_size,
+        "chat_template": not arguments.no_chat_template,
+        "details": True,
+        "on_error": "return",
+        "max_new_tokens": arguments.max_new_tokens,
+        "do_sample": bool(sampling),
+        **sampling,
+    }
+
+
+def _stream(arguments: argparse.Namespace, constraint: Constraint) -> int:
+    tokenizer = load_tokenizer(arguments.model)
+    model = load_model(arguments)
+    from fstconstrain.generation.streaming import stream_with
+
+    as_text, shown = partial(Rereading, str), 0
+    options = _options(arguments)
+    with stream_with(as_text, model, tokenizer, arguments.prompt, constraint, options) as growing:
+        for value in growing:
+            text = value if isinstance(value, str) else f"{value.text}\n"
+            print(text[shown:], end="", flush=True)
+            shown = len(text)
+    if value.error is not None:
+        raise value.error
+    return 0
+
+
 def _outputs(
     arguments: argparse.Namespace, constraint: Constraint, prompts: list[Any]
 ) -> Iterator[Any]:
     """Yield batch by batch, so that an interrupted run keeps what it has made."""
     tokenizer = load_tokenizer(arguments.model)
     model = load_model(arguments)
-    import torch
     from tqdm import tqdm
 
     from fstconstrain.generation.results import Results
 
-    if arguments.seed is not None:
-        torch.manual_seed(arguments.seed)
-    sampling = {"temperature": arguments.temperature} if arguments.temperature else {}
+    options = _options(arguments)
     size = arguments.batch_size
     is_quiet = arguments.quiet or len(prompts) <= size
     finished = []
@@ -100,19 +141,8 @@ def _outputs(
         warnings.catch_warnings(action="ignore", category=AnswerWarning),
     ):
         for start in range(0, len(prompts), size):
-            outputs = fstconstrain.generate(
-                model,
-                tokenizer,
-                prompts[start : start + size],
-                constraint,
-                batch_size=size,
-                chat_template=not arguments.no_chat_template,
-                details=True,
-                on_error="return",
-                max_new_tokens=arguments.max_new_tokens,
-                do_sample=bool(sampling),
-                **sampling,
-            )
+            batch = prompts[start : start + size]
+            outputs = fstconstrain.generate(model, tokenizer, batch, constraint, **options)
             yield from outputs
             finished += [[output] for output in outputs]
             bar.update(len(outputs))

@@ -12,6 +12,7 @@ from fstconstrain.expression.tokens import SpecialToken, TextTokens
 from fstconstrain.frontends.coercion import as_constraint
 from fstconstrain.frontends.markers import checked_text, special, text_before, text_or_special
 from fstconstrain.frontends.regex import text_until
+from fstconstrain.partial import AfterMarker
 
 _MAX_GAP = 4
 
@@ -89,6 +90,7 @@ def after(
         ),
         read=partial(_read_answer, name, separator, gap, constraint),
         to_json_schema=constraint._to_json_schema,
+        make_reader=partial(AfterMarker, constraint._make_reader, name + separator, gap),
     )
 
 

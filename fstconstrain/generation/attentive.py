@@ -11,6 +11,7 @@ from typing import Any
 
 import torch
 
+from fstconstrain.constraint import Constraint
 from fstconstrain.decoding import Automaton, CompiledConstraint
 from fstconstrain.decoding.healing import Taken, count_rewritten
 from fstconstrain.decoding.isolation import Isolated
@@ -78,6 +79,10 @@ class AttentiveProcessor(ConstraintLogitsProcessor):
         ids = torch.as_tensor(getattr(sequences, "sequences", sequences))
         self._beliefs.note_chosen(self._owners(len(ids)), id_rows(ids), ids)
         return super().outputs(ids)
+
+    def constraint_of(self, prompt: int) -> Constraint:
+        constraint: Constraint = self._compiled[prompt].constraint
+        return constraint
 
     def _make_guides(self) -> list[Automaton]:
         assert self.max_new_tokens is not None, "generate always sets a budget"

@@ -107,3 +107,9 @@ def test_forced_endings_get_one_warning_for_the_run(run, command):
     code, _, err = run(*command, "--regex", "[a-z ]+!", *options)
     assert (code, len(err.splitlines())) == (0, 1)
     assert "tokens ran out for prompts[0] ('a'), prompts[1] ('b')" in err
+
+
+def test_streaming_prints_the_same_text(run, command):
+    options = ["--schema", json.dumps(SCHEMA), "--prompt", "Who?"]
+    assert run(*command, *options, "--stream")[:2] == run(*command, *options)[:2]
+    assert run(*command, *options, "--stream", "--output", "out.txt").code == 2

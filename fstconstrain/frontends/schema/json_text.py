@@ -6,6 +6,7 @@ from typing import Any
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
+from fstconstrain.frontends.schema.partial_json import JsonReader
 from fstconstrain.frontends.schema.reading import Unsupported, load_json, read_schema
 from fstconstrain.frontends.schema.shapes import KeyOrder
 from fstconstrain.frontends.schema.shapes.depth import depth_limited
@@ -69,6 +70,7 @@ def json_schema(
         read=read.convert,
         to_json_schema=read.document,
         reorder=lambda order: _speller(layout, order).value(read.shape),
+        make_reader=JsonReader,
     )
 
 
@@ -106,6 +108,7 @@ def json_value(
         recipe=recipe,
         read=load_json,
         to_json_schema=dict,
+        make_reader=JsonReader,
     )
 
 

@@ -10,6 +10,7 @@ from fstconstrain.frontends.schema.reading import Unsupported, read_schema
 from fstconstrain.frontends.schema.reading.extensions import Numeral
 from fstconstrain.frontends.schema.shapes import KeyOrder
 from fstconstrain.frontends.schema.yaml.blocks import document
+from fstconstrain.frontends.schema.yaml.partial import YamlReader
 
 
 def yaml_schema(
@@ -41,6 +42,7 @@ def yaml_schema(
         read=partial(_read, read.convert_value),
         to_json_schema=read.document,
         reorder=partial(document, read.shape),
+        make_reader=YamlReader,
     )
 
 
