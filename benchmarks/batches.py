@@ -59,6 +59,10 @@ def timed(function, device=None):
     return time.perf_counter() - start
 
 
+def take_all(consume, matchers, tokens):
+    assert all(map(consume, matchers, tokens))
+
+
 def report_filling(vocabulary, ours, peers, rests):
     bitmask = np.ones((len(ours), (vocabulary.size + 31) // 32), np.int32)
     executor, indexed = (
@@ -67,19 +71,25 @@ def report_filling(vocabulary, ours, peers, rests):
     )
     fill_theirs = partial(llguidance.numpy.fill_next_token_bitmask_par, executor, indexed, bitmask)
     fill_ours = partial(fc.fill_bitmasks, ours, bitmask)
-    times = []
+    rounds = []
     for step in range(STEPS):
-        times.append((timed(fill_theirs), timed(fill_ours)))
-        for matcher, peer, tokens in zip(ours, peers, rests, strict=True):
-            assert matcher.consume(tokens[step])
-            assert peer.consume_token(tokens[step])
-    print(f"| filling {len(ours)} rows | ours, ms | llguidance, ms | ratio |\n|---|---|---|---|")
-    for name, average, part in [
-        ("first call", statistics.mean, times[:1]),
-        ("later calls, mean", statistics.mean, times[1:]),
-        ("later calls, median", statistics.median, times[1:]),
-    ]:
-        theirs, mine = map(average, zip(*part, strict=True))
+        # Each pair is llguidance's time and ours.
+        filling, again = [[timed(fill_theirs), timed(fill_ours)] for _ in range(2)]
+        tokens = [rest[step] for rest in rests]
+        taking = [
+            timed(partial(take_all, llguidance.LLMatcher.consume_token, peers, tokens)),
+            timed(partial(take_all, fc.Matcher.consume, ours, tokens)),
+        ]
+        rounds.append([filling, again, taking])
+    filling, again, taking = np.array(rounds).transpose(1, 0, 2)
+    print(f"| {len(ours)} requests | ours, ms | llguidance, ms | ratio |\n|---|---|---|---|")
+    for name, (theirs, mine) in {
+        "filling, the first call": filling[0],
+        "filling, later calls, mean": filling[1:].mean(axis=0),
+        "filling, later calls, median": np.median(filling[1:], axis=0),
+        "consuming and filling, mean": (filling[1:] + taking[:-1]).mean(axis=0),
+        "filling the same states again, mean": again.mean(axis=0),
+    }.items():
         print(f"| {name} | {mine * 1e3:.2f} | {theirs * 1e3:.2f} | {mine / theirs:.2f} |")
     return torch.from_numpy(bitmask)
 
