@@ -14,7 +14,7 @@ from fstconstrain.decoding.prefix import Prefixed
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture
 from fstconstrain.errors import ConstraintError
 from fstconstrain.limits import check_limit
-from fstconstrain.vocabulary import Vocabulary
+from fstconstrain.vocabulary import Detokenizer, Vocabulary
 
 if TYPE_CHECKING:
     import pynini
@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 class CompiledConstraint(Composed):
     """An automaton over token ids, worked out on first visit. Threads may share it."""
 
-    def __init__(self, term: Term, vocabulary: Vocabulary, constraint: Any) -> None:
+    def __init__(
+        self, term: Term, vocabulary: Vocabulary, constraint: Any, start: Detokenizer | None = None
+    ) -> None:
         """`constraint` is the source of `term`, with which a pickle compiles it anew."""
         if not isinstance(vocabulary, Vocabulary):
             raise ConstraintError(
@@ -31,7 +33,7 @@ class CompiledConstraint(Composed):
                 "make one with Vocabulary.from_tokenizer(tokenizer, model)"
             )
         self.constraint = constraint
-        super().__init__(term, vocabulary, vocabulary.start)
+        super().__init__(term, vocabulary, start or vocabulary.start)
         if not self.is_spellable():
             raise ConstraintError(
                 f"this vocabulary cannot spell any text that matches {constraint!r}; it "
@@ -59,6 +61,18 @@ class CompiledConstraint(Composed):
         if max_tokens is None:
             return Matcher(automaton, recipe)
         return Matcher(Budget(automaton, max_tokens, "max_tokens"), recipe)
+
+    def continuing(self) -> CompiledConstraint:
+        """Return the automaton for an output that goes on from a prompt.
+
+        If the text has to start with a space, a tokenizer that strips one would need two there.
+        """
+        if not self.detokenizer(self.start).opens_text:
+            return self
+        term = self.start.term
+        if term.names_tokens or term.forced_bytes(1) != b" ":
+            return self
+        return CompiledConstraint(term, self.vocabulary, self.constraint, self.vocabulary.mid_text)
 
     def precompile(self) -> list[Row]:
         """Work out every state of a regular constraint now, and return the distinct rows.

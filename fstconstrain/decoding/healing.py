@@ -17,7 +17,7 @@ from fstconstrain.decoding.forced_tokens import fewest_tokens
 from fstconstrain.decoding.prefix import Prefixed
 from fstconstrain.decoding.protocol import Automaton
 from fstconstrain.errors import ConstraintError, LimitError
-from fstconstrain.vocabulary import Detokenizer, Vocabulary
+from fstconstrain.vocabulary import Detokenizer
 
 Taken = tuple[int, ...]
 """The last tokens of a prompt, which were taken back."""
@@ -139,18 +139,24 @@ def count_rewritten(taken: Taken, new_ids: Sequence[int]) -> int:
     return next((at for at, (one, other) in pairs if one != other), min(len(taken), len(new_ids)))
 
 
-def output_bytes(vocabulary: Vocabulary, taken: Taken, new_ids: Sequence[int]) -> bytes:
+def output_bytes(composed: Composed, taken: Taken, new_ids: Sequence[int]) -> bytes:
     """Return what the ids of a healed generation add to the whole prompt."""
+    vocabulary = composed.vocabulary
     if count_rewritten(taken, new_ids) == len(taken):
-        return vocabulary.bytes_of(new_ids[len(taken) :], vocabulary.start)
+        return vocabulary.bytes_of(new_ids[len(taken) :], composed.detokenizer(composed.start))
     ending = vocabulary.bytes_of(taken, vocabulary.mid_text)
     return vocabulary.bytes_of(new_ids, vocabulary.mid_text)[len(ending) :]
 
 
-def output_ids(vocabulary: Vocabulary, taken: Taken, new_ids: Sequence[int]) -> list[int]:
+def output_ids(composed: Composed, taken: Taken, new_ids: Sequence[int]) -> list[int]:
     """Return ids for that output alone: a token that spans the boundary is spelled anew."""
     count = count_rewritten(taken, new_ids)
     if count in (len(taken), len(new_ids)):
         return list(new_ids[count:])
-    inside = fewest_tokens(output_bytes(vocabulary, taken, new_ids[: count + 1]), vocabulary.start)
+    vocabulary, start = composed.vocabulary, composed.detokenizer(composed.start)
+    rest = output_bytes(composed, taken, new_ids[: count + 1])
+    # If possible, it reads the same after the prompt as it does alone.
+    inside = fewest_tokens(rest, vocabulary.mid_text)
+    if vocabulary.bytes_of(inside, start) != rest:
+        inside = fewest_tokens(rest, start)
     return [*(inside or [new_ids[count]]), *new_ids[count + 1 :]]

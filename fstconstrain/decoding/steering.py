@@ -94,7 +94,8 @@ class _Place(NamedTuple):
     written: int
     """How many they are. It starts below zero by the tokens that healing took back."""
     is_blank: bool
-    is_mid_line: bool
+    last_byte: bytes
+    """That of the output, if its last token is text."""
     due: Tokens = ()
     """The rest of a marker that has to be written now."""
     is_late: bool = False
@@ -128,7 +129,7 @@ class Steered:
         self._answer_tokens = answer_tokens
         self._wishes: dict[int, Callable[[], bool]] = {}
         plain = exits and exits.plain.start
-        self.start = self._hurried(_Place(inner.start, plain, 0, -len(taken), True, False))
+        self.start = self._hurried(_Place(inner.start, plain, 0, -len(taken), True, b""))
 
     def way_out(self, place: _Place) -> int | None:
         """Return the token that a wish to stop stands for. Before any text there is none."""
@@ -158,7 +159,7 @@ class Steered:
                 hash((place.path, token_id)),
                 place.written + 1 if is_prompt else max(place.written, 0) + 1,
                 place.is_blank and (is_prompt or (text is not None and not text.strip())),
-                not (is_prompt or text is None or text.endswith(b"\n")),
+                b"" if is_prompt or text is None else text[-1:],
                 due[1:],
                 place.is_late and len(due) > 1,
             )
@@ -193,7 +194,8 @@ class Steered:
         found = self._exits and self._exits.at(place.plain)
         if not found:
             return ()
-        ways = found.line_break * place.is_mid_line + found.marker, found.marker
+        is_mid_line = place.last_byte not in (b"", b"\n")
+        ways = found.line_break * is_mid_line + found.marker, found.marker
         return next((way for way in ways if _run(self._inner, place.state, way) is not None), ())
 
     def _hurried(self, place: _Place) -> _Place:

@@ -170,22 +170,23 @@ class _Run:
     ) -> None:
         """Replace each output that a validator refused with the model's next try."""
         job = replace(job, settings=job.settings.updated(num_return_sequences=1))
-        tried = {
-            (index, at): prompts[index]
-            for index, group in enumerate(outputs)
-            for at in range(len(group))
-        }
+        for prompt, constraint, group in zip(prompts, compiled, outputs, strict=True):
+            group[:] = [self._retried(job, prompt, constraint, output) for output in group]
+
+    def _retried(
+        self, job: Job, prompt: Any, compiled: CompiledConstraint, output: Output
+    ) -> Output:
+        """The error stands if the longer prompt leaves no room in the model's context."""
         for _ in range(_RETRIES):
-            tried = {
-                (index, at): again
-                for (index, at), prompt in tried.items()
-                if (output := outputs[index][at]).error and not output._is_cut_short
-                if (again := with_rejection(prompt, output, self._encoder.can_chat)) is not None
-            }
-            if not tried:
+            if output.error is None or output._is_cut_short:
                 break
-            answers = self.outputs(
-                job, list(tried.values()), [compiled[index] for index, _ in tried]
-            )
-            for (index, at), (output,) in zip(tried, answers, strict=True):
-                outputs[index][at] = output
+            if (prompt := with_rejection(prompt, output, self._encoder.can_chat)) is None:
+                break
+            try:
+                batch = Batch(job, [self._encoder.encode(prompt)], [compiled])
+            except ConstraintError:
+                break
+            if not batch.fits_context:
+                break
+            ((output,),) = batch.run()
+        return output

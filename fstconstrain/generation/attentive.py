@@ -11,14 +11,13 @@ from typing import Any
 
 import torch
 
-from fstconstrain.constraint import Constraint
 from fstconstrain.decoding import Automaton, CompiledConstraint
 from fstconstrain.decoding.healing import Taken, count_rewritten
 from fstconstrain.decoding.isolation import Isolated
 from fstconstrain.decoding.steering import Exits, Steered
 from fstconstrain.errors import LimitError
 from fstconstrain.frontends.reasoning import markers_in
-from fstconstrain.generation._ids import ID_SIZE, id_rows
+from fstconstrain.generation._ids import ID_SIZE
 from fstconstrain.generation._steps import Step
 from fstconstrain.generation.notes import Beliefs, Later
 from fstconstrain.generation.output import Output, Path
@@ -41,7 +40,8 @@ class Watcher(ABC):
     """A logits processor that is shown ours before each batch, to ask it where the rows are."""
 
     @abstractmethod
-    def watch(self, processor: AttentiveProcessor) -> None: ...
+    def watch(self, processor: AttentiveProcessor) -> list[Any]:
+        """Return any stopping criteria with which it sees the chosen ids."""
 
 
 class AttentiveProcessor(ConstraintLogitsProcessor):
@@ -75,14 +75,15 @@ class AttentiveProcessor(ConstraintLogitsProcessor):
         return masked  # type: ignore[return-value]
 
     def outputs(self, sequences: Any) -> list[Output]:
-        # No later call has seen a token after which a stopping rule ended the batch.
-        ids = torch.as_tensor(getattr(sequences, "sequences", sequences))
-        self._beliefs.note_chosen(self._owners(len(ids)), id_rows(ids), ids)
-        return super().outputs(ids)
+        # No later call has seen the last choice, if a stopping rule or forced text came next.
+        paths = self._paths(sequences)
+        rows = [row for _, row, _, _ in paths]
+        ids = torch.tensor([memoryview(row).cast("q").tolist() for row in rows])
+        self._beliefs.note_chosen(self._owners(len(rows)), rows, ids)
+        return [self._output(*found) for found in paths]
 
-    def constraint_of(self, prompt: int) -> Constraint:
-        constraint: Constraint = self._compiled[prompt].constraint
-        return constraint
+    def compiled_for(self, prompt: int) -> CompiledConstraint:
+        return self._compiled[prompt]
 
     def _make_guides(self) -> list[Automaton]:
         assert self.max_new_tokens is not None, "generate always sets a budget"
@@ -114,8 +115,10 @@ class AttentiveProcessor(ConstraintLogitsProcessor):
         for line, step in enumerate(steps if self._attention.heed_stop else ()):
             guide: Any = step.guide
             row = step.row()
-            if row is not None and (token := guide.way_out(step.state)) is not None:
-                ways.append(WayOut(line, token, step.wider_row or row))
+            if row is not None:
+                token = guide.way_out(step.state)
+                if token is not None or step.state.last_byte.isdigit():
+                    ways.append(WayOut(line, token, step.wider_row or row))
         return ways
 
     def _steer(self, steps: Sequence[Step], scores: torch.Tensor, masked: torch.Tensor) -> None:
@@ -125,7 +128,11 @@ class AttentiveProcessor(ConstraintLogitsProcessor):
     def _note_wishes(self, steps: Sequence[Step], scores: torch.Tensor) -> None:
         """Note whether a marker's first token would be the model's own choice, or stand for EOS."""
         ends = self.vocabulary.eos_token_ids
-        ways = [(line, token) for line, token, _ in self._ways_out(steps) if token not in ends]
+        ways = [
+            (line, token)
+            for line, token, _ in self._ways_out(steps)
+            if token is not None and token not in ends
+        ]
         if not ways:
             return
         columns = sent(torch.tensor([(line, token, *ends) for line, token in ways]), scores.device)
@@ -144,6 +151,11 @@ class AttentiveProcessor(ConstraintLogitsProcessor):
             found = self._beliefs.likeliest.get(which, row[: (prompt_length + count) * ID_SIZE])
             return found and (int(found[0]), math.exp(found[1]))
 
+        def prompt() -> bytes:
+            ids = memoryview(row).cast("q")[:prompt_length].tolist()
+            known = [at for at in ids if 0 <= at < self.vocabulary.size]
+            return b"".join(filter(None, map(self.vocabulary.tokens.__getitem__, known)))
+
         start, stop = (
             prompt_length + count_rewritten(taken, path.ids),
             prompt_length + len(path.ids),
@@ -152,5 +164,7 @@ class AttentiveProcessor(ConstraintLogitsProcessor):
             output,
             error=self._isolated[which].errors.get(path.states[-1].state, output.error),
             logprob=self._beliefs.logprob(which, row, start, stop),
-            overruled=tuple(overruled_steps(path, taken, output, likeliest)),
+            overruled=tuple(
+                overruled_steps(path, self._compiled[which], taken, output, likeliest, prompt)
+            ),
         )

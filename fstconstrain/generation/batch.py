@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-import torch
 from transformers import LogitsProcessorList, StoppingCriteriaList, StopStringCriteria
 
 from fstconstrain.decoding import CompiledConstraint
@@ -15,7 +14,12 @@ from fstconstrain.generation.jump_forward import JumpForward
 from fstconstrain.generation.output import Output
 from fstconstrain.generation.prompts import Encoded, model_inputs, padded_batch
 from fstconstrain.generation.settings import Settings
-from fstconstrain.generation.unhealing import AfterPrompt, UnhealedStreamer
+from fstconstrain.generation.unhealing import (
+    LeastOutput,
+    Unhealed,
+    UnhealedCriteria,
+    UnhealedStreamer,
+)
 
 
 @dataclass(frozen=True)
@@ -37,23 +41,21 @@ class Batch:
     ) -> None:
         self._job = job
         self._prompts = prompts
-        self._taken = [
-            take_back(constraint, prompt.ids) if job.heal and job.settings.can_heal else ()
-            for prompt, constraint in zip(prompts, compiled, strict=True)
-        ]
-        self._healed = [
-            prompt.without(len(taken)) for prompt, taken in zip(prompts, self._taken, strict=True)
-        ]
-        self._width = max(len(prompt.ids) for prompt in self._healed)
-        self._most_taken = max(map(len, self._taken))
-        longest = max(len(prompt.ids) for prompt in prompts)
+        settings, longest = job.settings, max(len(prompt.ids) for prompt in prompts)
+        self._budget = settings.budget(longest)
+        self.fits_context = self._budget <= settings.most_steps(longest)
+        is_healing = job.heal and settings.can_heal
+        self._compiled = [each.continuing() for each in compiled] if is_healing else compiled
+        self._take_back(is_healing)
+        if self.fits_context and self._needed_steps > settings.most_steps(self._width):
+            self._take_back(False)  # The longest row would run on past the context meanwhile.
         self.processor = AttentiveProcessor(
-            compiled,
+            self._compiled,
             self._taken,
             job.attention,
-            model=job.settings.model,
-            max_new_tokens=job.settings.budget(longest, self._width + self._most_taken),
-            assistant_tokenizer=job.settings.get("assistant_tokenizer"),
+            model=settings.model,
+            max_new_tokens=self._budget,
+            assistant_tokenizer=settings.get("assistant_tokenizer"),
         )
 
     def run(self) -> list[list[Output]]:
@@ -70,24 +72,33 @@ class Batch:
         # With fewer valid outputs than beams, transformers returns some that it never finished.
         return [[group[0] if each._is_cut_short else each for each in group] for group in groups]
 
+    def _take_back(self, is_healing: bool) -> None:
+        pairs = zip(self._compiled, self._prompts, strict=True)
+        self._taken = [take_back(each, prompt.ids) if is_healing else () for each, prompt in pairs]
+        self._healed = list(map(Encoded.without, self._prompts, map(len, self._taken)))
+        self._width = max(len(prompt.ids) for prompt in self._healed)
+        self._needed_steps = max(map(len, self._taken)) + self._budget
+
     def _options(self, pad_id: int) -> dict[str, Any]:
         job, processor = self._job, self.processor
-        assert processor.max_new_tokens is not None
-        # One step more than the budget shows whether an output that fills it would end there.
-        steps = self._most_taken + processor.max_new_tokens + 1
+        processors = list(job.settings.get("logits_processor") or [])
+        watchers = [each for each in processors if isinstance(each, Watcher)]
+        # One step more shows whether an output that fills its budget would end there.
+        is_full = self._needed_steps == job.settings.most_steps(self._width)
         options = job.settings.keywords(
             job.tokenizer,
-            max_new_tokens=steps,
+            max_new_tokens=self._needed_steps + (not is_full),
             eos_token_id=list(processor.vocabulary.eos_token_ids),
             pad_token_id=pad_id,
             **self._unhealed_options(pad_id),
         )
+        if any(self._taken) and (least := job.settings.get("min_new_tokens")):
+            processors.insert(0, LeastOutput(least, processor))
         # Ours comes last, so that no other processor can bring a masked token back.
-        others = options.get("logits_processor") or []
-        for other in others:
-            if isinstance(other, Watcher):
-                other.watch(processor)
-        options["logits_processor"] = LogitsProcessorList([*others, processor])
+        options["logits_processor"] = LogitsProcessorList([*processors, processor])
+        for watcher in watchers:
+            criteria = [*(options.get("stopping_criteria") or []), *watcher.watch(processor)]
+            options["stopping_criteria"] = StoppingCriteriaList(criteria)
         if job.jump_forward:
             streamer = options.get("streamer")
             options["custom_generate"] = JumpForward(processor, job.tokenizer, streamer)
@@ -95,22 +106,19 @@ class Batch:
 
     def _unhealed_options(self, pad_id: int) -> dict[str, Any]:
         """Return stand-ins for the options that would take the rewritten tokens for output."""
-        settings, taken = self._job.settings, self._taken
-        if not any(taken):
+        settings = self._job.settings
+        if not any(self._taken):
             return {}
+        prompts = padded_batch([prompt.ids for prompt in self._prompts], pad_id, settings.model)
+        batch = Unhealed(prompts["input_ids"], self._compiled, self._taken, pad_id)
         options: dict[str, Any] = {}
         if (streamer := settings.get("streamer")) is not None:
-            ids = [prompt.ids for prompt in self._prompts]
-            prompts: torch.Tensor = padded_batch(ids, pad_id, settings.model)["input_ids"].cpu()
-            vocabulary = self.processor.vocabulary
-            options["streamer"] = UnhealedStreamer(streamer, prompts, taken, vocabulary, pad_id)
-        criteria = list(settings.get("stopping_criteria") or [])
+            options["streamer"] = UnhealedStreamer(streamer, batch)
+        criteria = StoppingCriteriaList(settings.get("stopping_criteria") or [])
         if (strings := settings.get("stop_strings")) is not None:
             criteria.append(StopStringCriteria(self._job.tokenizer, strings))
             options["stop_strings"] = None
         if criteria:
-            waiting = [AfterPrompt(criterion, self._width, taken) for criterion in criteria]
-            options["stopping_criteria"] = StoppingCriteriaList(waiting)
-        if least := settings.get("min_new_tokens"):
-            options["min_new_tokens"] = least + self._most_taken
+            unhealed = UnhealedCriteria(criteria, batch, self._width)
+            options["stopping_criteria"] = StoppingCriteriaList([unhealed])
         return options

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fstconstrain.constraint import Constraint
-from fstconstrain.decoding import Automaton
+from fstconstrain.decoding import Automaton, CompiledConstraint
 from fstconstrain.decoding.healing import Taken, output_bytes, output_ids
 from fstconstrain.errors import ConstraintError
 
@@ -91,10 +91,10 @@ def was_forced(path: Path, preferred: Callable[[int], int | None]) -> bool:
     return False
 
 
-def read_output(path: Path, constraint: Constraint, taken: Taken, forced: bool) -> Output:
+def read_output(path: Path, compiled: CompiledConstraint, taken: Taken, forced: bool) -> Output:
     """Decode a path and parse its text, which runs the user's validators once."""
-    vocabulary = path.guide.vocabulary
-    text = output_bytes(vocabulary, taken, path.ids).decode(errors="replace")
+    constraint = compiled.constraint
+    text = output_bytes(compiled, taken, path.ids).decode(errors="replace")
     parsed: tuple[Any, ...] = ()
     error: Exception | None = None
     try:
@@ -103,7 +103,7 @@ def read_output(path: Path, constraint: Constraint, taken: Taken, forced: bool) 
         parsed = (constraint.read(text),)
     except Exception as failure:  # A validator may raise anything.
         error = failure
-    ids = tuple(output_ids(vocabulary, taken, path.ids))
+    ids = tuple(output_ids(compiled, taken, path.ids))
     return Output(
         text,
         ids,

@@ -9,18 +9,25 @@ from typing import Any
 
 from fstconstrain.composition.matching import furthest_match
 from fstconstrain.constraint import Constraint
+from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.decoding.healing import Taken, count_rewritten, output_bytes
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation.output import Output, Overruled, Path
 from fstconstrain.vocabulary import Vocabulary
 
 _CONFIDENT = 0.75
+_WRAPPING = " \t\n`\"'*_#“"
 _REST_OF_A_KEY = re.compile(r'[^"\n]*"\s*:')
 _END_OF_AN_OBJECT = re.compile(r'"?\s*}')
 
 
 def overruled_steps(
-    path: Path, taken: Taken, output: Output, likeliest: Callable[[int], tuple[int, float] | None]
+    path: Path,
+    compiled: CompiledConstraint,
+    taken: Taken,
+    output: Output,
+    likeliest: Callable[[int], tuple[int, float] | None],
+    prompt: Callable[[], bytes],
 ) -> Iterator[Overruled]:
     """`likeliest(n)` is the model's first choice after n ids. What a budget did is left out."""
     guide: Any = path.guide
@@ -41,9 +48,9 @@ def overruled_steps(
             wanted = wanted.removeprefix(ending)
         elif guide.way_out(place) is not None and not (wanted and guide.is_accepting(place)):
             continue  # A wish to stop was heeded, or this is free text, which is no answer.
-        position = len(output_bytes(vocabulary, taken, path.ids[:count]).decode(errors="ignore"))
+        position = len(output_bytes(compiled, taken, path.ids[:count]).decode(errors="ignore"))
         step = Overruled(position, wanted, probability)
-        if _changes_content(output, step, vocabulary):
+        if _changes_content(output, step, vocabulary) or _cuts_a_number(output, step, prompt):
             yield step
 
 
@@ -54,7 +61,7 @@ def _changes_content(output: Output, step: Overruled, vocabulary: Vocabulary) ->
         return bool(written.strip())
     if not written.strip():  # Talk after the answer is no loss, but the rest of a word is.
         return before[-1:].isalnum() and wanted[0].isalnum()
-    if not before.strip() and not any(map(str.isalnum, wanted)):  # A fence or a quote.
+    if not before.strip() and not wanted.strip(_WRAPPING):
         return False
     if _letters(written).startswith(_letters(wanted)):
         return False
@@ -63,6 +70,14 @@ def _changes_content(output: Output, step: Overruled, vocabulary: Vocabulary) ->
     if is_more_keys or _REST_OF_A_KEY.match(written):
         return _freer_order(output.constraint, before + wanted, vocabulary) is not None
     return True
+
+
+def _cuts_a_number(output: Output, step: Overruled, prompt: Callable[[], bytes]) -> bool:
+    """A point after 19 may end a sentence, but hardly where the prompt has 19.99."""
+    digits = re.search(r"\d{1,99}$", output.text[: step.position][-99:])
+    if digits is None or step.wanted not in (".", ","):
+        return False
+    return bool(re.search(rf"(?<!\d){digits[0]}[{step.wanted}]\d".encode(), prompt()))
 
 
 def _letters(text: str) -> str:

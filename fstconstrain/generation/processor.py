@@ -63,6 +63,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
     """The layout of the last scores, and the table for it."""
     _taken: list[Taken] | None = None
     """For each prompt, the tokens that healing took back."""
+    _is_continuing = False
     _has_warned = False
     _may_omit_prompts = False
 
@@ -118,6 +119,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         shorter, healed._taken, healed._compiled = heal_inputs(inputs, self._compiled)
         if self._budget is not None:
             healed.max_new_tokens = self._budget + max(map(len, healed._taken))
+        healed._is_continuing = True
         healed._prepare(healed._compiled)
         return shorter, healed
 
@@ -196,6 +198,8 @@ class ConstraintLogitsProcessor(LogitsProcessor):
 
     def _prepare(self, constraints: list[Any]) -> None:
         self._compiled = compile_all(constraints, self.vocabulary)
+        if self._is_continuing:
+            self._compiled = [each.continuing() for each in self._compiled]
         self._guides = self._make_guides()
         self.reset()
 
@@ -247,7 +251,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
     def _output(self, which: int, row: bytes, prompt_length: int, path: Path) -> Output:
         forced = self._was_forced(row, prompt_length, path)
         taken = self._taken[which] if self._taken else ()
-        return read_output(path, self._compiled[which].constraint, taken, forced)
+        return read_output(path, self._compiled[which], taken, forced)
 
     def _check_opening(self, rows: list[bytes]) -> None:
         call = self._tracker.last_call

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import sys
 import warnings
 from typing import Any
 
@@ -18,6 +19,13 @@ DEFAULT_MAX_NEW_TOKENS = 512
 _DRAFT_OPTIONS = ("assistant_model", "prompt_lookup_num_tokens", "assistant_early_exit", "use_mtp")
 # What the jump-forward loop lacks, beside drafts and beams.
 _NOT_WITH_JUMPS = ("stop_strings", "token_healing", "cache", "past_key_values", "synced_gpus")
+# What acts by a token's place in the output, or leaves the model no way to write its prompt again.
+_NOT_WITH_HEALING = (
+    "begin_suppress_tokens",
+    "exponential_decay_length_penalty",
+    "prefix_allowed_tokens_fn",
+    "token_healing",
+)
 # What asks for more of `model.generate` than its sequences.
 _RETURNED = (
     "output_attentions",
@@ -79,7 +87,7 @@ class Settings:
     @property
     def can_heal(self) -> bool:
         """Whether the output goes on from the prompt's ids, and nothing else depends on those."""
-        others = self.has_own_inputs or self._is_on("token_healing")
+        others = self.has_own_inputs or any(map(self._is_on, _NOT_WITH_HEALING))
         return not (others or self.model.config.is_encoder_decoder)
 
     def updated(self, **changes: Any) -> Settings:
@@ -133,18 +141,19 @@ class Settings:
         if conflicts:
             raise ConstraintError(f"jump_forward does not work with {conflicts[0]}; drop one")
 
-    def budget(self, prompt_length: int, positions: int) -> int:
-        """Return how many new tokens a batch may have, whose prompts take up `positions`."""
+    def most_steps(self, prompt_length: int) -> int:
+        """Return how many tokens the model's context has room for. The last is never fed back."""
         config = self.model.config.get_text_config(decoder=True)
-        if self.model.config.is_encoder_decoder:
-            prompt_length = positions = 1
-        context = getattr(config, "max_position_embeddings", None) or 0
         if hasattr(config, "max_target_positions"):
-            # Whisper starts with up to four ids, and counts the step for EOS too.
-            context, positions = (
-                config.max_target_positions,
-                5 + len(self._keywords.get("prompt_ids", ())),
-            )
+            # Whisper starts with up to four ids, and counts the last token too.
+            return int(config.max_target_positions) - 4 - len(self._keywords.get("prompt_ids", ()))
+        context: int = getattr(config, "max_position_embeddings", None) or sys.maxsize
+        return context + 1 - (1 if self.model.config.is_encoder_decoder else prompt_length)
+
+    def budget(self, prompt_length: int) -> int:
+        """Return how many new tokens a batch may have."""
+        if self.model.config.is_encoder_decoder:
+            prompt_length = 1
         call_config = self._keywords.get("generation_config")
         for source in self._keywords, vars(call_config) if call_config else {}:
             if source.get("max_new_tokens") is not None:
@@ -154,7 +163,7 @@ class Settings:
                 return length - prompt_length
         # A model's own max_length is often a leftover of 20, so only max_new_tokens is heeded.
         budget: int = self.model.generation_config.max_new_tokens or DEFAULT_MAX_NEW_TOKENS
-        room = context - positions
+        room = self.most_steps(prompt_length) - 1
         return min(budget, room) if room > 0 else budget
 
     def pad_id(self, vocabulary: Vocabulary) -> int:

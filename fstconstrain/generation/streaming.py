@@ -180,10 +180,12 @@ class _Relay(Watcher):
             failure = error
         self._answers.put((_END, failure))
 
-    def watch(self, processor: AttentiveProcessor) -> None:
+    def watch(self, processor: AttentiveProcessor) -> list[Any]:
+        compiled = processor.compiled_for(0)
         self._vocabulary = processor.vocabulary
-        self._detokenizer = processor.vocabulary.start
-        self._reader = (self._make_reader or processor.constraint_of(0)._make_reader)()
+        self._detokenizer = compiled.detokenizer(compiled.start)
+        self._reader = (self._make_reader or compiled.constraint._make_reader)()
+        return []
 
     def __call__(self, input_ids: torch.Tensor, scores: torch.Tensor) -> torch.Tensor:
         if self.is_closed:

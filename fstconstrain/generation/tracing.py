@@ -41,7 +41,6 @@ def trace(
     options = {
         **generate_kwargs,
         "logits_processor": [*(settings.get("logits_processor") or []), recorder],
-        "stopping_criteria": [*(settings.get("stopping_criteria") or []), recorder.note_choice],
         "details": True,
     }
     (output,) = generate(
@@ -78,9 +77,10 @@ class _Recorder(Watcher):
         self.steps: list[TraceStep] = []
         self._waiting: tuple[Step, torch.Tensor] | None = None
 
-    def watch(self, processor: AttentiveProcessor) -> None:
+    def watch(self, processor: AttentiveProcessor) -> list[Any]:
         self._processor = processor
         self.steps = []
+        return [self.note_choice]
 
     def __call__(self, input_ids: torch.Tensor, scores: torch.FloatTensor) -> torch.FloatTensor:
         (step,) = self._processor.follow(input_ids)

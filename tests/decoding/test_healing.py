@@ -63,7 +63,7 @@ def test_healed_outputs_equal_brute_force(seed):
     found = set(outputs(healed, len(taken) + (9 if budget else 2)))
     assert found == set(expected) if budget else found >= set(expected)
     for ids in found:
-        text = output_bytes(vocabulary, taken, ids)
+        text = output_bytes(compiled, taken, ids)
         assert re.fullmatch(pattern.encode(), text)
         assert text == expected.get(ids, text)
-        assert vocabulary.decode(output_ids(vocabulary, taken, ids)) == text.decode()
+        assert vocabulary.decode(output_ids(compiled, taken, ids)) == text.decode()

@@ -73,6 +73,13 @@ def test_a_retry_shows_the_model_the_message(run, tokenizer):
     assert "must be even" in seen[-1]
 
 
+def test_a_retry_that_cannot_fit_the_context_loses_nothing(run, tiny_model, monkeypatch):
+    monkeypatch.setattr(tiny_model.config, "max_position_embeddings", 12)
+    with pytest.raises(fc.ConstraintError, match="must be even") as raised:
+        run(["A:", "B:"], on_error="retry")
+    assert raised.value.results[0] == 2
+
+
 @pytest.mark.parametrize("options", [{}, {"num_beams": 2}, {"jump_forward": True}])
 @pytest.mark.parametrize("text", ["3", "3 and then"])
 def test_a_limit_costs_only_its_own_row(run, options, text):

@@ -4,7 +4,7 @@ import warnings
 import pytest
 import torch
 from support.scripted import Script
-from transformers import TextIteratorStreamer
+from transformers import GPT2Config, GPT2LMHeadModel, TextIteratorStreamer
 
 import fstconstrain as fc
 
@@ -129,3 +129,67 @@ def test_the_bare_processor_warns_once_of_a_space_that_hurts(
             inputs = tokenizer([start + prompt] * 2, return_tensors="pt")
             tiny_model.generate(**inputs, logits_processor=[processor], max_new_tokens=3)
     assert [each.category for each in caught] == [fc.AnswerWarning] * count
+
+
+@pytest.mark.parametrize("options", [{"max_new_tokens": 4}, {"max_length": 32}, {}])
+@pytest.mark.parametrize("length", [27, 28, 29])
+def test_a_batch_at_the_end_of_the_context(tokenizer, options, length):
+    size = {"n_positions": 32, "n_embd": 8, "n_layer": 1, "n_head": 1}
+    model = GPT2LMHeadModel(GPT2Config(vocab_size=len(tokenizer), **size, eos_token_id=2)).eval()
+    script = Script(tokenizer, {"o": " ", "a": "x", " ": "x", "x": "x"})
+    options = {**options, "logits_processor": [script], "chat_template": False}
+    with pytest.warns(fc.BudgetWarning):
+        texts = fc.generate(model, tokenizer, [" a" * length, "Hello "], fc.regex("x+"), **options)
+    assert texts == ["x" * options.get("max_new_tokens", 32 - length)] * 2
+
+
+def test_stopping_rules_and_a_least_length_count_from_the_whole_prompt(model, tokenizer):
+    prompts, seen = [PROMPTS[0], "One, two, three,"], []
+    width, phrase = max(map(len, tokenizer(prompts).input_ids)), fc.regex("[A-Za-z ,.]+")
+
+    def at_two_tokens(ids, scores):
+        seen.append(tokenizer.decode(ids[0, :width]))
+        return torch.full((len(ids),), ids.shape[1] == width + 2)
+
+    texts = fc.generate(
+        model, tokenizer, prompts, phrase, stopping_criteria=[at_two_tokens], **PLAIN
+    )
+    assert (texts, set(seen)) == (["Paris.", " four,"], {PROMPTS[0]})
+    assert (
+        fc.generate(model, tokenizer, PROMPTS[0], phrase, stop_strings="Paris", **PLAIN) == "Paris"
+    )
+    assert fc.generate(model, tokenizer, PROMPTS[0], WORD, min_new_tokens=1, **PLAIN) == "Paris"
+    options = {**PLAIN, "min_new_tokens": 2, "details": True}
+    outputs = fc.generate(model, tokenizer, [PROMPTS[0], "It was 19"], fc.regex(r"\w+"), **options)
+    assert min(len(output.token_ids) for output in outputs) == 2
+
+
+def test_options_for_the_first_token_reach_it(tiny_model, tokenizer):
+    script = Script(tokenizer, {"s": " ", " ": "a"})
+    options = {**PLAIN, "begin_suppress_tokens": tokenizer.encode("a")}
+    add = [lambda ids, scores: scores + script(ids, scores) * 9]
+    assert (
+        fc.generate(
+            tiny_model, tokenizer, "It is ", fc.regex("[ab]"), logits_processor=add, **options
+        )
+        == "b"
+    )
+
+
+@pytest.mark.parametrize(
+    ("prompt", "pattern", "whole"),
+    [("It is", " (Paris|Rome)", " Rome"), ("It is Ro", "[a-z]+", "me")],
+)
+def test_a_stripping_tokenizer_goes_on_from_its_prompt(
+    make_tiny_model, load_tokenizer, prompt, pattern, whole
+):
+    tokenizer = load_tokenizer("mistral")
+    model = make_tiny_model(len(tokenizer), tokenizer.eos_token_id)
+    options = {**PLAIN, "logits_processor": [Script(tokenizer, {"is": "Rome"})]}
+    streamer = TextIteratorStreamer(tokenizer, timeout=9, skip_special_tokens=True)
+    assert (
+        fc.generate(model, tokenizer, prompt, fc.regex(pattern), streamer=streamer, **options)
+        == whole
+    )
+    assert "".join(streamer) == "It is Rome"
+    assert list(fc.stream(model, tokenizer, prompt, fc.regex(pattern), **options)) == [whole]

@@ -52,6 +52,19 @@ def test_a_wish_for_a_masked_token_ends_a_number(run, mode):
         assert not run(RUNAWAY, int, max_new_tokens=1, **MODES[mode]).budget_forced
 
 
+def test_a_number_in_mid_output_does_not_run_away_either(run):
+    table = {":": "[", "[": "3", "3": {",": 0.9, "0": 0.05, "]": 0.01}, "0": "0"}
+    assert run(table, tuple[int]).value == (3,)
+    assert run(table, tuple[int], heed_stop=False).value > (3000,)
+    assert run(table, fc.regex(r"\[\d{2,3}\]")).text == "[300]"
+
+
+@pytest.mark.parametrize(("prompt", "count"), [("It costs 19.99. Q:", 1), ("It costs 19. Q:", 0)])
+def test_a_point_after_a_number_is_reported_if_the_prompt_has_more(run, prompt, count):
+    output = run({":": "1", "1": "9", "9": "."}, int, prompt)
+    assert (output.value, len(output.overruled)) == (19, count)
+
+
 def test_the_wish_has_a_switch_and_yields_to_a_ban_on_eos(run):
     assert run(RUNAWAY, int, heed_stop=False).value == 4 * 10**11
     ban = MinLengthLogitsProcessor(4, eos_token_id=2)
@@ -132,6 +145,7 @@ def test_forced_endings_are_named_once_and_can_be_an_error(run):
         ({":": {"Yes": 0.9, "no": 0.01}}, "yes|no", (0, "Yes"), "in the case that the model uses"),
         ({":": "Paris"}, "Rome", (0, "Paris"), r"at the start .* wanted 'Paris' \(99%\)"),
         ({":": "1", "1": "2", "2": "3"}, r"\d\d", (2, "3"), "after '12' .* had to stop"),
+        ({":": {"-": 0.9, "5": 0.05}}, r"\d", (0, "-"), "wanted '-'"),
         ({":": "1", "0": "!"}, "10!", (1, ""), "wanted to stop"),
         ({":": "1", "1": ".", "0": "!"}, "10!", (1, "."), "had to write '0!'"),
     ],

@@ -25,6 +25,7 @@ class Script:
         wanted = wanted if isinstance(wanted, dict) else {wanted: 0.99}
         line = torch.full((width,), math.log((1 - sum(wanted.values())) / width))
         for piece, probability in wanted.items():
-            (token,) = self.tokenizer.encode(piece) or [self.tokenizer.eos_token_id]
+            ids = self.tokenizer.encode(piece, add_special_tokens=False)
+            (token,) = ids or [self.tokenizer.eos_token_id]
             line[token] = math.log(probability)
         return line
