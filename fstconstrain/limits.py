@@ -74,21 +74,6 @@ def check_limit(name: str, amount: int, what: str) -> None:
         raise exceeded(name, what)
 
 
-class Work:
-    """The running cost of one task, in units of about a tenth of a microsecond."""
-
-    def __init__(self, task: str) -> None:
-        self._task = task
-        self._spent = 0
-
-    def spend(self, amount: int) -> None:
-        self._spent += amount
-        check_limit("max_step_work", self._spent, f"the work of {self._task}")
-
-    def check_states(self, count: int) -> None:
-        check_limit("max_states", count, f"the number of states for {self._task}")
-
-
 def too_deep() -> LimitError:
     """Make the error for nesting that fits `max_nesting` but not the interpreter's stack."""
     return LimitError(

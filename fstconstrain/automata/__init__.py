@@ -11,6 +11,7 @@ from fstconstrain.automata._terms import (
     clear_cache,
     clear_with_cache,
     count_terms,
+    count_work,
     lower,
 )
 from fstconstrain.automata.queries import (
@@ -21,6 +22,7 @@ from fstconstrain.automata.queries import (
     shortest_text,
     texts_by_length,
 )
+from fstconstrain.automata.work import Work, one_step
 
 __all__ = [
     "ALL_BYTES",
@@ -29,15 +31,18 @@ __all__ = [
     "CacheUser",
     "ShortestPaths",
     "Term",
+    "Work",
     "accepts",
     "as_one_step",
     "charge_step",
     "clear_cache",
     "clear_with_cache",
     "count_terms",
+    "count_work",
     "is_empty",
     "is_regular",
     "lower",
+    "one_step",
     "shortest_text",
     "texts_by_length",
 ]

@@ -21,6 +21,7 @@ cdef int64_t live_constraints = 0, dead_constraints = 0
 cdef int64_t settled_term_count = 0
 cdef int64_t serial_at_last_clearing = 0, terms_at_full_clearing = 0
 cdef int64_t step_work, cache_size
+cdef int64_t work_done = 0
 
 cdef extern from *:
     """
@@ -54,11 +55,13 @@ cdef int begin() except -1:
 
 
 cdef int spend(int64_t work) except -1:
-    global work_left
+    global work_left, work_done
     cdef int64_t before = work_left
     work_left -= work
     if work_left < 0:
+        work_left = -1
         raise exceeded("max_step_work", "the work for one step")
+    work_done += work
     if before >> 16 != work_left >> 16:
         PyErr_CheckSignals()
     return 0
@@ -79,10 +82,15 @@ def as_one_step(function, *arguments):
     return call_back(function, arguments)
 
 
-def charge_step(int64_t work):
+def count_work():
+    """Return the work of all steps so far, in every thread."""
+    return work_done
+
+
+def charge_step(work):
     """Count work done in Python against the step that asked for it, if one did."""
     if open_callbacks:
-        spend(work)
+        spend(<int64_t>min(work, <object>HUGE))
 
 
 cdef int check_depth(int depth) except -1:

@@ -174,11 +174,11 @@ cdef Term capture(Term body, tuple source, bytes text):
         return fail
     charge(len(text))
     spend(len(text) >> 4)
-    return interned(CAPTURE, body, None, (source, text), 0, 0)
+    return interned(CAPTURE, body, None, uncollected((source, text)), 0, 0)
 
 
 cdef Term resume(tuple source, bytes text):
-    return interned(RESUME, None, None, (source, text), 0, 0)
+    return interned(RESUME, None, None, uncollected((source, text)), 0, 0)
 
 
 cdef Term cap(Term body, int64_t tokens, bint entered):

@@ -1,5 +1,8 @@
 # Intersections and complements can have dead ends. A search keeps them out of every state.
 
+cdef int LONG_SEARCH = 40
+
+
 cdef enum Verdict:
     UNKNOWN
     VIABLE
@@ -51,17 +54,37 @@ cdef int judge(Term start, int depth) except -1:
     cdef dict parents = {start: None}
     cdef list queue = []
     cdef Term term = start
+    cdef bint has_paired = False
     while not leads_on(term, parents, queue, depth):
         if not queue:
             for term in parents:
                 term.verdict = DEAD
             return 0
+        if not has_paired and len(parents) > LONG_SEARCH:
+            has_paired = True
+            if has_dead_pair(start, depth):
+                start.verdict = DEAD
+                return 0
         check_limit("max_states", len(parents), "the number of states in an intersection")
         term = <Term>heappop(queue)[2]
     while term is not None:
         term.verdict = VIABLE
         term = <Term>parents[term]
     return 0
+
+
+cdef bint has_dead_pair(Term term, int depth) except -1:
+    """Tell whether one exclusion rules out a part by itself. Two parts have far fewer states."""
+    cdef Term kept, excluded
+    if term.kind != AND or len(<tuple>term.extra) < 3:
+        return False
+    check_depth(depth)
+    for excluded in <tuple>term.extra:
+        for kept in <tuple>term.extra:
+            if excluded.kind == NOT and not kept.traits & UNTRIMMED:
+                if trim(intersection([kept, excluded], depth), depth + 1) is fail:
+                    return True
+    return False
 
 
 cdef bint leads_on(Term term, dict parents, list queue, int depth) except -1:

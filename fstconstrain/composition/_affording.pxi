@@ -26,6 +26,7 @@ cdef class Allowance:
     cdef ShortestPaths paths
     cdef ShortestPaths ideal_paths  # over every byte; None if the vocabulary has them all
     cdef dict codes
+    cdef dict longest_texts
     cdef int64_t spare
     # A spent cap leaves only its shortest text in bytes, so bytes count up to this part, if any.
     cdef Term beyond_caps
@@ -117,6 +118,12 @@ cdef class Allowance:
             known = self.codes[body] = has_no_prefixes(body)
         return known
 
+    cdef int64_t longest_text(self, Term term) except -1:
+        known = self.longest_texts.get(term)
+        if known is None:
+            known = self.longest_texts[term] = most_bytes(term, 0)
+        return known
+
     cdef list share_of(self, Labels labels, Label label, Term real, Term tail, Trie trie):
         """Return the classes that fit, of a label that does not fit as a whole."""
         cdef list fitting = []
@@ -156,6 +163,21 @@ cdef class Allowance:
             rest = run(real, (<bytes>trie.tokens[self.traced])[label.depth :])
             self.routes.append(concat(rest, tail))
         return 0
+
+
+cdef int64_t most_bytes(Term term, int depth) except -1:
+    """Bound the length of the texts of a term with no loop and no rule."""
+    cdef int64_t length = 0
+    cdef Term member
+    check_depth(depth)
+    while term.kind == CONCAT:
+        length, term = length + most_bytes(term.left, depth + 1), term.right
+    spend(1)
+    if term.kind == UNION:
+        return length + max([most_bytes(member, depth + 1) for member in <tuple>term.extra])
+    if term.kind == REPEAT:
+        return length + most_bytes(term.left, depth + 1)
+    return length + (1 if term.left is None and term.extra is None else NEVER >> 8)
 
 
 cdef bint has_no_prefixes(Term start) except -1:

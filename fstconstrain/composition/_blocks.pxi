@@ -30,7 +30,7 @@ cdef class BlockProof:
         cdef set layer = {head}, following
         self.states.add(head)
         while layer and block.length < MAX_PROOF_DEPTH and len(self.states) < MAX_PROOF_STATES:
-            if most == ALL_KINDS and head.traits & COUNTED and len(layer) > MAX_COUNTED_LAYER:
+            if most == ALL_KINDS and len(layer) > MAX_COUNTED_LAYER and has_counts(layer):
                 self.is_crowded = True
                 break
             usable = block.kinds
@@ -131,6 +131,11 @@ cdef class Moves:
         for end in ends:
             self.successors[end] = <uint64_t>self.successors.get(end, 0) | kinds
         return 0
+
+
+cdef bint has_counts(set layer) except -1:
+    cdef Term term
+    return any([term.traits & COUNTED for term in layer])
 
 
 cdef inline bint keeps_most(uint64_t kept, uint64_t kinds) noexcept:

@@ -73,6 +73,7 @@ cdef class Composer:
     cdef dict rows
     cdef dict enough   # for a term, a number of spare tokens with which all of its row fits
     cdef dict codes
+    cdef dict longest_texts
 
     def __cinit__(self, detokenizer, finisher, classes, TokenSet end_tokens not None):
         cdef Signatures signatures = <Signatures?>detokenizer.signatures
@@ -88,7 +89,7 @@ cdef class Composer:
     def forget(self):
         """Drop the tables that hold terms, as happens whenever the automata's cache is emptied."""
         self.rows, self.splitter = {}, Splitter(self.trie.depth)
-        self.enough, self.codes = {}, {}
+        self.enough, self.codes, self.longest_texts = {}, {}, {}
         self.labels.forget()
 
     cdef object liveness_for(self, Term term):
@@ -136,7 +137,7 @@ cdef class Composer:
         return {target: frozen(tokens, self.word_count) for target, tokens in groups.items()}
 
     def affordable(self, Term term not None, spare, bint may_skip):
-        """Return the tokens after whose bytes `spare` more are enough, and the doubtful ones.
+        """Return the tokens after which `spare` more are enough, and the doubtful ones.
 
         With `may_skip`, return None if they are enough after every token. With a `spare` of -1,
         every token outside a large label is doubtful.
@@ -149,6 +150,8 @@ cdef class Composer:
         cdef Row row = self.new_row(term, allowance)
         if not allowance.has_refused:
             self.enough[term] = allowance.worst
+            if not term.token_first:
+                self.rows.setdefault(term, row)
             if may_skip:
                 return None
         doubtful = {allowance.doubtful.ids[index] for index in range(allowance.doubtful.count)}
@@ -169,7 +172,9 @@ cdef class Composer:
         cdef Allowance allowance = Allowance.__new__(Allowance)
         allowance.counts = <TokenCounts?>self.finisher.counts
         allowance.paths, allowance.codes = allowance.counts.paths, self.codes
-        allowance.spare, allowance.doubtful = min(spare, <object>(NEVER >> 2)), TokenList.__new__(TokenList)
+        allowance.longest_texts = self.longest_texts
+        allowance.spare = min(spare, <object>(NEVER >> 2))
+        allowance.doubtful = TokenList.__new__(TokenList)
         if not self.spells_everything:
             allowance.ideal_paths = <ShortestPaths?>self.finisher.ideal_paths
         if term.traits & COUNTS_TOKENS:

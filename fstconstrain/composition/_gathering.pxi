@@ -20,9 +20,9 @@ cdef class Gathering:
     cdef list pieces
     cdef list suspects   # (node, part): the tokens below the node that start like its head
     cdef list postponed  # (node, part, tail) for intersections, whose labels are the dearest
-    # Whether a plain head has settled most tokens, whatever order the heads came in.
-    cdef bint is_mostly_afforded
     cdef bint is_endless  # whether the head that settled the walk is a loop without a bound
+    cdef tuple settled_by  # that head's label, its part and its tail
+    cdef bint is_mostly_afforded  # whether a plain head has settled most tokens, in any order
 
     cdef int gather(self, Term term) except -1:
         cdef int node, other
@@ -128,6 +128,7 @@ cdef class Gathering:
             if node == ROOT and label.endless_kinds and (part.is_endless or not self.is_endless):
                 walk.settle(self.labels.signatures, label.endless_kinds)
                 self.is_endless = part.is_endless
+                self.settled_by = label, part, tail
             if node == ROOT and part.head.kind != TRIM and not COMMON_KINDS & ~label.endless_kinds:
                 self.is_mostly_afforded = True
             if label.inside.count:
@@ -174,16 +175,39 @@ cdef class Gathering:
             self.pieces.extend(allowance.share_of(self.labels, label, real, rest, self.trie))
         return False
 
+    cdef bint affords_outlasting(self) except -1:
+        """Tell whether there is time to stay in the endless loop until every exclusion is left."""
+        cdef Allowance allowance = self.walk.allowance
+        cdef Label label
+        cdef Part part, excluded
+        cdef Term tail
+        cdef int64_t copies = 0
+        label, part, tail = self.settled_by
+        if part.after is None or label.head.kind != REPEAT or label.head.left.nullable:
+            return False
+        for _, excluded in self.suspects:
+            if excluded.head.traits & OPAQUE:
+                return False
+            copies = max(copies, allowance.longest_text(excluded.head) + 1)
+        cdef Term padding = repeat(label.head.left, copies, copies)
+        tail = concat(part.after, tail)
+        allowance.trace(label, label.head, concat(padding, tail), self.trie)
+        copies = label.longest_finish(allowance.paths) + allowance.in_bytes(padding)
+        return allowance.covers(copies, tail)
+
     cdef int check_suspects(self, Term term) except -1:
         """Check the tokens that may have got in only because the split set an exclusion aside."""
         cdef Walk walk = self.walk
         cdef Part excluded
         cdef int node
-        if not (self.is_endless and self.labels.spells_everything and walk.allowance is None):
+        if not (self.is_endless and self.labels.spells_everything):
             walk.settled_trie = None
         for node, excluded in self.suspects:
             # An endless loop outlasts a finite exclusion, so only others can touch its block.
             if excluded.head.traits & (LOOPS | STACKED):
+                walk.settled_trie = None
+        if self.suspects and walk.allowance is not None and walk.settled_trie is not None:
+            if not self.affords_outlasting():
                 walk.settled_trie = None
         for node, excluded in self.suspects:
             walk.exits = excluded.edges.exits

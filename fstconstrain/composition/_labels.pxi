@@ -216,6 +216,11 @@ cdef class Labels:
 
 cdef bint is_particular(Term head) except -1:
     """Tell whether a head is likely to be met in one constraint only, or even at one step."""
+    cdef Term member
+    if head.kind == TRIM and head.left.kind == AND:
+        for member in <tuple>head.left.extra:
+            if member.kind == REPEAT and member.low > LONG:
+                return True
     return head.traits & STACKED or not head.traits & (LOOPS | WIDE) or counter_of(head) is not None
 
 

@@ -25,6 +25,9 @@ _Groups = list[tuple[TokenSet, Term]]
 NEVER = sys.maxsize
 _BEAM_WIDTH = 16
 _MAX_BEAM_DEPTH = 125
+# A search that is this many tokens short of enough stops after so many depths without a gain.
+_WIDE_GAP = 125
+_PATIENCE = 16
 _WORK_PER_SUCCESSOR = 30
 # Each captured text has a witness of its own. One mask looks at so many of those that pick a
 # branch, and of those that are remembered. It takes the rest not to fit.
@@ -175,11 +178,13 @@ class Planner:
 
     def _beam_search(self, term: Term, enough: int, best: Plan | None) -> Plan | None:
         later = self._later or self
-        planner, beam = self, {term: _NO_TOKENS}
+        planner, beam, gained = self, {term: _NO_TOKENS}, 0
         # When the work runs out, the best plan so far stands.
         with suppress(LimitError):
             for depth in range(_MAX_BEAM_DEPTH):
                 if best is not None and len(best) <= max(enough, depth):
+                    break
+                if best and len(best) - enough > _WIDE_GAP and depth > gained + _PATIENCE:
                     break
                 reached = {
                     successor: (*path, tokens.any_token())
@@ -190,8 +195,11 @@ class Planner:
                 nearest = sorted(reached, key=self._bytewise_length)[:_BEAM_WIDTH]
                 planner, beam = later, {successor: reached[successor] for successor in nearest}
                 for successor, path in beam.items():
-                    rest = later.plan(successor)
-                    best = shortest(best, None if rest is None else path + rest)
+                    spare = NEVER if best is None else len(best) - len(path) - 1
+                    fits = later._exact_count(successor) <= spare
+                    rest = later.plan(successor) if fits else later._searched_plan(successor, spare)
+                    if rest is not None and len(rest) <= spare:
+                        best, gained = path + rest, depth
         return best
 
     def _groups(self, term: Term) -> _Groups:

@@ -120,14 +120,14 @@ class Budget:
 
     def _new_row(self, progress: Progress) -> Row:
         state, lexicon = progress.state, self.compiled.lexicon
-        full = self.compiled.row(state)
         if state.finished:
-            return full
+            return self.compiled.row(state)
         pieces: list[TokenSet] = []
         if progress.remaining > 0:
+            # Where every token fits, this has found the plain row on its way.
             outlook = self._planner(state).outlook(state.term, progress.remaining - 1)
             if outlook is None:
-                return full
+                return self.compiled.row(state)
             pieces, progress.planned = outlook
             pieces += [ids for ids, _ in progress.planned]
         if state.term.accepting:
@@ -136,6 +136,7 @@ class Budget:
             plan = self._plan(progress)
             pieces.append(token_set(plan[:1], lexicon.word_count))
             progress.planned = [(pieces[-1], plan[1:]), *progress.planned]
+        full = self.compiled.row(state)
         narrowed = row_of(pieces, full.removed, lexicon.word_count)
         if narrowed == full:
             return full

@@ -5,10 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from fstconstrain.automata import Term
+from fstconstrain.automata import Term, Work
 from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
-from fstconstrain.limits import Work
 
 _WORK_PER_TERM = 400
 _WORK_PER_ARC = 10

@@ -3,9 +3,9 @@
 import heapq
 from collections import defaultdict
 
+from fstconstrain.automata import Work
 from fstconstrain.export import patterns
 from fstconstrain.export.patterns import Pattern
-from fstconstrain.limits import Work
 
 START, FINAL = -1, -2
 

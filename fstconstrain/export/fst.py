@@ -9,12 +9,11 @@ from collections.abc import Sequence
 
 import pynini
 
-from fstconstrain.automata import Term
+from fstconstrain.automata import Term, Work, one_step
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import utf8
 from fstconstrain.expression.labels import NUL_BYTE, Label, byte_label, token_label
 from fstconstrain.expression.tokens import ImagePart, SpecialToken, TokenClass
-from fstconstrain.limits import Work
 from fstconstrain.vocabulary import Detokenizer, Vocabulary
 from fstconstrain.vocabulary.fst import ROOT, detokenizing_fst
 
@@ -22,11 +21,13 @@ _WORK_PER_STATE = 100
 _WORK_PER_ARC = 10
 
 
+@one_step
 def byte_acceptor(start: Term) -> pynini.Fst:
     """Return the minimal deterministic acceptor of a finite-state term that names no tokens."""
     return _Automaton(start, Work("building the acceptor")).acceptor().minimize()
 
 
+@one_step
 def token_acceptor(start: Term, vocabulary: Vocabulary) -> pynini.Fst:
     """Return a deterministic, trimmed acceptor of the token sequences that spell a valid output."""
     work = Work("the eager composition")

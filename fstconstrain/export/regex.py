@@ -1,6 +1,6 @@
 """A regular expression tree as the text of a regex."""
 
-from fstconstrain.automata import lower
+from fstconstrain.automata import Work, lower, one_step
 from fstconstrain.export import patterns
 from fstconstrain.export.characters import character_automaton
 from fstconstrain.export.elimination import FINAL, START, PatternGraph
@@ -17,9 +17,10 @@ from fstconstrain.expression.nodes import (
     Sequence,
     Trimmed,
 )
-from fstconstrain.limits import Work, bounded_recursion
+from fstconstrain.limits import bounded_recursion
 
 
+@one_step
 def to_regex(expression: Expression) -> str:
     """Write a regular expression of plain text as a pattern without flags or lookarounds."""
     writer = _Writer()

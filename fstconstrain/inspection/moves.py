@@ -1,6 +1,6 @@
 """What can come next in a state, in characters and named tokens rather than bytes."""
 
-from fstconstrain.automata import Term
+from fstconstrain.automata import Term, Work
 from fstconstrain.decoding.picture import remembers_text
 from fstconstrain.drawing.labels import token_class
 from fstconstrain.errors import LimitError
@@ -8,7 +8,6 @@ from fstconstrain.export.characters import CharacterDecoder
 from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.tokens import TextTokens
-from fstconstrain.limits import Work
 
 _MAX_RUN_BYTES = 30
 _MAX_WORK = 2_000_000

@@ -1,4 +1,5 @@
 import random
+import re
 from functools import partial
 
 import pytest
@@ -7,7 +8,7 @@ from support.random_expressions import constraint_of, followed, random_expressio
 from support.walks import accepts_ids, small_vocabulary
 
 import fstconstrain as fc
-from fstconstrain.automata import clear_cache
+from fstconstrain.automata import ALL_BYTES, FAIL, ShortestPaths, clear_cache, lower
 from fstconstrain.decoding import Budget
 from fstconstrain.expression import build, nodes
 
@@ -148,6 +149,46 @@ def test_the_budget_counts_tokens_among_all_the_shortest_texts(pattern, vocabula
         assert least_budget(compiled) == len(completion(compiled, compiled.start)) == 1
     else:
         assert least_budget(compiled) <= 7
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_count_is_that_of_the_plan_that_it_stands_for(seed):
+    rng = random.Random(seed)
+    vocabulary = random_vocabulary(rng, complete=True)
+    planner = fc.regex("a").compile(vocabulary).lexicon.planner
+    for _ in range(30):
+        parts = [random_expression(rng, 3, captures=False)[0] for _ in range(3)]
+        copies = rng.choice([1, 7, 100, 1001])
+        term = lower(build.sequence(parts[0], build.repeat(parts[1], copies, None), parts[2]))
+        if term is not FAIL:
+            plan = planner.plan(term)
+            assert term.run(b"".join(vocabulary.tokens[token] for token in plan)).accepting
+            assert planner.bound(term) == len(plan)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_witness_does_not_depend_on_earlier_searches(seed):
+    rng = random.Random(seed)
+    for _ in range(20):
+        parts = [random_expression(rng, 3, captures=False)[0] for _ in range(2)]
+        long = build.repeat(build.ANY_CHAR, 5, None)
+        term = lower(build.intersect(build.repeat(build.choice(parts)), long))
+        used = ShortestPaths(ALL_BYTES, bool)
+        for successor in term.edges():
+            used.witness(successor)
+        assert used.witness(term) == ShortestPaths(ALL_BYTES, bool).witness(term)
+
+
+@pytest.mark.parametrize("pattern", [r"[ -~]*\.", r"[a-z ]+ing", r"[ -~]{1,40}[.!] ?"])
+def test_the_last_token_may_be_any_that_ends_the_text(pattern, vocabulary):
+    """Such a token could also stay in the loop, where it would leave no time to finish."""
+    budget = Budget(fc.regex(pattern).compile(vocabulary), 2)
+    progress = budget.step(budget.start, vocabulary.tokens.index(b"a"))
+    assert budget.row(progress).tokens() == [
+        token
+        for token, data in enumerate(vocabulary.tokens)
+        if data and re.fullmatch(pattern.encode(), b"a" + data)
+    ]
 
 
 def test_a_small_budget_is_refused_with_the_number_needed():

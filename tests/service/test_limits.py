@@ -44,6 +44,8 @@ REFUSED = {
     "long YAML": "set_limits(max_states=",
     "100,000 properties": "set_limits(max_states=",
     "huge minProperties": "set_limits(max_step_work=",
+    "2 million integers": "set_limits(max_step_work=",
+    "long YAML constant": "set_limits(max_step_work=",
     "endless options": "set_limits(max_states=",
     "rare byte after a long count": "cannot spell",
     "source too long": "set_limits(max_source_size=",
@@ -102,6 +104,35 @@ def test_a_bad_limit_changes_nothing(changes):
     with pytest.raises(fc.ConstraintError, match="max_states"):
         fc.set_limits(**changes)
     assert fc.get_limits() == before
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: fc.tool_calls([{"name": f"tool_{at}"} for at in range(100)]),
+        lambda: fc.json_schema({"anyOf": [{"minimum": at} for at in range(1000)]}),
+        lambda: fc.json_schema({"type": "array", "contains": {}, "minContains": 1000}),
+        lambda: fc.json_schema({"type": "array", "uniqueItems": True, "minItems": 1000}),
+    ],
+)
+def test_many_small_parts_draw_on_one_allowance(make, set_limits):
+    set_limits(max_step_work=30_000)
+    with pytest.raises(fc.LimitError, match="max_step_work=30,000"):
+        make().compile(new_vocabulary()).matcher(max_tokens=10**6)
+
+
+def test_a_message_holds_no_control_character():
+    with pytest.raises(fc.SchemaError, match=r"#/properties/a\\x1b\[2J\\n/type"):
+        fc.json_schema({"properties": {"a\x1b[2J\n": {"type": 5}}})
+
+
+@pytest.mark.parametrize(
+    ("keyword", "bound"), [("minimum", 10**4000), ("exclusiveMaximum", -(10**400))], ids=["", "-"]
+)
+def test_a_bound_beyond_the_floats_is_named(keyword, bound):
+    with pytest.raises(fc.SchemaError, match=f"#/{keyword}: .* beyond the range of a float"):
+        fc.json_schema({"type": "integer", keyword: bound})
+    assert fc.json_schema({"type": ["integer", "null"], keyword: bound}).matches("null")
 
 
 def test_a_bounded_cache_makes_room_for_long_keys(set_limits):

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
+from fstconstrain.automata import one_step
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression.nodes import Expression
@@ -44,6 +45,7 @@ _FIRST_RULE = re.compile(
 )
 
 
+@one_step
 def grammar(
     text: str | bytes | os.PathLike[str],
     *,

@@ -4,6 +4,7 @@ import heapq
 from collections import defaultdict
 from collections.abc import Callable
 
+from fstconstrain.automata import Work, one_step
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.tokens import SpecialToken
@@ -11,11 +12,11 @@ from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.lr1 import find_conflict
 from fstconstrain.frontends.grammar.productions import Expander, Origin, Production
 from fstconstrain.frontends.grammar.source import Source
-from fstconstrain.limits import Work
 
 _LONGEST_EXAMPLE = 200
 
 
+@one_step
 def check_deterministic(
     rules: Rules, start: Symbol, source: Source, link_terminal: Callable[[Symbol], Expression]
 ) -> None:

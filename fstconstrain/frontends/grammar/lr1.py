@@ -4,10 +4,10 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from fstconstrain.automata import Work
 from fstconstrain.expression.charset import MAX_CODE_POINT, CharSet
 from fstconstrain.expression.tokens import SpecialToken
 from fstconstrain.frontends.grammar.productions import Origin, Production
-from fstconstrain.limits import Work
 
 # A set of characters is an int, with a bit for each class of the alphabet and for these two.
 _EMPTY_TEXT = 1

@@ -7,7 +7,7 @@ right-linearly into what follows it, which has the conflicts of multiplying it o
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
-from fstconstrain.automata import Term, is_regular, lower
+from fstconstrain.automata import Term, Work, is_regular, lower
 from fstconstrain.export.characters import CharacterDecoder
 from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
@@ -23,7 +23,7 @@ from fstconstrain.expression.nodes import (
 from fstconstrain.expression.tokens import SpecialToken
 from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol
 from fstconstrain.frontends.grammar.source import Source
-from fstconstrain.limits import Work, check_limit
+from fstconstrain.limits import check_limit
 
 # A nonterminal's number, one character of a set, or a special token.
 Element = int | CharSet | SpecialToken

@@ -7,13 +7,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
+from fstconstrain.automata import Work
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.nodes import Expression, Token
 from fstconstrain.expression.tokens import SpecialToken
 from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.source import GrammarError, Lexeme, Source
 from fstconstrain.frontends.regex import RegexError, translate
-from fstconstrain.limits import Limits, Work, exceeded, get_limits
+from fstconstrain.limits import Limits, exceeded, get_limits
 
 # Pieces of the notations' lexical syntax.
 STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"'

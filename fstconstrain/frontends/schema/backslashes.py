@@ -3,6 +3,7 @@ r"""Backslash escapes as YAML and Python share them: short ones, `\xFF`, `\uFFFF
 import re
 from dataclasses import dataclass
 
+from fstconstrain.automata import charge_step
 from fstconstrain.expression import charset
 from fstconstrain.expression.build import EMPTY, chars, choice, literal, sequence
 from fstconstrain.expression.charset import CharSet
@@ -11,6 +12,7 @@ from fstconstrain.expression.respell import Spell, respell
 from fstconstrain.frontends.schema.shapes import Strings, string_language
 from fstconstrain.limits import bounded_cache
 
+_WORK_PER_CHARACTER = 10
 # For each escape: its letter, its digits, and its characters. Printable ASCII has no need of one.
 _HEX_ESCAPES: tuple[tuple[str, int, CharSet], ...] = (
     ("x", 2, ((0, 0x1F), (0x7F, 0xFF))),
@@ -48,6 +50,7 @@ def spell_strings(strings: Strings, spell: Spell) -> Expression:
 
 def spell_text(text: str, spell: Spell, special: re.Pattern[str]) -> Expression:
     """Match one string. Only what `special`, a single group, finds goes through `spell`."""
+    charge_step(_WORK_PER_CHARACTER * len(text))
     parts: list[Expression] = []
     for at, piece in enumerate(special.split(text)):
         parts += (

@@ -1,10 +1,13 @@
 """The errors about schemas."""
 
 import inspect
+import re
 import warnings
 from dataclasses import dataclass
 
 from fstconstrain.errors import ConstraintError
+
+_CONTROLS = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\u2028\\u2029\\u202a-\\u202e\\u2066-\\u2069]")
 
 
 class SchemaError(ConstraintError):
@@ -13,6 +16,11 @@ class SchemaError(ConstraintError):
 
 class SchemaWarning(UserWarning):
     """The mask leaves something out: a keyword that was dropped, or a check of a Python type."""
+
+
+def printable(message: str) -> str:
+    """Escape the control characters that a schema's own text may bring into a message."""
+    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], message)
 
 
 def warn(message: str) -> None:

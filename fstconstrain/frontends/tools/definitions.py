@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from fstconstrain.automata import Work, one_step
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.markers import checked_text
 from fstconstrain.frontends.schema.errors import SchemaError
@@ -20,6 +21,10 @@ _NO_PARAMETERS = {"type": "object", "additionalProperties": False}
 _MISPLACED_KEYS = ("properties", "arguments", "params", "schema")
 
 
+_READING = Work("reading the tools")
+_WORK_PER_TOOL = 500
+
+
 class Tool(NamedTuple):
     name: str
     arguments: Shape
@@ -29,6 +34,7 @@ class Tool(NamedTuple):
     """Stands for the definition in a later call, whatever becomes of it."""
 
 
+@one_step
 def read_tools(definitions: Iterable[Definition], read_schema: ReadSchema) -> dict[str, Tool]:
     if isinstance(definitions, str | bytes | Mapping) or not isinstance(definitions, Iterable):
         raise ConstraintError(
@@ -37,6 +43,7 @@ def read_tools(definitions: Iterable[Definition], read_schema: ReadSchema) -> di
     tools: dict[str, Tool] = {}
     for index, definition in enumerate(definitions):
         check_limit("max_states", index + 1, "the number of tools")
+        _READING.spend(_WORK_PER_TOOL)
         tool = _read_tool(definition, f"tool {index}", read_schema)
         if tools.setdefault(tool.name, tool) is not tool:
             raise ConstraintError(f"two tools are named {tool.name!r:.80}; rename one")

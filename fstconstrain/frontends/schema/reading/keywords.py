@@ -2,10 +2,11 @@
 
 import math
 import sys
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Sequence, Set
 from decimal import Decimal
 from typing import Any
 
+from fstconstrain.automata import Work
 from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.frontends.regex import RegexError, translate_search
 from fstconstrain.frontends.schema.errors import Malformed, Place, Refusal
@@ -26,6 +27,8 @@ from fstconstrain.limits import bounded_cache, check_limit
 
 Subschema = dict[str, Any]
 
+READING = Work("reading the schema")
+_WORK_PER_CONSTANT = 25
 _UNREACHABLE = 2**31 - 1
 """No output has this many characters or parts, so a greater count bounds nothing."""
 
@@ -82,7 +85,8 @@ def check_text(texts: Iterable[Any], schema: Subschema, keyword: str) -> None:
 
 
 @metered
-def read_constants(values: Iterable[Any], schema: Subschema, keyword: str) -> Shape:
+def read_constants(values: Sequence[Any], schema: Subschema, keyword: str) -> Shape:
+    READING.spend(_WORK_PER_CONSTANT * len(values))
     return constants([_constant(value, schema, keyword) for value in values])
 
 
@@ -137,12 +141,18 @@ def read_pattern(source: str | Language, schema: Subschema, keyword: str) -> Pat
         raise Refusal(Place(schema, keyword), reason, droppable=True) from None
 
 
-def read_numbers(schema: Subschema, keywords: Set[str], integer: bool) -> Numbers | None:
-    """Return None if an infinite bound leaves no number."""
+def read_numbers(schema: Subschema, keywords: Set[str], integer: bool) -> Numbers | Refusal:
+    """If a bound leaves no number that may be written, return what to say of that."""
     lows = _bounds(schema, keywords, "minimum", "exclusiveMinimum", 1)
     highs = _bounds(schema, keywords, "maximum", "exclusiveMaximum", -1)
-    if any(value == math.inf for value, _ in lows + highs):
-        return None
+    for side, bounds in ("Minimum", lows), ("Maximum", highs):
+        if any(value == math.inf for value, _ in bounds):
+            is_plain = side.lower() in keywords and math.isinf(_number(schema[side.lower()]) or 0)
+            return Refusal(
+                Place(schema, side.lower() if is_plain else f"exclusive{side}"),
+                "is beyond the range of a float, and no number that large is written; bring it "
+                "within 1.7e308, or ask for a string of digits",
+            )
     step = None
     if "multipleOf" in keywords:
         number = _number(schema["multipleOf"])

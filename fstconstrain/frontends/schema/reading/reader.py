@@ -11,6 +11,7 @@ from fstconstrain.frontends.schema.reading.drafts import (
 )
 from fstconstrain.frontends.schema.reading.evaluated import read_unevaluated
 from fstconstrain.frontends.schema.reading.keywords import (
+    READING,
     Subschema,
     check_text,
     malformed,
@@ -50,6 +51,7 @@ from fstconstrain.frontends.schema.shapes.model import (
 from fstconstrain.limits import exceeded, get_limits
 
 _ALL_TYPES = tuple(name for name in TYPES if name != "integer")
+_WORK_PER_SUBSCHEMA = 60
 _COMBINATIONS = {"allOf": AllOf, "anyOf": AnyOf, "oneOf": OneOf}
 
 
@@ -76,6 +78,8 @@ class Reader:
         self._targets: dict[tuple[int, Scope], Reference] = {}
         self._unread: list[tuple[Reference, Any, Scope, Place]] = []
         self.has_unique_items = False
+        self.beyond_floats: Refusal | None = None
+        """A bound that left no number to write, which is to blame if nothing else is left."""
 
     def read_document(self) -> Shape:
         shape = self._read(self._scope.root, {}, "")
@@ -155,7 +159,7 @@ class Reader:
         alternatives = []
         satisfiable = None
         for name in _type_names(schema, keywords):
-            alternative: Alternative | None = TYPES[name]
+            alternative = TYPES[name]
             if name == "object":
                 alternative = self._read_objects(schema, keywords)
             elif name == "array":
@@ -163,16 +167,21 @@ class Reader:
             elif name == "string" and not keywords.isdisjoint(STRING_KEYWORDS):
                 alternative = read_strings(schema, keywords)
             elif name in ("number", "integer") and not keywords.isdisjoint(NUMBER_KEYWORDS):
-                alternative = read_numbers(schema, keywords, name == "integer")
-            if alternative is not None:
-                alternatives.append(alternative)
-                satisfiable = satisfiable or _plainly_holds_value(alternative) or None
+                numbers = read_numbers(schema, keywords, name == "integer")
+                if isinstance(numbers, Refusal):
+                    self.beyond_floats = numbers
+                    continue
+                alternative = numbers
+            alternatives.append(alternative)
+            satisfiable = satisfiable or _plainly_holds_value(alternative) or None
         return Plain(tuple(alternatives), satisfiable)
 
     def _read_objects(self, schema: Subschema, keywords: Set[str]) -> Objects:
         properties = {}
         if "properties" in keywords:
-            for name, subschema in read_mapping(schema, "properties").items():
+            declared = read_mapping(schema, "properties")
+            READING.spend(_WORK_PER_SUBSCHEMA * len(declared))
+            for name, subschema in declared.items():
                 properties[name] = self._read(subschema, schema, "properties")
         objects = Objects(properties)
         if "required" in keywords:
@@ -282,7 +291,9 @@ class Reader:
         return self._read(schema[keyword], schema, keyword)
 
     def _children(self, schema: Subschema, keyword: str) -> tuple[Shape, ...]:
-        return tuple([self._read(each, schema, keyword) for each in read_list(schema, keyword)])
+        children = read_list(schema, keyword)
+        READING.spend(_WORK_PER_SUBSCHEMA * len(children))
+        return tuple([self._read(each, schema, keyword) for each in children])
 
     def _patterned(self, schema: Subschema) -> dict[Pattern, Any]:
         return {

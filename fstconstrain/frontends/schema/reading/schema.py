@@ -6,8 +6,9 @@ import pickle
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
+from fstconstrain.automata import one_step
 from fstconstrain.errors import ConstraintError
-from fstconstrain.frontends.schema.errors import Malformed, Refusal, SchemaError, warn
+from fstconstrain.frontends.schema.errors import Malformed, Refusal, SchemaError, printable, warn
 from fstconstrain.frontends.schema.reading.audit import audit_unique_items
 from fstconstrain.frontends.schema.reading.reader import Reader
 from fstconstrain.frontends.schema.reading.references import pointer_to
@@ -128,13 +129,14 @@ def _describe(document: dict[str, Any] | bool) -> str:
     return "{...}" if document else "{}"
 
 
+@one_step
 def read_shape(
     document: Any, resources: dict[str, Any], extra_keys: bool, unsupported: Unsupported
 ) -> Shape:
     """Read a document that needs no copy, as one that Pydantic has just made."""
 
     def located(refusal: Refusal) -> str:
-        return f"{pointer_to(refusal.place, {'': document, **resources})}: {refusal}"
+        return printable(f"{pointer_to(refusal.place, {'': document, **resources})}: {refusal}")
 
     dropped: list[Refusal] | None = [] if unsupported == "drop" else None
     while True:
@@ -157,6 +159,8 @@ def read_shape(
         listed = "".join(f"\n  {located(refusal)}" for refusal in dropped)
         warn(f"these keywords were dropped, so outputs may break them:{listed}")
     if not is_satisfiable(shape):
+        if reader.beyond_floats:
+            raise SchemaError(located(reader.beyond_floats))
         raise SchemaError(f"#: the schema is unsatisfiable: {_culprit(shape)}; loosen it")
     return shape
 

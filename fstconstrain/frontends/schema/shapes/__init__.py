@@ -19,13 +19,13 @@ from fstconstrain.frontends.schema.shapes.model import (
     Strings,
     target,
 )
+from fstconstrain.frontends.schema.shapes.recursion import is_shallow
 from fstconstrain.frontends.schema.shapes.search import (
     alternatives,
     extra_value,
     is_in_schema_order,
     is_plain,
     is_satisfiable,
-    is_shallow,
     items_of,
     members_of,
     plain_run,

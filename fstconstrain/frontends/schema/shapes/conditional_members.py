@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
-from itertools import chain
+from heapq import heappop, heappush
+from itertools import chain, count
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
@@ -24,7 +25,7 @@ from fstconstrain.frontends.schema.shapes.members import (
     SizeOf,
     left_after,
 )
-from fstconstrain.frontends.schema.shapes.model import Objects
+from fstconstrain.frontends.schema.shapes.model import Objects, Shape, target
 from fstconstrain.frontends.schema.shapes.weights import Weights
 from fstconstrain.frontends.schema.shapes.work import metered, spend
 
@@ -70,7 +71,7 @@ class ConditionalMembers(CountedMembers):
     def forget(self) -> None:
         super().forget()
         self._folded: dict[Hashable, Any] = {}
-        self._searched: dict[tuple[Progress, int | None], Picks | None] = {}
+        self._endings: dict[Progress, Picks] = {}
 
     def can_finish(self, state: Progress) -> bool:
         if state.pending & ~self._group_at(state).exclusions:
@@ -180,25 +181,48 @@ class ConditionalMembers(CountedMembers):
 
     def _ending(self, size_of: SizeOf, share: Progress) -> Picks:
         """Find a group's keys in the order that branches least, and then its values in theirs."""
-        keys = sum([1 << at for at, _ in self._search(size_of, share, None) or ()])
-        return self._search(size_of, share, keys) or ()
+        picks = self._endings.get(share)
+        if picks is None:
+            picks = self._search(size_of, share, None)
+            keys = [at for at, _ in picks]
+            if keys != sorted(keys):
+                picks = self._search(size_of, share, sum([1 << at for at in keys]))
+            self._endings[share] = picks
+        return picks
 
-    def _search(self, size_of: SizeOf, share: Progress, keys: int | None) -> Picks | None:
+    def _search(self, size_of: SizeOf, start: Progress, keys: int | None) -> Picks:
         """Return the members of a shortest way to end, which takes `keys` in order if given."""
-        if not keys and CountedMembers.may_end(self, share):
-            return ()
-        searched = self._searched
-        if (share, keys) not in searched:
-            best = None
-            for at in set_bits(self._candidates(share) if keys is None else keys & -keys):
+        order = count()
+        queue: list[tuple[int, int, bool, Progress, Picks]] = [(0, 0, True, start, ())]
+        met = set()
+        while queue:
+            size, _, is_sized, share, picks = heappop(queue)
+            left = None if keys is None else keys & share.left
+            if not left and CountedMembers.may_end(self, share):
+                if is_sized:
+                    return picks
+                break
+            if share in met:
+                continue
+            met.add(share)
+            ways = set_bits(self._candidates(share) if left is None else left & -left)
+            moves = [(at, move) for at in ways for move in CountedMembers.moves_by(self, at, share)]
+            is_forced = len(moves) == 1 and not queue
+            for at, (_, value, after, _) in moves:
                 spend()
-                for move in CountedMembers.moves_by(self, at, share):
-                    rest = self._search(size_of, move.after, keys and keys & keys - 1)
-                    if rest is not None:
-                        picks = ((at, move.value), *rest)
-                        best = picks if best is None else _shorter(best, picks, size_of)
-            searched[share, keys] = best
-        return searched[share, keys]
+                more = 0 if is_forced else self._added_size(size_of, at, value)
+                way = is_sized and more is not None, after, (*picks, (at, value))
+                heappush(queue, (size + (more or 0), next(order), *way))
+        raise _Undecided
+
+    def _added_size(self, size_of: SizeOf, at: int, value: Shape) -> int | None:
+        """Every way pays for a required key, so only what its value adds to that counts."""
+        if not self._required >> at & 1:
+            return size_of(at, value)
+        if value is target(self.keys[at].value):
+            return 0
+        size, least = size_of(at, value), size_of(at, self.keys[at].value)
+        return None if size is None or least is None else max(size - least, 0)
 
     def _candidates(self, share: Progress) -> int:
         """Return keys among which is the first of a shortest ending."""
@@ -253,14 +277,3 @@ def _merged(endings: list[Picks]) -> Picks:
 
 def _summed(reserves: list[tuple[int, int]]) -> tuple[int, int]:
     return sum([owed for owed, _ in reserves]), max([more for _, more in reserves])
-
-
-def _shorter(one: Picks, other: Picks, size_of: SizeOf) -> Picks:
-    ours, theirs = (
-        [size_of(*pick) for pick in picks if pick not in rival]
-        for picks, rival in ((one, other), (other, one))
-    )
-    for picks, sizes, rival in (one, ours, theirs), (other, theirs, ours):
-        if None not in sizes and sum(filter(None, sizes)) <= sum(filter(None, rival)):
-            return picks
-    raise _Undecided

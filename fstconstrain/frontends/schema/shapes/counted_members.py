@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from fstconstrain.automata import clear_with_cache
@@ -27,6 +28,8 @@ from fstconstrain.frontends.schema.shapes.model import (
 )
 from fstconstrain.frontends.schema.shapes.weights import Weights
 from fstconstrain.frontends.schema.shapes.work import metered, spend
+
+_MANY_WAYS = 4
 
 
 class _Plan(NamedTuple):
@@ -81,6 +84,8 @@ class CountedMembers(Members):
     def forget(self) -> None:
         """Drop what is known of each state, which would otherwise grow with every output."""
         self._known_moves: dict[tuple[int, Progress], list[Member]] = {}
+        self._cells: dict[tuple[object, ...], list[Cell]] = {}
+        self._failures: dict[tuple[Shape, Shape], Shape] = {}
 
     def may_end(self, state: Progress) -> bool:
         if state.left & self._required or state.size < self._low:
@@ -139,18 +144,42 @@ class CountedMembers(Members):
 
         Each required key must be known to have a value.
         """
-        pending = set_bits(state.pending)
-        stack = [iter([_Plan(state.left & self._required, {}, 0, (), self._low, self._high)])]
+        first = _Plan(state.left & self._required, {}, 0, (), self._low, self._high)
+        # Most searches go straight through. Any other starts again with the tightest exclusion
+        # first, or it would find each dead end once for every way out of the others.
+        plan: _Plan | None = first if self._has_room(state, first) else None
+        for number in set_bits(state.pending):
+            spend()
+            plans = () if plan is None else self._escapes(state, plan, number)
+            plan = next((each for each in plans if self._has_room(state, each)), None)
+        return plan is not None or self._search_from(state, first)
+
+    def _search_from(self, state: Progress, first: _Plan) -> bool:
+        stack = [(iter([first]), list(set_bits(state.pending)))]
         while stack:
             spend()
-            plan = next(stack[-1], None)
+            plans, pending = stack[-1]
+            plan = next(plans, None)
             if plan is None:
                 stack.pop()
             elif self._has_room(state, plan):
-                if len(stack) > len(pending):
+                if not pending:
                     return True
-                stack.append(self._escapes(state, plan, pending[len(stack) - 1]))
+                number = self._tightest(state, plan, pending)
+                others = [each for each in pending if each != number]
+                stack.append((self._escapes(state, plan, number), others))
         return False
+
+    def _tightest(self, state: Progress, plan: _Plan, pending: list[int]) -> int:
+        tightest, fewest = pending[0], _MANY_WAYS
+        for number in pending:
+            spend(0.5)
+            ways = len(list(islice(self._escapes(state, plan, number), fewest)))
+            if ways < fewest:
+                tightest, fewest = number, ways
+            if fewest <= 1:
+                break
+        return tightest
 
     def _is_settled(self, state: Progress) -> bool:
         """Tell whether the required keys are all that the object still lacks."""
@@ -185,7 +214,9 @@ class CountedMembers(Members):
         names = key.names
         if state.taken and not isinstance(names, str):
             names = tuple(each._replace(excluded=state.taken | each.excluded) for each in names)
-        cells = split_by_many(key.value, tests, self._satisfiable)
+        cells = self._cells.get(question := (key.value, *tests))
+        if cells is None:
+            cells = self._cells[question] = split_by_many(key.value, tests, self._satisfiable)
         if not cells and self._satisfiable(key.value):
             # Validators disagree on every one of these values, so none counts as a way out.
             cells = [Cell(key.value, pending)]
@@ -229,7 +260,11 @@ class CountedMembers(Members):
     def _escapes(self, state: Progress, plan: _Plan, number: int) -> Iterator[_Plan]:
         """Yield the ways to extend a plan so that it leaves one exclusion."""
         exclusion, needs = self._exclusions[number], self._needs[number]
-        if needs & plan.absent:
+        if needs & plan.absent or any(
+            self._failing(value, self.keys[at].tests[number]) is value
+            for at, value in plan.values.items()
+            if self._tested[number] >> at & 1
+        ):
             yield plan
             return
         for at in set_bits(needs & state.left & ~plan.present):
@@ -251,6 +286,9 @@ class CountedMembers(Members):
 
     def _failing(self, value: Shape, test: Shape) -> Shape | None:
         """Return the part of `value` that fails `test`, if there is one."""
-        spend()
-        failing = both(value, negate(test))
+        # A conjunction, and what is known of it, lasts only while something holds it.
+        failing = self._failures.get((value, test))
+        if failing is None:
+            spend()
+            failing = self._failures[value, test] = both(value, negate(test))
         return failing if self._satisfiable(failing) else None

@@ -28,6 +28,7 @@ class Shape:
 
     expansion: tuple[Alternative, ...] | None = None
     satisfiable: bool | None = None
+    recurs: bool | None = None
     live: tuple[Alternative, ...] | None = None
     negation: Shape | None = None
 

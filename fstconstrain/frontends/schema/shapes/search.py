@@ -1,7 +1,5 @@
 """Decides which shapes hold a value. For recursive shapes that is a least fixed point."""
 
-from collections.abc import Iterable
-
 from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.conditional_members import (
@@ -98,23 +96,6 @@ def plain_run(arrays: Arrays) -> Run | None:
         if is_satisfiable(arrays.rest)
         else None
     )
-
-
-def is_shallow(shape: Shape, levels: int = 4) -> bool:
-    """Tell whether the least value of each alternative plainly ends within a few levels."""
-    for each in alternatives(shape):
-        parts: Iterable[Shape] = ()
-        if isinstance(each, Objects):
-            if _is_counted(each):
-                return False
-            parts = (value_of(each, name) for name in each.required)
-        elif isinstance(each, Arrays):
-            if each.contains or (each.unique and each.min_items > 1):
-                return False
-            parts = (*each.prefix, each.rest)[: each.min_items]
-        if not all(levels and is_shallow(part, levels - 1) for part in parts):
-            return False
-    return True
 
 
 def _is_counted(objects: Objects) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any
 
-from fstconstrain.automata import shortest_text
+from fstconstrain.automata import charge_step, shortest_text
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, repeat, sequence
 from fstconstrain.expression.nodes import Capture, Expression, Measure
 from fstconstrain.frontends.schema.shapes import (
@@ -28,6 +28,7 @@ Forms = list[tuple[Expression, Any]]
 
 _FEW_KEYS = 12
 """Up to here, listing the keys that are offered is quicker than a capture that picks one."""
+_WORK_PER_KEY = 150
 _BLOCK = 8
 """An ending is cut into this many parts, and so on down, so that the next ending shares most."""
 
@@ -137,6 +138,7 @@ class MemberWriter:
     @cached_property
     def _names_of_all(self) -> tuple[NameTrie, NameIndex, int]:
         """Also return the keys that are not written, as those of positional arguments."""
+        charge_step(_WORK_PER_KEY * len(self._members.keys))
         entries, nameless = [], 0
         for at, key in enumerate(self._members.keys):
             for name, form in self._forms_of(key.names):

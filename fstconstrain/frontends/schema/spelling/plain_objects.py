@@ -7,6 +7,7 @@ without the general state machine, whose cost per key would outweigh that of the
 from collections.abc import Callable
 from json.encoder import encode_basestring as quoted
 
+from fstconstrain.automata import charge_step
 from fstconstrain.expression.build import literal, optional, repeat, sequence
 from fstconstrain.expression.nodes import Choice, Expression, Rule, Sequence
 from fstconstrain.frontends.schema.shapes import Objects, Shape, Strings, is_satisfiable
@@ -17,6 +18,7 @@ from fstconstrain.frontends.schema.spelling.strings import closed_string, closed
 _QUOTE = literal('"')
 _ANY_NAME = Strings()
 _MANY_KEYS = 32
+_WORK_PER_KEY = 40
 
 
 class PlainObjects:
@@ -31,6 +33,7 @@ class PlainObjects:
         marks: Punctuation,
         spell: Callable[[Shape], Expression],
     ) -> None:
+        charge_step(_WORK_PER_KEY * len(objects.properties))
         self._marks, self._spell = marks, spell
         self._names = names = [
             name
