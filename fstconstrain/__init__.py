@@ -9,12 +9,19 @@ from fstconstrain.errors import AnswerWarning, BudgetWarning, ConstraintError, L
 from fstconstrain.frontends.acceptor import from_fst
 from fstconstrain.frontends.choice import choice
 from fstconstrain.frontends.grammar import GrammarError, grammar
+from fstconstrain.frontends.openai import from_openai
 from fstconstrain.frontends.reasoning import after, special_token
 from fstconstrain.frontends.regex import RegexError, regex
 from fstconstrain.frontends.schema import SchemaError, SchemaWarning, json_schema, json_value
 from fstconstrain.frontends.schema.python_call import python_call
 from fstconstrain.frontends.schema.yaml import yaml_schema
-from fstconstrain.frontends.tools import ToolCall, ToolFormat, ToolReply, tool_calls
+from fstconstrain.frontends.tools import (
+    ToolCall,
+    ToolFormat,
+    ToolReply,
+    tool_calls,
+    tool_definitions,
+)
 from fstconstrain.inspection import Explanation
 from fstconstrain.limits import get_limits, set_limits
 from fstconstrain.masking import apply_bitmask
@@ -57,6 +64,7 @@ __all__ = [
     "choice",
     "fill_bitmasks",
     "from_fst",
+    "from_openai",
     "generate",
     "get_limits",
     "grammar",
@@ -68,6 +76,7 @@ __all__ = [
     "special_token",
     "stream",
     "tool_calls",
+    "tool_definitions",
     "trace",
     "yaml_schema",
 ]

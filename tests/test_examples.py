@@ -12,6 +12,7 @@ import fstconstrain as fc
 
 FOLDER = Path(__file__).parents[1] / "examples"
 PRINTED = {
+    "agent": r"multiply \{'a': 127, 'b': 43\} -> 5461\n.*5461.*\n",
     "batched_loop": r".* Paris\n.* 1989\n.* cold\.\n",
     "budget": r"4 tokens: capital of France\. \(ending forced: True\)\n"
     r"60 tokens: capital of France, .*\. \(ending forced: False\)\n.* needs 2 tokens .*\n",
@@ -22,7 +23,6 @@ PRINTED = {
     "reasoning": r"(?s).*\nAnswer: Jupiter\nParsed: Jupiter\n",
     "speculative": r"target alone: (1, 2, 3, 4, 5, 6)\nwith a draft: \1\n",
     "sql_query": r"SELECT .+ WHERE price > 10;\n\('Persuasion', .*\n\('Les Misérables', .*\n",
-    "tool_calls": r"get_weather \{'city': 'Lisbon'.*\nadd \{'a': 17, 'b': 25\} -> 42\n",
 }
 
 

@@ -4,12 +4,20 @@ A special token decodes to its name, so the first occurrence of that name in the
 the marker itself, however it was written.
 """
 
+import re
+from collections.abc import Iterable, Sequence
+
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Expression, Token
 from fstconstrain.expression.tokens import SpecialToken
 from fstconstrain.frontends.regex import text_without
 from fstconstrain.limits import check_limit
+
+TAG = r'<\|"\|>|<[^<>\s$"]+>|\[/?[A-Z][A-Z_]*\]'
+"""What looks like the name of a special token."""
+_TAG = re.compile(TAG)
+_WORD_IN_BARS = re.compile(r"\uff5c\w+\uff5c")
 
 
 def checked_text(text: object, what: str) -> str:
@@ -27,18 +35,55 @@ def special(name: str) -> Expression:
     return Token(SpecialToken(name))
 
 
-def text_or_special(name: str) -> Expression:
-    return build.choice([build.literal(name), special(name)])
+def text_or_special(marker: str) -> Expression:
+    """The special token of this name, or the text, in which any tag may be a special token."""
+    names = tags_in(marker)
+    written = with_specials(marker, names)
+    return written if marker in names else build.choice([written, special(marker)])
 
 
-def text_before(marker: str) -> Expression:
-    """Text after which `marker` would occur for the first time."""
+def tags_in(text: str) -> frozenset[str]:
+    """Guess which parts of a text may be special tokens, where no tokenizer says."""
+    return frozenset((*_TAG.findall(text), *_WORD_IN_BARS.findall(text)))
+
+
+def with_specials(text: str, names: Iterable[str]) -> Expression:
+    """Match a text, in which each of `names` may be written as the special token."""
+    present = [name for name in names if name in text]
+    if not present:
+        return build.literal(text)
+    parts = re.split(f"({any_of(present)})", text)
+    return build.sequence(
+        *(
+            build.choice([with_specials(part, set(present) - {part}), special(part)])
+            if at % 2
+            else build.literal(part)
+            for at, part in enumerate(parts)
+        )
+    )
+
+
+def any_of(texts: Iterable[str]) -> str:
+    """Return a pattern for `re` that finds the longest of some texts."""
+    ordered = sorted(texts, key=lambda text: (-len(text), text))
+    return "|".join(map(re.escape, ordered)) if ordered else "(?!)"
+
+
+def text_without_any(markers: Iterable[str]) -> Expression:
+    parts = [text_without(marker) for marker in dict.fromkeys(markers)]
+    return build.intersect(*parts) if parts else build.ANY_TEXT
+
+
+def text_before(marker: str, others: Sequence[str] = ()) -> Expression:
+    """Text after which `marker` would occur for the first time, and before any of `others`."""
     # Before "aba", the text may not end in "ab": the marker would then occur two places early.
     early: list[Expression] = []
     size = 0
-    for period in range(1, len(marker)):
-        if marker.startswith(marker[period:]):
-            size += period
-            check_limit("max_states", size, "the ways in which the marker overlaps itself")
-            early.append(build.literal(marker[:period]))
-    return build.subtract(text_without(marker), build.sequence(build.ANY_TEXT, build.choice(early)))
+    for rival in dict.fromkeys((marker, *others)):
+        for cut in range(1, len(rival)):
+            if marker.startswith(rival[cut:]):
+                size += cut
+                check_limit("max_states", size, "the ways in which the marker overlaps itself")
+                early.append(build.literal(rival[:cut]))
+    text = text_without_any((marker, *others))
+    return build.subtract(text, build.sequence(build.ANY_TEXT, build.choice(early)))

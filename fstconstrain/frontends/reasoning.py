@@ -7,11 +7,18 @@ from fstconstrain.automata import FAIL, lower
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import build
-from fstconstrain.expression.nodes import Capped, Expression, Token
+from fstconstrain.expression.nodes import Capped, Expression, Literal, Sequence, Token
 from fstconstrain.expression.tokens import SpecialToken, TextTokens
 from fstconstrain.frontends.coercion import as_constraint
-from fstconstrain.frontends.markers import checked_text, special, text_before, text_or_special
+from fstconstrain.frontends.markers import (
+    checked_text,
+    special,
+    tags_in,
+    text_before,
+    text_or_special,
+)
 from fstconstrain.frontends.regex import text_until
+from fstconstrain.frontends.tools.replies import ReplyReader
 from fstconstrain.partial import AfterMarker
 
 _MAX_GAP = 4
@@ -42,8 +49,8 @@ def after(
     `parse` returns what `constraint` makes of its own part.
 
     Args:
-        marker: A string, which may be written as text or as the special token of that name; or a
-            `special_token`, which must be written as that token.
+        marker: A string, in which each tag may be written as text or as the special token of that
+            name; or `special_token`s and strings joined by `+`, which must be written just so.
         constraint: What the answer must match: a constraint, or a Python type.
         max_tokens: The tokens of free text after which the marker is forced.
         opening: A special token, such as `"<think>"`, with which the free text may begin.
@@ -65,12 +72,14 @@ def after(
         separator = checked_text(separator, "the separator")
     start = _opening(opening, name)
 
-    if max_tokens == 0:
-        reasoning = text_or_special(name) if isinstance(marker, str) else special(name)
-    else:
-        reasoning = build.sequence(text_before(name), special(name))
-        if isinstance(marker, str):
-            reasoning = build.choice([text_until(name), reasoning])
+    reasoning = text_or_special(name) if isinstance(marker, str) else marker.expression
+    if max_tokens != 0:
+        if isinstance(marker, str) and tags_in(name) <= {name}:
+            # One automaton for the text and its end is quicker than two that overlap.
+            by_token = build.sequence(text_before(name), special(name))
+            reasoning = build.choice([text_until(name), by_token])
+        else:
+            reasoning = build.sequence(text_before(name), reasoning)
         reasoning = build.sequence(start, reasoning)
         if max_tokens:
             reasoning = Capped(reasoning, max_tokens)
@@ -95,16 +104,25 @@ def after(
 
 
 def markers_in(constraint: Constraint) -> list[str]:
-    """Return the marker of each `after` that a constraint was combined from."""
-    markers, pending, seen = [], [constraint], set()
-    while pending:
-        recipe = pending.pop()._recipe
-        if recipe.func is after:
-            markers.append(_name_of(recipe.args[0]))
-        parts = [part for part in recipe.args if isinstance(part, Constraint) and part not in seen]
-        seen.update(parts)
-        pending += parts
+    """Return the markers that end free text in a constraint, or in any of its parts."""
+    markers = []
+    for part in parts_of(constraint):
+        if part._recipe.func is after:
+            markers.append(_name_of(part._recipe.args[0]))
+        elif isinstance(part._read, ReplyReader) and (reasoning := part._read.wrapping.reasoning):
+            markers.append(reasoning.closer)
     return list(dict.fromkeys(markers))
+
+
+def parts_of(constraint: Constraint) -> list[Constraint]:
+    """Return a constraint, and all those that it was combined from."""
+    parts, seen = [constraint], {constraint}
+    for whole in parts:
+        for part in whole._recipe.args:
+            if isinstance(part, Constraint) and part not in seen:
+                seen.add(part)
+                parts.append(part)
+    return parts
 
 
 def _gap_before(answer: Constraint) -> str:
@@ -118,10 +136,18 @@ def _gap_before(answer: Constraint) -> str:
 def _name_of(marker: object) -> str:
     if not isinstance(marker, Constraint):
         return checked_text(marker, "the marker")
-    match marker.expression:
-        case Token(members=SpecialToken(name=name)):
-            return name
-    raise ConstraintError(f"the marker must be a string or a special_token, not {marker!r}")
+    parts, pending = [], [marker.expression]
+    while pending:
+        match pending.pop():
+            case Token(members=SpecialToken(name=text)) | Literal(text=text):
+                parts.append(text)
+            case Sequence(items=items):
+                pending += reversed(items)
+            case _:
+                parts, pending = [], []
+    if not parts or not marker._term.names_tokens:
+        raise ConstraintError(f"the marker must be a string or a special_token, not {marker!r}")
+    return "".join(parts)
 
 
 def _opening(opening: object, marker: str) -> Expression:
@@ -133,7 +159,7 @@ def _opening(opening: object, marker: str) -> Expression:
             f"the marker {marker!r:.80} could begin inside the opening token {name!r:.80}; "
             "put that token in the prompt instead"
         )
-    return build.optional(special(name))
+    return build.optional(special(name) if tags_in(name) <= {name} else text_or_special(name))
 
 
 def _read_answer(marker: str, separator: str, gap: str, constraint: Constraint, text: str) -> Any:

@@ -142,7 +142,7 @@ class _Run:
     def outputs(
         self, job: Job, prompts: list[Any], compiled: list[CompiledConstraint]
     ) -> list[list[Output]]:
-        encoded = list(map(self._encoder.encode, prompts))
+        encoded = list(map(self._encoder.encode, prompts, (each.constraint for each in compiled)))
         is_streamed = job.settings.get("streamer") is not None
         size = self._batch_size or (1 if is_streamed else _DEFAULT_BATCH_SIZE)
         if job.settings.is_speculative or any(prompt.media for prompt in encoded):

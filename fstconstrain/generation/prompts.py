@@ -9,11 +9,13 @@ from typing import Any
 
 import torch
 
+from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation import media
 from fstconstrain.generation.healed_inputs import has_value_per_id
 from fstconstrain.generation.output import Output
 from fstconstrain.generation.settings import Settings
+from fstconstrain.generation.tool_prompts import ToolPrompts
 from fstconstrain.vocabulary.reading import text_tokenizer
 
 
@@ -72,7 +74,7 @@ class Encoder:
         self._processor = processor
         self._tokenizer = tokenizer = text_tokenizer(processor)
         self._settings = settings
-        self._options = options = dict(template) if isinstance(template, Mapping) else {}
+        options = dict(template) if isinstance(template, Mapping) else {}
         # Mistral's own tokenizers format a chat in code, and have no template to show for it.
         self._tokenizer_chats = (
             "chat_template" in options
@@ -89,8 +91,10 @@ class Encoder:
         if options and not has_template:
             warnings.warn(f"{self._why_not}, so its options {[*options]} do nothing", stacklevel=3)
         options.setdefault("add_generation_prompt", not options.get("continue_final_message"))
+        self._tools = ToolPrompts(processor, options)
 
-    def encode(self, prompt: Any) -> Encoded:
+    def encode(self, prompt: Any, constraint: Constraint | None = None) -> Encoded:
+        """The template is given the tools that `constraint` has, if any."""
         if media.is_recording(prompt):
             return Encoded(
                 [], media.encode_recording(self._processor, prompt, self._settings.model)
@@ -99,23 +103,25 @@ class Encoder:
             raise ConstraintError("this model's input is sound; give a waveform as the prompt")
         # A caller who passes the pixels as a keyword needs only their placeholders in the ids.
         if media.media_in(prompt) and not self._settings.has_own_inputs:
-            inputs = media.encode_media_chat(self._processor, prompt, self._options)
+            inputs = media.encode_media_chat(
+                self._processor, *self._tools.fitted(prompt, constraint)
+            )
             return Encoded(inputs.pop("input_ids")[0].tolist(), inputs)
-        ids = self._chat_ids(prompt) if self.can_chat else self._plain_ids(prompt)
+        ids = self._chat_ids(prompt, constraint) if self.can_chat else self._plain_ids(prompt)
         if not ids and self._tokenizer.bos_token_id is None:
             raise ConstraintError(
                 "a prompt is empty, and the tokenizer has no BOS token to start from"
             )
         return Encoded(ids or [self._tokenizer.bos_token_id])
 
-    def _chat_ids(self, prompt: Any) -> list[int]:
-        messages = list(_as_chat(prompt))
+    def _chat_ids(self, prompt: Any, constraint: Constraint | None) -> list[int]:
+        messages, options = self._tools.fitted(list(_as_chat(prompt)), constraint)
         if self._tokenizer_chats:
             ids: list[int] = self._tokenizer.apply_chat_template(
-                messages, tokenize=True, return_dict=False, **self._options
+                messages, tokenize=True, return_dict=False, **options
             )
             return ids
-        inputs = media.encode_media_chat(self._processor, messages, self._options)
+        inputs = media.encode_media_chat(self._processor, messages, options)
         return list(inputs["input_ids"][0].tolist())
 
     def _plain_ids(self, prompt: Any) -> list[int]:

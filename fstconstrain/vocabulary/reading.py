@@ -157,7 +157,11 @@ def _read_pieces(
     for token_id in _misread(tokenizer, tokens, first_tokens, list(added)):
         tokens[token_id] = first_tokens[token_id] = None
         special_ids.add(token_id)
-    names = {name: token_id for token_id in sorted(special_ids) if (name := pieces[token_id])}
+    # Any other added token, such as Qwen's <think>, stays text and can be named as well.
+    named = special_ids | {
+        at for at in added if tokens[at] == first_tokens[at] == (pieces[at] or "").encode()
+    }
+    names = {name: token_id for token_id in sorted(named) if (name := pieces[token_id])}
     return tokens, first_tokens, names
 
 

@@ -4,6 +4,7 @@ import copy
 import pickle
 
 import pytest
+from support.chat_templates import tokenizer_for
 from support.oracles import texts_over
 from support.walks import accepts_ids, budgeted_text, random_ids, small_vocabulary
 
@@ -157,3 +158,30 @@ def test_whitespace_may_follow_the_marker_unless_the_answer_could_hold_it():
     assert not fc.after("A:", int, separator=" ").matches("A:  7")
     assert fc.after("A:", fc.regex("[a-z ]+")).parse("A:\n a") == " a"
     assert number.to_json_schema() == {"type": "integer"}
+
+
+@pytest.mark.parametrize("as_tokens", [False, True])
+@pytest.mark.parametrize("max_tokens", [None, 0, 3])
+def test_a_marker_may_be_several_special_tokens(as_tokens, max_tokens):
+    tokenizer = tokenizer_for("<|end|> <|start|>")
+    marker = "<|end|><|start|>final"
+    joined = fc.special_token("<|end|>") + fc.special_token("<|start|>") + "final"
+    constraint = fc.after(joined if as_tokens else marker, int, max_tokens=max_tokens)
+    vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
+    text = f"{'' if max_tokens == 0 else 'Hm'}{marker}42"
+    assert accepts_ids(constraint.compile(vocabulary), tokenizer.encode(text))
+    assert constraint.parse(text, vocabulary=vocabulary) == 42
+    spelled = tokenizer.encode(text, split_special_tokens=True)
+    assert accepts_ids(constraint.compile(vocabulary), spelled) != as_tokens or max_tokens == 3
+
+
+def test_an_added_token_can_be_named_though_it_is_not_special():
+    tokenizer = tokenizer_for("<think></think>", special=False)
+    vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
+    opening, closing = tokenizer.encode("<think></think>")
+    for named in fc.special_token("<think>"), fc.grammar("start: <think>", syntax="lark"):
+        compiled = named.compile(vocabulary)
+        assert compiled.allowed_tokens(compiled.start) == [opening]
+    assert accepts_ids(fc.regex("<think>").compile(vocabulary), [opening])
+    answer = fc.after(fc.special_token("</think>"), int, opening="<think>").compile(vocabulary)
+    assert accepts_ids(answer, [opening, *tokenizer.encode("a"), closing, *tokenizer.encode("4")])

@@ -23,12 +23,12 @@ def printable(message: str) -> str:
     return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], message)
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = SchemaWarning) -> None:
     """Warn at the line that called the library, however deep inside it this is."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("fstconstrain."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SchemaWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 @dataclass(frozen=True, eq=False)

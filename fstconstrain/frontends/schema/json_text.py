@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from functools import lru_cache, partial
+from os import PathLike
 from typing import Any
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.schema.partial_json import JsonReader
 from fstconstrain.frontends.schema.reading import Unsupported, load_json, read_schema
+from fstconstrain.frontends.schema.reading.text import parse_text
 from fstconstrain.frontends.schema.shapes import KeyOrder
 from fstconstrain.frontends.schema.shapes.depth import depth_limited
 from fstconstrain.frontends.schema.spelling.layout import (
@@ -17,7 +19,9 @@ from fstconstrain.frontends.schema.spelling.layout import (
     check_count,
 )
 from fstconstrain.frontends.schema.spelling.speller import Speller
-from fstconstrain.limits import check_limit
+from fstconstrain.limits import bounded_recursion, check_limit
+
+_WRAPPERS = (("json_schema", ("type",)), ("schema", ("type", "name", "description", "strict")))
 
 
 def json_schema(
@@ -52,6 +56,7 @@ def json_schema(
     """
     layout = Layout(whitespace, indent, max_whitespace)
     speller = _speller(layout, checked_order(key_order))
+    schema = _unwrapped(schema)
     read = read_schema(schema, extra_keys=extra_keys, resources=resources, unsupported=unsupported)
     recipe = partial(
         json_schema,
@@ -72,6 +77,21 @@ def json_schema(
         reorder=lambda order: _speller(layout, order).value(read.shape),
         make_reader=JsonReader,
     )
+
+
+@bounded_recursion()
+def _unwrapped(schema: Any) -> Any:
+    """Take a schema out of OpenAI's wrappers, whose keys are no keywords and would allow all."""
+    if isinstance(schema, str | bytes | PathLike):
+        parsed = parse_text(schema)
+        schema = parsed if isinstance(parsed, dict) else schema
+    for key, beside in _WRAPPERS:
+        is_wrapper = (
+            isinstance(schema, Mapping) and key in schema and schema.keys() <= {key, *beside}
+        )
+        if is_wrapper and schema.get("type", "json_schema") == "json_schema":
+            schema = schema[key]
+    return schema
 
 
 def json_value(

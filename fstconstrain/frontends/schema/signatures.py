@@ -41,7 +41,7 @@ class Parameters:
         self.typed_dict = _make_typed_dict(self.name, fields)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Parameters, (self._function,)
+        return type(self), (self._function,)
 
     def check_name(self) -> None:
         """Refuse a function that a model could not call by its name."""

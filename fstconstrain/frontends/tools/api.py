@@ -1,36 +1,37 @@
 """`tool_calls`: tools and a choice among them become a constraint on the whole reply."""
 
+import warnings
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
+from fstconstrain.automata import lower
+from fstconstrain.composition.matching import matches_text
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
+from fstconstrain.expression.build import sequence
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.frontends.schema.errors import SchemaWarning
 from fstconstrain.frontends.schema.json_text import checked_order
 from fstconstrain.frontends.schema.reading import Unsupported, read_schema
 from fstconstrain.frontends.schema.shapes import KeyOrder
 from fstconstrain.frontends.schema.spelling.layout import Layout, Whitespace
-from fstconstrain.frontends.schema.spelling.speller import Speller
-from fstconstrain.frontends.tools.definitions import Definition, Tool, function_part, read_tools
-from fstconstrain.frontends.tools.formats import ToolFormat, find_format
+from fstconstrain.frontends.tools.choices import read_choice
+from fstconstrain.frontends.tools.definitions import Definition, read_tools
+from fstconstrain.frontends.tools.derivation import ChatTemplate, derive
+from fstconstrain.frontends.tools.formats import FORMATS, ToolFormat, declared_wrapping
 from fstconstrain.frontends.tools.replies import ReplyReader
+from fstconstrain.frontends.tools.wrapping import Wrapping
 from fstconstrain.frontends.tools.writing import ReplyWriter
-
-_MODES = {
-    "auto": ReplyWriter.text_or_calls,
-    "required": ReplyWriter.calls_only,
-    "none": ReplyWriter.text_only,
-}
 
 
 def tool_calls(
     tools: Iterable[Definition],
     *,
-    tool_choice: str | Mapping[str, Any] = "auto",
+    tool_choice: str | Mapping[str, Any] | None = "auto",
     parallel_tool_calls: bool | None = None,
-    format: str | ToolFormat = "hermes",
+    format: Any = "hermes",
+    chat_template: Mapping[str, Any] | None = None,
     key_order: KeyOrder = "any",
     whitespace: Whitespace = "flexible",
     extra_keys: bool = False,
@@ -39,20 +40,23 @@ def tool_calls(
 ) -> Constraint:
     """Constrain a reply so that each call in it names a tool and has valid arguments.
 
-    `parse` returns a `ToolReply`: the text before the calls, and the calls.
+    `parse` returns a `ToolReply`: the text, and the calls.
 
     Args:
         tools: OpenAI-style definitions, or functions with type annotations.
         tool_choice: "auto" for text, calls or both; "required" for calls alone; "none" for text
-            alone; or a tool's name, bare or in OpenAI's dict, for a call of that tool.
+            alone; a tool's name, for a call of that tool; or any of OpenAI's dicts.
         parallel_tool_calls: Whether a reply may hold several calls. By default it may, unless
             `tool_choice` names a tool.
-        format: "hermes" or "qwen", "llama3", "mistral", "mistral-v11", or a `ToolFormat`.
+        format: A tokenizer, for the format of its chat template. Or else "hermes" or "qwen",
+            "llama3", "mistral", "mistral-v11", or a `ToolFormat`.
+        chat_template: With a tokenizer, the options under which the prompt is made, such as
+            `{"enable_thinking": False}`.
 
     The other options are those of `json_schema`. Any whitespace but "flexible" also fixes the
     wrapping as its template has it.
     """
-    wrapping = find_format(format)
+    wrapping = _wrapping(format, chat_template)
     if parallel_tool_calls is not None and not isinstance(parallel_tool_calls, bool):
         raise ConstraintError(
             f"parallel_tool_calls must be True, False or None, not {parallel_tool_calls!r:.80}"
@@ -61,17 +65,13 @@ def tool_calls(
     checked_order(key_order)
     read = partial(read_schema, extra_keys=extra_keys, resources=resources, unsupported=unsupported)
     known = read_tools(tools, read)
-    if isinstance(tool_choice, str) and tool_choice in _MODES:
-        mode, offered, several = tool_choice, list(known.values()), parallel_tool_calls is not False
-    else:
-        mode, offered, several = "required", [_named(tool_choice, known)], bool(parallel_tool_calls)
-        tool_choice = {"name": offered[0].name}
+    mode, offered, several = chosen = read_choice(tool_choice, known, parallel_tool_calls)
     recipe = partial(
         tool_calls,
-        [tool.source for tool in offered],
-        tool_choice=tool_choice,
-        parallel_tool_calls=parallel_tool_calls,
-        format=format,
+        [tool.source for tool in known.values()],
+        tool_choice=chosen.as_allowed_tools(),
+        parallel_tool_calls=several,
+        format=wrapping,
         key_order=key_order,
         whitespace=whitespace,
         extra_keys=extra_keys,
@@ -79,25 +79,48 @@ def tool_calls(
     )
 
     def spell(order: KeyOrder) -> Expression:
-        return _MODES[mode](ReplyWriter(wrapping, offered, Speller(layout, order), several))
+        writer = ReplyWriter(wrapping, offered, layout, order, several)
+        return sequence(writer.reasoning(mode), writer.body(mode))
+
+    def is_body(text: str) -> bool:
+        body = ReplyWriter(wrapping, offered, layout, key_order, several).body(mode)
+        return matches_text(lower(body), text, None)
 
     return Constraint(
         spell(key_order),
         description=f"tool_calls({[tool.name for tool in offered[:20]]}, tool_choice={mode!r})",
         recipe=recipe,
-        read=ReplyReader(wrapping, offered).read,
+        read=ReplyReader(wrapping, list(known.values()), offered, is_body),
         reorder=spell,
     )
 
 
-def _named(tool_choice: object, tools: dict[str, Tool]) -> Tool:
-    name = tool_choice
-    if isinstance(tool_choice, Mapping):
-        name = function_part(tool_choice).get("name")
-    if isinstance(name, str) and name in tools:
-        return tools[name]
-    close = get_close_matches(str(name)[:100], [*_MODES, *tools], n=1)
+def tool_definitions(
+    tools: Iterable[Definition], *, resources: Mapping[str, Any] | None = None
+) -> list[dict[str, Any]]:
+    """Return tools as OpenAI-style definitions, for a chat template or a system prompt.
+
+    A function is described by its annotations and its docstring. `generate` does this for you.
+    """
+    # Nothing is enforced here, so nothing is refused or dropped.
+    with warnings.catch_warnings(action="ignore", category=SchemaWarning):
+        known = read_tools(tools, partial(read_schema, resources=resources, unsupported="drop"))
+    return [tool.definition() for tool in known.values()]
+
+
+def _wrapping(format: Any, options: Mapping[str, Any] | None) -> Wrapping:
+    if options is not None and not isinstance(options, Mapping):
+        raise ConstraintError(f"chat_template must be a dict of options, not {options!r:.80}")
+    if hasattr(format, "apply_chat_template"):
+        return derive(ChatTemplate(format, options or {}))
+    if options:
+        raise ConstraintError("chat_template holds options for a template; pass format=tokenizer")
+    if isinstance(format, Wrapping):
+        return format
+    format = FORMATS.get(format, format) if isinstance(format, str) else format
+    if isinstance(format, ToolFormat):
+        return declared_wrapping(format)
     raise ConstraintError(
-        f'tool_choice must be "auto", "required", "none" or the name of a tool, not '
-        f"{tool_choice!r:.80}" + (f"; did you mean {close[0]!r}?" if close else "")
+        f"format must be a tokenizer, a ToolFormat or one of {', '.join(map(repr, FORMATS))}, "
+        f"not {format!r:.80}"
     )

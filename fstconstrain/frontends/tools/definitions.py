@@ -1,6 +1,8 @@
 """Reads tools, given as OpenAI-style definitions or as typed functions."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from fstconstrain.automata import Work, one_step
@@ -10,15 +12,23 @@ from fstconstrain.frontends.schema.errors import SchemaError
 from fstconstrain.frontends.schema.reading import Schema
 from fstconstrain.frontends.schema.shapes import Objects, Shape, alternatives
 from fstconstrain.frontends.schema.shapes.model import Plain
+from fstconstrain.frontends.tools.showing import for_a_template
 from fstconstrain.limits import check_limit
 
 Definition = Mapping[str, Any] | Callable[..., Any]
 ReadSchema = Callable[[Any], Schema]
 
-_SCHEMA_KEYS = ("parameters", "input_schema", "inputSchema")
+_SCHEMA_KEYS = (
+    "parameters",
+    "input_schema",
+    "inputSchema",
+    "parametersJsonSchema",
+    "parameters_json_schema",
+)
 _NO_PARAMETERS = {"type": "object", "additionalProperties": False}
 # A schema in the place of a definition would otherwise pass for a tool without parameters.
 _MISPLACED_KEYS = ("properties", "arguments", "params", "schema")
+_OUTPUT_KEY = re.compile("output|response|return")
 
 
 _READING = Work("reading the tools")
@@ -32,6 +42,19 @@ class Tool(NamedTuple):
     """Turns the arguments' JSON into a dict."""
     source: Definition
     """Stands for the definition in a later call, whatever becomes of it."""
+    description: str
+    document: Callable[[], dict[str, Any]]
+
+    def definition(self) -> dict[str, Any]:
+        """Return the tool as chat templates take it. Many of them insist on each of these keys."""
+        parameters = self.document()
+        parameters = {
+            "type": "object",
+            **parameters,
+            "properties": parameters.get("properties", {}),
+        }
+        function = {"name": self.name, "description": self.description, "parameters": parameters}
+        return {"type": "function", "function": function}
 
 
 @one_step
@@ -60,9 +83,9 @@ def function_part(definition: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def _read_tool(definition: object, place: str, read_schema: ReadSchema) -> Tool:
     if isinstance(definition, Mapping):
-        name, parameters = _from_mapping(function_part(definition), place)
+        name, description, parameters = _from_mapping(definition, place)
     elif callable(definition):
-        name, parameters = _from_function(definition)
+        name, description, parameters = _from_function(definition)
     else:
         raise ConstraintError(f"{place} must be a dict or a function, not {definition!r:.80}")
     try:
@@ -72,30 +95,50 @@ def _read_tool(definition: object, place: str, read_schema: ReadSchema) -> Tool:
     objects = tuple(each for each in alternatives(schema.shape) if isinstance(each, Objects))
     if not objects:
         raise SchemaError(f'the parameters of {name!r:.80} must have "type": "object"')
-    source = {"name": name, "parameters": schema.source}
-    return Tool(name, Plain(objects, True), schema.convert, source)
+    source = {"name": name, "description": description, "parameters": schema.source}
+    document = partial(_shown, schema)
+    return Tool(name, Plain(objects, True), schema.convert, source, description, document)
 
 
-def _from_mapping(function: Mapping[str, Any], place: str) -> tuple[str, Any]:
+def _shown(schema: Schema) -> dict[str, Any]:
+    """A schema that the user wrote is shown as it is."""
+    document = schema.document()
+    return for_a_template(document) if schema.source.types else document
+
+
+def _from_mapping(definition: Mapping[str, Any], place: str) -> tuple[str, str, Any]:
+    kind, function = definition.get("type", "function"), function_part(definition)
+    key = next((key for key in _SCHEMA_KEYS if function.get(key) is not None), None)
+    if kind == "custom" and key is None:
+        raise ConstraintError(
+            f"{place} is a custom tool, whose input is free text, and no chat template says how "
+            "to call one; make it a function with one string parameter"
+        )
     name = checked_text(function.get("name"), f'the "name" of {place}')
-    for key in _SCHEMA_KEYS:
-        if function.get(key) is not None:
-            return name, _NO_PARAMETERS if function[key] == {} else function[key]
-    for key in _MISPLACED_KEYS:
-        if key in function:
+    description = function.get("description")
+    description = description if isinstance(description, str) else ""
+    if key is not None:
+        return name, description, _NO_PARAMETERS if function[key] == {} else function[key]
+    if kind != "function":
+        raise ConstraintError(
+            f'{name!r:.80} has the type {kind!r:.80} and no schema; give it "parameters"'
+        )
+    for key, value in function.items():
+        looks_like_schema = isinstance(value, Mapping) and "properties" in value
+        if key in _MISPLACED_KEYS or (looks_like_schema and not _OUTPUT_KEY.search(str(key))):
             raise ConstraintError(f'{name!r:.80} has "{key}"; put its schema under "parameters"')
-    return name, _NO_PARAMETERS
+    return name, description, _NO_PARAMETERS
 
 
-def _from_function(function: Callable[..., Any]) -> tuple[str, Any]:
+def _from_function(function: Callable[..., Any]) -> tuple[str, str, Any]:
     # Pydantic takes a while to import, and plain definitions do without it.
-    from fstconstrain.frontends.schema.signatures import Parameters
+    from fstconstrain.frontends.tools.docstrings import DocumentedParameters
 
-    parameters = Parameters(function)
+    parameters = DocumentedParameters(function)
     parameters.check_name()
     if parameters.positional_only:
         raise ConstraintError(
             f"a tool's arguments are passed by name, but {parameters.positional_only[0]!r} of "
             f"{parameters.name} is positional-only; wrap the function"
         )
-    return parameters.name, parameters
+    return parameters.name, parameters.description, parameters

@@ -4,7 +4,8 @@ from dataclasses import KW_ONLY, dataclass
 
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.markers import checked_text
-from fstconstrain.frontends.tools.templates import leading_text, split_call, split_plain
+from fstconstrain.frontends.tools.templates import check_call, check_plain, leading_text
+from fstconstrain.frontends.tools.wrapping import Wrapping
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class ToolFormat:
     """
 
     call: str | tuple[str, ...]
-    """A template with `$name`, then `$arguments`, and perhaps `$id`; or several to choose from."""
+    """A template with `$name`, then `$arguments`, and perhaps `$id` or `$index`; or several."""
     _: KW_ONLY
     begin: str = ""
     separator: str = ""
@@ -30,10 +31,10 @@ class ToolFormat:
         if not isinstance(self.call, str):
             object.__setattr__(self, "call", tuple(self.call))
         for template in self.templates:
-            split_call(checked_text(template, "the template of a call"))
+            check_call(checked_text(template, "the template of a call"))
         for name in ("begin", "separator", "end"):
             if getattr(self, name) != "":
-                split_plain(checked_text(getattr(self, name), name))
+                check_plain(checked_text(getattr(self, name), name))
         if not self.trigger or (self.begin_optional and not self.call_trigger):
             raise ConstraintError(
                 "nothing tells a call from free text; give begin, or start every template with "
@@ -88,11 +89,12 @@ FORMATS = {
 }
 
 
-def find_format(format: object) -> ToolFormat:
-    if isinstance(format, ToolFormat):
-        return format
-    if isinstance(format, str) and format in FORMATS:
-        return FORMATS[format]
-    raise ConstraintError(
-        f"format must be a ToolFormat or one of {', '.join(map(repr, FORMATS))}, not {format!r:.80}"
+def declared_wrapping(format: ToolFormat) -> Wrapping:
+    return Wrapping(
+        format.templates,
+        format.begin,
+        format.separator,
+        format.end,
+        (format.trigger,),
+        format.call_trigger if format.begin_optional else None,
     )

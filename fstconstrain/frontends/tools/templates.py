@@ -3,12 +3,12 @@
 import json
 import re
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 from fstconstrain.errors import ConstraintError
-
-BLANKS = " \t\n\r"
-ID_PATTERN = "[A-Za-z0-9]{9}"
+from fstconstrain.frontends.markers import TAG, any_of
+from fstconstrain.frontends.tools.arguments.syntax import BLANKS
 
 
 class Kind(Enum):
@@ -18,6 +18,7 @@ class Kind(Enum):
     NAME = auto()
     ARGUMENTS = auto()
     ID = auto()
+    INDEX = auto()
 
 
 class Piece(NamedTuple):
@@ -25,19 +26,9 @@ class Piece(NamedTuple):
     text: str = ""
     """The piece as the template has it."""
 
-
-Pieces = tuple[Piece, ...]
-
-
-class CallTemplate(NamedTuple):
-    before_name: Pieces
-    quotes_name: bool
-    before_arguments: Pieces
-    after_arguments: Pieces
-
-    def written(self, name: str) -> str:
-        """Return a tool's name as it stands in a call."""
-        if self.quotes_name:
+    def naming(self, name: str) -> str:
+        """Return a tool's name as it stands in this place."""
+        if self.text.startswith('"'):
             return json.dumps(name, ensure_ascii=False)
         if any(character in name for character in BLANKS + "{"):
             raise ConstraintError(
@@ -47,49 +38,42 @@ class CallTemplate(NamedTuple):
         return name
 
 
-_PIECE = re.compile(
-    r"""(?P<NAME> "\$name" | \$name\b ) | (?P<ARGUMENTS> \$arguments\b ) | (?P<ID> \$id\b )
-      | (?P<TAG> <[^<>\s$"]+> | \[/?[A-Z][A-Z_]*\] )
-      | (?P<GAP> [ \t\n\r]+ )
-      | (?P<TEXT> "\w[\w ]*" | . )""",
-    re.VERBOSE,
-)
-_SLOTS = (Kind.NAME, Kind.ARGUMENTS, Kind.ID)
+Pieces = tuple[Piece, ...]
+
+_SLOTS = (Kind.NAME, Kind.ARGUMENTS, Kind.ID, Kind.INDEX)
 
 
-def split_call(template: str) -> CallTemplate:
-    pieces = _split(template)
-    kinds = [piece.kind for piece in pieces]
+def check_call(template: str) -> None:
+    kinds = [piece.kind for piece in split(template)]
     slots = [kind for kind in kinds if kind in (Kind.NAME, Kind.ARGUMENTS)]
     if slots != [Kind.NAME, Kind.ARGUMENTS] or kinds.count(Kind.ID) > 1:
         raise ConstraintError(
             f"the template {template!r:.80} must hold $name and then $arguments, once each, and "
             "at most one $id"
         )
-    name, arguments = kinds.index(Kind.NAME), kinds.index(Kind.ARGUMENTS)
-    quoted = pieces[name].text.startswith('"')
-    return CallTemplate(
-        pieces[:name], quoted, pieces[name + 1 : arguments], pieces[arguments + 1 :]
-    )
 
 
-def split_plain(template: str) -> Pieces:
-    pieces = _split(template)
-    if any(piece.kind in _SLOTS for piece in pieces):
+def check_plain(template: str) -> None:
+    if any(piece.kind in _SLOTS for piece in split(template)):
         raise ConstraintError(f"move the placeholder in {template!r:.80} to the call's template")
-    return pieces
 
 
 def leading_text(template: str) -> str:
     """Return the first tag or word, unless a placeholder comes before it."""
-    pieces = [piece for piece in _split(template) if piece.kind is not Kind.GAP]
+    pieces = [piece for piece in split(template) if piece.kind is not Kind.GAP]
     return pieces[0].text if pieces and pieces[0].kind not in _SLOTS else ""
 
 
-def _split(template: str) -> Pieces:
-    """Cut a template. The inside of each bracket gets a gap, which is empty as written."""
+@lru_cache(maxsize=256)
+def split(template: str, names: frozenset[str] = frozenset()) -> Pieces:
+    """Cut a template, but none of `names`. The inside of each bracket gets an empty gap."""
+    pattern = rf"""(?P<NAME> "\$name" | \$name\b ) | (?P<ARGUMENTS> \$arguments )
+      | (?P<ID> \$id\b ) | (?P<INDEX> \$index\b )
+      | (?P<TAG> {TAG} | {any_of(names)} )
+      | (?P<GAP> [ \t\n\r]+ )
+      | (?P<TEXT> "\w[\w ]*" | . )"""
     pieces: list[Piece] = []
-    for match in _PIECE.finditer(template):
+    for match in re.finditer(pattern, template, re.VERBOSE):
         kind, text = Kind[str(match.lastgroup)], match[0]
         if text in ("}", "]"):
             _append(pieces, Piece(Kind.GAP))

@@ -6,6 +6,7 @@ from fstconstrain.expression import charset
 from fstconstrain.expression.build import (
     ANY_TEXT,
     EMPTY,
+    NOTHING,
     chars,
     choice,
     literal,
@@ -15,21 +16,16 @@ from fstconstrain.expression.build import (
     subtract,
 )
 from fstconstrain.expression.nodes import Expression
-from fstconstrain.frontends.markers import text_before, text_or_special
-from fstconstrain.frontends.regex import text_without, translate
-from fstconstrain.frontends.schema.spelling.speller import Speller
+from fstconstrain.frontends.markers import tags_in, text_before, text_without_any, with_specials
+from fstconstrain.frontends.regex import translate
+from fstconstrain.frontends.schema.errors import SchemaError
+from fstconstrain.frontends.schema.shapes import KeyOrder
+from fstconstrain.frontends.schema.spelling.layout import Layout
+from fstconstrain.frontends.tools.arguments import ArgumentWriter
+from fstconstrain.frontends.tools.arguments.syntax import BLANKS
 from fstconstrain.frontends.tools.definitions import Tool
-from fstconstrain.frontends.tools.formats import ToolFormat
-from fstconstrain.frontends.tools.templates import (
-    BLANKS,
-    ID_PATTERN,
-    CallTemplate,
-    Kind,
-    Piece,
-    Pieces,
-    split_call,
-    split_plain,
-)
+from fstconstrain.frontends.tools.templates import Kind, Piece, Pieces
+from fstconstrain.frontends.tools.wrapping import INDEX, Wrapping
 
 _BLANK = chars(charset.of(BLANKS))
 
@@ -38,58 +34,131 @@ class ReplyWriter:
     """Matches replies that call `tools`: once, or as often as they like if `several`."""
 
     def __init__(
-        self, format: ToolFormat, tools: Iterable[Tool], speller: Speller, several: bool
+        self,
+        wrapping: Wrapping,
+        tools: Iterable[Tool],
+        layout: Layout,
+        key_order: KeyOrder,
+        several: bool,
     ) -> None:
-        self._format = format
-        layout = speller.layout
+        self._wrapping = wrapping
+        self._several = several and wrapping.several
         self._gap = repeat(_BLANK, 0, layout.max_whitespace)
         self._flexible = layout.whitespace == "flexible"
-        self._margin = self._gap if self._flexible else EMPTY
-        arguments = {tool.name: speller.value(tool.arguments) for tool in tools}
-        call = choice(self._call(split_call(each), arguments) for each in format.templates)
-        more = repeat(sequence(self._plain(format.separator), call)) if several else EMPTY
-        self._begin = self._plain(format.begin)
-        self._calls = sequence(call, more, self._plain(format.end), self._margin)
+        self._margin = self._gap if self._flexible or wrapping.is_derived else EMPTY
+        self._stop = optional(self._marker(wrapping.stop))
+        writer = ArgumentWriter(wrapping.syntax, layout, key_order, wrapping.specials)
+        arguments = {tool.name: _arguments(writer, tool) for tool in tools}
+        self._calls = {
+            each: self._call(wrapping.pieces(each), arguments) for each in wrapping.calls
+        }
+        later = sequence(self._plain(wrapping.separator), choice(self._calls.values()))
+        self._more = repeat(later) if self._several else EMPTY
 
-    def text_only(self) -> Expression:
-        return self._not_a_call(text_without(self._format.trigger))
+    def body(self, mode: str) -> Expression:
+        """Match what follows the reasoning, for a `tool_choice` of "auto", "required" or "none"."""
+        if mode == "none":
+            return self._text_only()
+        wrapping = self._wrapping
+        bare = NOTHING if wrapping.bare_start is None else self._plain(wrapping.bare_begin)
+        if mode == "required":
+            begin = NOTHING if wrapping.bare_start == "" else self._plain(wrapping.begin)
+            return self._calls_only(choice([begin, bare]))
+        return choice([self._text_only(), self._text_and_calls(), self._calls_only(bare)])
 
-    def calls_only(self) -> Expression:
-        begin = optional(self._begin) if self._format.begin_optional else self._begin
-        return sequence(self._margin, begin, self._calls)
+    def reasoning(self, mode: str) -> Expression:
+        """Match a section of reasoning, or none.
 
-    def text_or_calls(self) -> Expression:
-        openings = [sequence(self._not_a_call(text_before(self._format.trigger)), self._begin)]
-        if self._format.begin_optional:
-            openings.append(self._margin)
-        return choice([self.text_only(), sequence(choice(openings), self._calls)])
+        A caller may have made the prompt with other options than ours, so the section is never
+        required, and a reply that may hold text can always close one.
+        """
+        wrapping = self._wrapping
+        if wrapping.reasoning is None:
+            return EMPTY
+        opener, closer, is_open, _ = wrapping.reasoning
+        opened = sequence(self._margin, self._marker(opener), text_before(closer))
+        if is_open:
+            others = _not_starting(text_before(closer), [*wrapping.triggers, wrapping.bare_start])
+        elif mode == "required":
+            others = self._margin
+        else:
+            others = self._not_a_call(text_before(closer, wrapping.triggers))
+        return optional(sequence(choice([opened, others]), self._marker(closer)))
+
+    def _text_only(self) -> Expression:
+        before, after = self._wrapping.text_frame
+        text = text_without_any(self._wrapping.triggers)
+        options = [] if self._wrapping.bare_start == "" else [self._not_a_call(text)]
+        if before:
+            options.append(sequence(self._margin, self._marker(before), text))
+        return sequence(choice(options), optional(self._marker(after)))
+
+    def _calls_only(self, begin: Expression) -> Expression:
+        first, end = choice(self._calls.values()), self._plain(self._wrapping.end)
+        return sequence(self._margin, begin, first, self._more, end, self._margin, self._stop)
+
+    def _text_and_calls(self) -> Expression:
+        wrapping = self._wrapping
+        begin, end = self._plain(wrapping.begin), self._plain(wrapping.end)
+        first = choice(
+            sequence(self._not_a_call(text_before(each, wrapping.triggers)), begin, self._led(each))
+            for each in wrapping.triggers
+        )
+        if wrapping.bare_start == "":
+            first = sequence(self._margin, self._marker(wrapping.text_frame[0]), first)
+        if not wrapping.resumes_text:
+            return sequence(first, self._more, end, self._margin, self._stop)
+        # Where a call is a block by itself, the text before the next one covers the separator.
+        block = sequence(first, self._more if wrapping.end else EMPTY, end)
+        blocks = repeat(block, 1, None if self._several else 1)
+        return sequence(blocks, text_without_any(wrapping.triggers), self._stop)
+
+    def _led(self, trigger: str) -> Expression:
+        """Match the calls that can open a block which starts with `trigger`."""
+        if self._wrapping.begin or len(self._wrapping.triggers) == 1:
+            return choice(self._calls.values())
+        return choice(call for text, call in self._calls.items() if text.startswith(trigger))
 
     def _not_a_call(self, text: Expression) -> Expression:
         """Keep free text from starting as a call without `begin` does."""
-        if not self._format.begin_optional:
-            return text
-        start = literal(self._format.call_trigger)
-        return subtract(text, sequence(repeat(_BLANK), start, ANY_TEXT))
+        return _not_starting(text, [self._wrapping.bare_start])
 
-    def _call(self, template: CallTemplate, arguments: dict[str, Expression]) -> Expression:
-        between = self._pieces(template.before_arguments)
-        named = choice(
-            sequence(literal(template.written(name)), between, value)
-            for name, value in arguments.items()
-        )
+    def _call(self, pieces: Pieces, arguments: dict[str, Expression]) -> Expression:
+        varying = [at for at, each in enumerate(pieces) if each.kind in (Kind.NAME, Kind.ARGUMENTS)]
+        low, high = varying[0], varying[-1] + 1
+        fixed = {each: self._piece(each) for each in pieces}
+
+        def part(piece: Piece, name: str) -> Expression:
+            if piece.kind is Kind.NAME:
+                return literal(piece.naming(name))
+            return arguments[name] if piece.kind is Kind.ARGUMENTS else fixed[piece]
+
+        named = choice(sequence(*[part(at, name) for at in pieces[low:high]]) for name in arguments)
         return sequence(
-            self._pieces(template.before_name), named, self._pieces(template.after_arguments)
+            *[fixed[at] for at in pieces[:low]], named, *[fixed[at] for at in pieces[high:]]
         )
 
     def _plain(self, template: str) -> Expression:
-        return self._pieces(split_plain(template))
-
-    def _pieces(self, pieces: Pieces) -> Expression:
-        return sequence(*map(self._piece, pieces))
+        return sequence(*map(self._piece, self._wrapping.pieces(template)))
 
     def _piece(self, piece: Piece) -> Expression:
-        if piece.kind is Kind.TAG:
-            return text_or_special(piece.text)
-        if piece.kind is Kind.ID:
-            return translate(ID_PATTERN)
-        return self._gap if piece.kind is Kind.GAP and self._flexible else literal(piece.text)
+        if piece.kind in (Kind.ID, Kind.INDEX):
+            return translate(self._wrapping.id_pattern if piece.kind is Kind.ID else INDEX)
+        if piece.kind is Kind.GAP:
+            return self._gap if self._flexible else literal(piece.text)
+        return self._marker(piece.text)
+
+    def _marker(self, text: str) -> Expression:
+        return with_specials(text, self._wrapping.specials | tags_in(text))
+
+
+def _arguments(writer: ArgumentWriter, tool: Tool) -> Expression:
+    try:
+        return writer.arguments(tool.arguments)
+    except SchemaError as error:
+        raise SchemaError(f"in the parameters of {tool.name!r:.80}: {error}") from None
+
+
+def _not_starting(text: Expression, starts: Iterable[str | None]) -> Expression:
+    listed = choice(literal(start) for start in starts if start)
+    return subtract(text, sequence(repeat(_BLANK), listed, ANY_TEXT))

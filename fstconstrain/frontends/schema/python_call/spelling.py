@@ -41,7 +41,7 @@ class PythonSpeller(Speller):
 
     def scalars(self, scalars: Scalars) -> Expression:
         if isinstance(scalars, Strings):
-            return choice(_quoted(scalars, quote) for quote in _QUOTINGS)
+            return string_literals(scalars)
         if isinstance(scalars, Numbers):
             return super().scalars(scalars)
         return choice(literal(repr(value)) for value in scalars.values)
@@ -98,6 +98,11 @@ class PythonSpeller(Speller):
             brackets = ("{", "}") if form is Form.SET else ("frozenset({", "})")
             displays = [_Display(self, each, *brackets) for each in _sized(inner, 1, None)]
         return choice([*options, *(display.whole(shortest) for display in displays)])
+
+
+def string_literals(strings: Strings) -> Expression:
+    """Match the strings as Python writes them, in either kind of quotes."""
+    return choice(_quoted(strings, quote) for quote in _QUOTINGS)
 
 
 def _quoted(strings: Strings, quote: str) -> Expression:

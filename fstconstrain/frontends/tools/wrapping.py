@@ -1,0 +1,70 @@
+"""All that the writer and the reader know of a format, be it declared or derived."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fstconstrain.frontends.tools.arguments import Syntax
+from fstconstrain.frontends.tools.arguments.syntax import BLANKS
+from fstconstrain.frontends.tools.templates import Pieces, split
+
+SHORT_ID = "[A-Za-z0-9]{9}"
+ANY_ID = "[A-Za-z0-9_.:-]{1,64}"
+INDEX = "[0-9]{1,6}"
+"""A count may have started in an earlier turn, so any number will do."""
+
+
+class Reasoning(NamedTuple):
+    opener: str
+    closer: str
+    is_open: bool
+    """Whether the prompt ends inside it."""
+    key: str
+    """Where the chat template looks for it in a message."""
+
+
+@dataclass(frozen=True)
+class Wrapping:
+    """A block of calls is `begin`, some of `calls` with `separator` between them, and `end`."""
+
+    calls: tuple[str, ...]
+    begin: str = ""
+    separator: str = ""
+    end: str = ""
+    triggers: tuple[str, ...] = ()
+    """The texts whose first occurrence ends free text and starts a block."""
+    bare_start: str | None = None
+    """If calls may open a reply without a trigger, the text with which they then start."""
+    syntax: Syntax | None = None
+    """How the arguments are written, unless they are a JSON object."""
+    id_pattern: str = SHORT_ID
+    several: bool = True
+    """Whether a reply can hold more than one call."""
+    is_derived: bool = False
+    reasoning: Reasoning | None = None
+    text_frame: tuple[str, str] = ("", "")
+    """What may stand around a reply that is only text."""
+    stop: str = ""
+    """A tag after the calls that ends the reply, in a vocabulary where it is not an EOS."""
+    specials: frozenset[str] = frozenset()
+    """The tokenizer's special tokens that occur in any of these texts."""
+    takes_json_text: bool = False
+    """Whether the chat template wants a call's arguments as a string, and not as a dict."""
+    sample: str = field(default="", compare=False)
+    """Some calls, as the chat template renders them."""
+
+    @property
+    def resumes_text(self) -> bool:
+        """Whether text may follow a block. It must not be able to pass for one more call."""
+        if not self.is_derived or not self.triggers or self.bare_start is not None:
+            return False
+        if self.end.strip(BLANKS):
+            return not self.separator.lstrip(BLANKS).startswith(self.end.strip(BLANKS))
+        return not self.begin and not self.separator.strip(BLANKS)
+
+    @property
+    def bare_begin(self) -> str:
+        """What leads such calls. A `begin` that is a trigger is left out."""
+        return "" if self.triggers else self.begin
+
+    def pieces(self, template: str) -> Pieces:
+        return split(template, self.specials)

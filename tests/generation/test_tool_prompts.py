@@ -1,0 +1,133 @@
+"""What `generate` shows a model of its tools, and what it says of a wrong format."""
+
+import json
+import warnings
+from datetime import date
+
+import pytest
+from pydantic import BaseModel, Field
+from support.chat_templates import REAL, TEMPLATES, template, tokenizer_for
+
+import fstconstrain as fc
+
+
+class Guest(BaseModel):
+    """Register a guest."""
+
+    name: str = Field(description="As in the passport.")
+
+
+def book(day: date, guest: Guest | None = None, rooms: list[str] = (), unit: str | None = None):
+    """Book a room.
+
+    Args:
+        day (date): The first
+            night.
+        rooms: The kinds. (choices: ["single", "double"])
+        unit: The currency (choices: ['EUR', 'NOK'])
+
+    Returns:
+        A number.
+    """
+
+
+def undocumented(city: str): ...
+
+
+TOOLS = [book, undocumented, Guest, {"name": "now"}]
+
+
+@pytest.fixture
+def prompt_of(make_tiny_model):
+    def prompt_of(tokenizer, constraint, chat="Hi", **options):
+        model, seen = make_tiny_model(len(tokenizer), tokenizer.eos_token_id), []
+        model.register_forward_pre_hook(
+            lambda _, __, given: seen.append(given["input_ids"]), with_kwargs=True
+        )
+        with warnings.catch_warnings(action="ignore", category=fc.BudgetWarning):
+            fc.generate(model, tokenizer, chat, constraint, max_new_tokens=2, heal=False, **options)
+        return tokenizer.decode(seen[0][0])
+
+    return prompt_of
+
+
+def test_a_docstring_describes_a_tool_and_its_choices_are_enforced():
+    booking, _, guest, now = (each["function"] for each in fc.tool_definitions(TOOLS))
+    shown = booking["parameters"]["properties"]
+    assert (booking["description"], guest["description"]) == ("Book a room.", "Register a guest.")
+    assert shown["day"] == {"type": "string", "format": "date", "description": "The first night."}
+    assert shown["guest"]["properties"] == guest["parameters"]["properties"]
+    assert shown["guest"]["properties"]["name"]["description"] == "As in the passport."
+    assert (shown["unit"]["enum"], shown["unit"]["description"]) == (["EUR", "NOK"], "The currency")
+    assert now["parameters"]["properties"] == {}
+
+    def allows(**arguments):
+        call = json.dumps({"name": "book", "arguments": {"day": "2030-05-17", **arguments}})
+        return fc.tool_calls(TOOLS).matches(f"<tool_call>{call}</tool_call>")
+
+    assert allows(unit="NOK", rooms=["single"])
+    assert allows(unit=None)
+    assert not allows(unit="USD")
+    assert not allows(rooms=["suite"])
+
+
+@pytest.mark.parametrize(
+    "docstring",
+    [
+        "Go.\n\n:param str to: The place\n    (choices: [1, 2])\n:returns: Nothing.",
+        "Go.\n\nParameters\n----------\nto : int\n    The place (choices: [1, 2])\nby : int",
+    ],
+)
+def test_other_styles_of_docstring(docstring):
+    def go(to: int): ...
+
+    go.__doc__ = docstring
+    (function,) = (each["function"] for each in fc.tool_definitions([go]))
+    assert function["description"] == "Go."
+    assert function["parameters"]["properties"] == {
+        "to": {"type": "integer", "enum": [1, 2], "description": "The place"}
+    }
+    go.__doc__ = docstring.replace("[1, 2]", "1 or 2")
+    with pytest.raises(fc.SchemaError, match="choices of 'to' in go"):
+        fc.tool_calls([go])
+
+
+def test_the_template_gets_the_tools_unless_the_caller_says_otherwise(prompt_of):
+    tokenizer = tokenizer_for(TEMPLATES["json"])
+    constraint = fc.tool_calls(TOOLS, format=tokenizer)
+    shown = json.dumps(fc.tool_definitions(TOOLS))
+    assert shown in prompt_of(tokenizer, constraint)
+    assert shown in prompt_of(tokenizer, fc.after("</think>", constraint, max_tokens=0))
+    assert shown in prompt_of(
+        tokenizer, fc.regex("a"), chat_template={"tools": fc.tool_definitions(TOOLS)}
+    )
+    own = prompt_of(tokenizer, constraint, chat_template={"tools": [book]})
+    assert json.dumps(fc.tool_definitions([book])) in own
+    assert "book" not in prompt_of(tokenizer, constraint, chat_template={"tools": None})
+
+
+@pytest.mark.parametrize("name", [name for name, text in REAL.items() if "tool_calls" in text])
+def test_real_templates_take_our_definitions(name):
+    chat = [{"role": "user", "content": "Hi"}]
+    tokenizer = tokenizer_for(REAL[name])
+    prompt = tokenizer.apply_chat_template(chat, tools=fc.tool_definitions(TOOLS), tokenize=False)
+    assert "The first night." in prompt or "tools" not in REAL[name].replace("tool_calls", "")
+
+
+def test_a_named_format_that_disagrees_with_the_template_warns(prompt_of):
+    with pytest.warns(fc.AnswerWarning, match="format=tokenizer") as caught:
+        prompt_of(tokenizer_for(TEMPLATES["parameters"]), fc.tool_calls(TOOLS))
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        prompt_of(tokenizer_for(TEMPLATES["json"]), fc.tool_calls(TOOLS))
+        prompt_of(tokenizer_for(TEMPLATES["bare-json"]), fc.tool_calls(TOOLS, format="llama3"))
+
+
+def test_a_template_that_would_drop_earlier_calls_gets_them_as_text(prompt_of):
+    constraint = fc.tool_calls(TOOLS)
+    text = 'Sure.\n<tool_call>\n{"name": "book", "arguments": {"day": "2030-05-17"}}\n</tool_call>'
+    reply = constraint.parse(text)
+    answer = reply.calls[0].result_message({"until": date(2030, 5, 18)})
+    chat = [{"role": "user", "content": "Hi"}, reply.to_message(), answer]
+    prompt = prompt_of(tokenizer_for(template("")), constraint, chat)
+    assert f'{text}<|end|><|tool|>{{"until": "2030-05-18"}}' in prompt
