@@ -33,7 +33,7 @@ Mixed = enum.Enum("Mixed", {"ONE": "TWO", "TWO": 2})
         (Colour, {"red": Colour.RED, "dark red": Colour.DARK}),
         (Level, {"LOW": Level.LOW, "HIGH": Level.HIGH}),
         (Mixed, {"ONE": Mixed.ONE, "TWO": Mixed.TWO}),
-        ([Mood.SAD, Level.LOW, "?"], {":(": Mood.SAD, "LOW": Level.LOW, "?": "?"}),
+        (Mood, {":)": Mood.GLAD, ":(": Mood.SAD, "red": Mood.ANGRY}),
     ],
 )
 def test_an_enum_parses_to_its_members(options, values):
@@ -42,6 +42,14 @@ def test_an_enum_parses_to_its_members(options, values):
     for text, value in values.items():
         parsed = ("<" + constraint + ">").parse(f"<{text}>")
         assert (type(parsed), parsed) == (type(value), value)
+
+
+def test_a_list_of_members_that_are_strings_parses_to_plain_text():
+    size = enum.Enum("Size", {"BIG": "big"}, type=str)
+    constraint = fc.choice([*Colour, *size])
+    for text in "dark red", "big":
+        assert (type(constraint.parse(text)), constraint.parse(text)) == (str, text)
+        assert ("<" + constraint + ">").parse(f"<{text}>") == f"<{text}>"
 
 
 def test_later_changes_to_the_list_do_not_count():
@@ -80,7 +88,7 @@ def test_fifty_thousand_options():
         ("yes", "list of strings"),
         (None, "list of strings"),
         (["a", 1], "option 1 must be a str"),
-        ([Colour.RED, Mood.ANGRY], "both written 'red'"),
+        ([Colour.RED, Mood.ANGRY], "option 1 must be a str, not Mood; pass the Enum class"),
         (["\ud800"], "surrogate"),
         (itertools.repeat(""), "max_states"),
         (itertools.repeat("a" * 1_000_000), "max_source_size"),
