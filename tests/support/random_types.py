@@ -13,10 +13,12 @@ import zoneinfo
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple
 
 import pydantic
 from pydantic import AliasChoices, AliasPath, ConfigDict, Field, StringConstraints
+from pydantic.json_schema import SkipJsonSchema
 from typing_extensions import TypeAliasType, TypedDict
 
 
@@ -134,6 +136,27 @@ def decimals(rng):
     return bounded(rng, Decimal, make, **precision)
 
 
+def long_decimals(rng):
+    def make():
+        digits = rng.randrange(10 ** rng.choice([1, 12, 40, 70]))
+        exponent = rng.choice([0, -2, -35, -45, -90, 1, 20, 200])
+        return Decimal(f"{rng.choice(['', '', '-'])}{digits}E{exponent}")
+
+    annotation, make_finite = bounded(rng, Decimal, make, lambda: Decimal(rng.randint(-1, 3)))
+    if rng.random() < 0.5:
+        annotation = Annotated[Decimal, Field(allow_inf_nan=True), *annotation.__metadata__]
+    return Case(annotation, lambda: rng.choice([make_finite(), make(), "Infinity", "-Infinity"]))
+
+
+def round_multiples(rng):
+    step = Decimal(rng.choice(["0.05", "2", "0.001"]))
+    return bounded(
+        rng,
+        Annotated[Decimal, Field(multiple_of=step)],
+        lambda: Decimal(rng.randint(-30, 30)).scaleb(rng.choice([0, 1, 5])),
+    )
+
+
 def multiples(rng):
     base, step = rng.choice([(Decimal, Decimal("0.05")), (Fraction, Fraction(2, 3))])
     return bounded(
@@ -166,6 +189,13 @@ def temporal(rng):
         ]
     )
     return bounded(rng, base, make)
+
+
+def long_durations(rng):
+    def make():
+        return rng.choice([timedelta.min, timedelta.max, timedelta.max * rng.uniform(-0.9, 0.9)])
+
+    return bounded(rng, timedelta, make)
 
 
 def addresses(rng):
@@ -210,7 +240,7 @@ def others(rng):
 
 LEAVES = [
     *(strings, binary, numbers, decimals, multiples, fractions, temporal),
-    *(addresses, constants, others),
+    *(addresses, constants, others, long_decimals, round_multiples, long_durations),
 ]
 
 
@@ -289,6 +319,42 @@ def records(rng, depth):
     return Case(record, lambda: {name: make() for name, make in makers.items()})
 
 
+def loose_records(rng):
+    """Fields with defaults, edited schemas, and aliases that run into each other."""
+    config = ConfigDict(
+        extra=rng.choice(["forbid", "allow", "ignore"]),
+        **options(rng, validate_by_name=lambda: True, validate_default=lambda: True),
+    )
+    kinds = [(pydantic.PositiveInt, [0, 1, 2]), (str, ["", "s", 3]), (list[bool], [[], [True]])]
+    keys = ["a", "b", "c", "x", AliasPath("p", "q"), AliasPath("p", "r"), AliasPath("s", 1)]
+    edits = [
+        *({"type": ["string", "integer", "array"]}, {"exclusiveMinimum": -5}, {"items": {}}),
+        lambda schema: schema.clear(),
+    ]
+    fields, values = {}, {}
+    for name in "abc"[: rng.randint(1, 3)]:
+        hint, values[name] = rng.choice(kinds)
+        # The first choice is the field's own, so that some object is valid.
+        own = rng.choice([name, AliasPath("w", name), AliasPath(f"{name}s", 1)])
+        given = options(
+            rng,
+            default=partial(rng.choice, values[name]),
+            validation_alias=partial(AliasChoices, own, *rng.sample(keys, rng.randrange(3))),
+            validate_default=lambda: True,
+            json_schema_extra=lambda: rng.choice(edits),
+        )
+        is_hidden = "default" not in given and rng.random() < 0.3
+        fields[name] = (SkipJsonSchema[hint] if is_hidden else hint, Field(**given))
+    record = pydantic.create_model(f"Loose{rng.getrandbits(32)}", __config__=config, **fields)
+    return Case(record, lambda: {name: rng.choice(each) for name, each in values.items()})
+
+
+def tag_of(value):
+    if not isinstance(value, dict):
+        return value.kind
+    return value.get("Kind", value.get("kind"))
+
+
 def tagged(rng, depth):
     inner, make = random_case(rng, depth - 1)
     tags = rng.choice([["cat", "dog"], [*Word], [*Level]])
@@ -304,6 +370,9 @@ def tagged(rng, depth):
         for tag, hint in zip(tags, (inner, int), strict=True)
     )
     union = Annotated[first | second, Field(discriminator="kind")]
+    if tags[0] == "cat":
+        branches = Annotated[first, pydantic.Tag("cat")] | Annotated[second, pydantic.Tag("dog")]
+        union = rng.choice([union, Annotated[branches, pydantic.Discriminator(tag_of)]])
     return Case(union, lambda: rng.choice([{"kind": tags[0], "load": make()}, second(load=1)]))
 
 

@@ -7,7 +7,7 @@ from dataclasses import make_dataclass
 
 import pydantic
 import pytest
-from support.random_types import LEAVES, random_case
+from support.random_types import LEAVES, loose_records, random_case, tagged
 from support.schema_checks import random_texts
 
 import fstconstrain as fc
@@ -64,6 +64,25 @@ def test_a_type_with_options(leaf, seed):
     check_both_ways(
         leaf(rng), rng, by_pydantic_alone=leaf.__name__ not in ("constants", "decimals")
     )
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_defaults_aliases_and_edited_schemas(seed):
+    rng = random.Random(seed)
+    case = loose_records(rng)
+    adapter = pydantic.TypeAdapter(case.annotation)
+    for extra_keys in None, True:
+        constraint = fc.json_schema(case.annotation, extra_keys=extra_keys)
+        for text in random_texts(constraint, rng, 20):
+            adapter.validate_json(text)
+    if not any(field.validation_alias for field in case.annotation.model_fields.values()):
+        check_both_ways(case, rng, by_pydantic_alone=True)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_discriminated_unions(seed):
+    rng = random.Random(seed)
+    check_both_ways(tagged(rng, 1), rng, by_pydantic_alone=False)
 
 
 @pytest.mark.parametrize("seed", range(60))

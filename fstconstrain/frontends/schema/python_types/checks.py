@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pydantic import EncodedBytes, EncodedStr
 from pydantic._internal._known_annotated_metadata import CONSTRAINTS_TO_ALLOWED_SCHEMAS
-from pydantic._internal._validators import NUMERIC_VALIDATOR_LOOKUP
+from pydantic._internal._validators import NUMERIC_VALIDATOR_LOOKUP, forbid_inf_nan_check
 
 from fstconstrain.frontends.schema.python_types.core import (
     Core,
@@ -51,6 +51,13 @@ class Check(NamedTuple):
     name: str
     value: Any
     function: Callable[[Any], Any] | None = None
+
+
+FINITE = Check("allow_inf_nan", False)
+
+
+def forbids_inf_nan(schema: Core) -> bool:
+    return validator_of(schema) is forbid_inf_nan_check
 
 
 def check_in(schema: Core) -> Check | None:
@@ -164,7 +171,8 @@ def _leaf(schema: Core, check: Check) -> Core:
 
 def _bounded(schema: Core, check: Check) -> Core:
     name, value, _ = check
-    tighter = max if name in _LOWER_BOUNDS or isinstance(value, bool) else min
+    is_demand = isinstance(value, bool) and name != FINITE.name
+    tighter = max if name in _LOWER_BOUNDS or is_demand else min
     return schema | {name: tighter(value, schema.get(name, value))}
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from enum import Flag
+from functools import partial
 from typing import Any
 
 Core = dict[str, Any]
@@ -78,3 +79,32 @@ def validator_of(schema: Core) -> Any:
     """Return the function that a schema validates with, if it has one."""
     function = schema.get("function")
     return function["function"] if isinstance(function, dict) else None
+
+
+def is_users(function: Any) -> bool:
+    """Tell whether a validator comes from outside Pydantic and this library."""
+    while isinstance(function, partial):
+        function = function.func
+    package = str(getattr(function, "__module__", "")).partition(".")[0]
+    return function is not None and package not in ("pydantic", "fstconstrain")
+
+
+def alternatives(schema: Core, definitions: Definitions) -> Iterator[Core]:
+    """Yield the schemas that may read a value first, seen through unions, classes and wrappers."""
+    if (name := schema.get("schema_ref", "")) in definitions:
+        yield from alternatives(definitions[name], without(definitions, name))
+    elif "choices" in schema:
+        choices = schema["choices"]
+        for each in choices.values() if isinstance(choices, dict) else choices:
+            yield from alternatives(each[0] if isinstance(each, tuple) else each, definitions)
+    elif "schema" in schema and schema["type"] != "json":
+        yield from alternatives(schema["schema"], definitions)
+    else:
+        yield schema
+
+
+def converts_first(schema: Core) -> bool:
+    """Tell whether a user's validator sees the input before the type does."""
+    if schema["type"] != "function-after" and is_users(validator_of(schema)):
+        return True
+    return "schema" in schema and schema["type"] != "json" and converts_first(schema["schema"])

@@ -1,22 +1,25 @@
 """Describes a type as a schema that allows what its validator accepts, and no more."""
 
 import copy
-from collections.abc import Mapping
-from functools import reduce
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, JsonSchemaValue
+from pydantic_core import PydanticOmit, to_jsonable_python
 
 from fstconstrain.expression.build import NOTHING
-from fstconstrain.frontends.schema.python_types import aliases, checks, formats, texts
+from fstconstrain.frontends.schema.python_types import aliases, checks, edits, formats, tags, texts
 from fstconstrain.frontends.schema.python_types.core import (
     Core,
     constants_of,
+    converts_first,
     definitions_of,
     reachable,
     validator_of,
     without,
 )
+from fstconstrain.frontends.schema.python_types.defaults import default_passes
 from fstconstrain.frontends.schema.python_types.exact_numbers import (
     decimal_keywords,
     fraction_keywords,
@@ -38,6 +41,7 @@ _TEMPORAL_FORMATS = {
     "timedelta": "duration",
 }
 _LENGTH_KEYWORDS = ("minLength", "maxLength", "minItems", "maxItems")
+_EXTRA = "pydantic_js_extra"
 _ANY: Core = {"type": "any"}
 
 
@@ -53,6 +57,8 @@ class Describer(GenerateJsonSchema):
         self._settings = config
         self._core_definitions: Mapping[str, Core] = {}
         self._class = self._field = ""
+        self._shows_hidden = False
+        self._is_at_top = True
 
     @property
     def mode(self) -> JsonSchemaMode:
@@ -68,12 +74,20 @@ class Describer(GenerateJsonSchema):
         return value
 
     def generate_inner(self, schema: Any) -> JsonSchemaValue:
+        if self._is_at_top:
+            self._is_at_top = False
+            return self._even_if_hidden(partial(self.generate_inner, schema))
         outer = self._settings, self._class, self._field
         if "config" in schema:
             self._settings = schema["config"]
             self._class, self._field = getattr(schema.get("cls"), "__name__", ""), ""
         if "function" in schema:
             schema = self._with_function_enforced(schema)
+        if self._shows_hidden:
+            schema = edits.unhidden(schema)
+        if (extra := schema.get("metadata", {}).get(_EXTRA)) and not converts_first(schema):
+            edit = extra if callable(extra) else lambda each: each.update(to_jsonable_python(extra))
+            schema = schema | {"metadata": schema["metadata"] | {_EXTRA: partial(self._edit, edit)}}
         try:
             described = super().generate_inner(schema)
         finally:
@@ -90,11 +104,57 @@ class Describer(GenerateJsonSchema):
         place = ".".join(filter(None, (self._class, self._field)))
         self.unenforced[f"{place}: {check}" if place else check] = None
 
+    # What a user does to the published schema
+
+    def _even_if_hidden(self, describe: Callable[[], JsonSchemaValue]) -> JsonSchemaValue:
+        """Describe a value that must be written."""
+        outer = self._shows_hidden
+        try:
+            return describe()
+        except PydanticOmit:
+            self._shows_hidden = True
+            return describe()
+        finally:
+            self._shows_hidden = outer
+
+    def get_union_of_schemas(self, schemas: list[JsonSchemaValue]) -> JsonSchemaValue:
+        if not schemas:
+            raise PydanticOmit
+        return super().get_union_of_schemas(schemas)
+
+    def _edit(self, edit: Callable[[JsonSchemaValue], Any], described: JsonSchemaValue) -> None:
+        """Apply a `json_schema_extra` in place, as far as it narrows the schema."""
+
+        def ignore(keyword: str) -> None:
+            self._warn(
+                f"{keyword} in json_schema_extra, which the type refuses and the mask ignores; "
+                "change the type, or use WithJsonSchema"
+            )
+
+        edited = copy.deepcopy(described)
+        edit(edited)
+        merged = edits.narrowed(described, edited, ignore)
+        described.clear()
+        described.update(merged)
+
+    def _update_class_schema(self, json_schema: JsonSchemaValue, cls: Any, config: Any) -> None:
+        update = partial(super()._update_class_schema, cls=cls, config=config)
+        root = getattr(cls, "__pydantic_fields__", {}).get("root")
+        if config.get("json_schema_extra") or (root and root.json_schema_extra):
+            if config.get("extra") in ("allow", "forbid"):
+                json_schema.setdefault("additionalProperties", config["extra"] == "allow")
+            self._edit(update, json_schema)
+        else:
+            update(json_schema)
+
     # Checks that run as functions
 
     def _with_function_enforced(self, schema: Core) -> Core:
         if name := checks.unenforced_function(schema):
             self._warn(name)
+        if checks.forbids_inf_nan(schema):
+            finite = checks.tightened(schema["schema"], checks.FINITE, self._core_definitions)
+            return schema | {"schema": finite or schema["schema"]}
         check = checks.check_in(schema)
         if check is None or (inner := self._tightened(schema["schema"], check)) is schema["schema"]:
             return schema
@@ -158,7 +218,7 @@ class Describer(GenerateJsonSchema):
 
     def decimal_schema(self, schema: Any) -> JsonSchemaValue:
         self.keeps_digits = True
-        return decimal_keywords(schema)
+        return decimal_keywords({"allow_inf_nan": self._settings.get("allow_inf_nan")} | schema)
 
     def fraction_schema(self, schema: Any) -> JsonSchemaValue:
         self.keeps_digits = True
@@ -248,16 +308,41 @@ class Describer(GenerateJsonSchema):
             or self._settings.get("extra_fields_behavior") != "forbid"
         )
 
+    def _needs_value(self, field: Core) -> bool:
+        """Tell whether a field has a default that it would refuse."""
+        passes = default_passes(field["schema"], self._core_definitions, self._settings)
+        if passes is None:
+            self._warn("validate_default of what a default_factory makes; give a plain default")
+        return passes is False
+
+    def named_tuple_schema(self, schema: Any) -> JsonSchemaValue:
+        described = super().named_tuple_schema(schema)
+        for count, field in enumerate(schema["fields"], 1):
+            if self._needs_value(field):
+                described["minItems"] = max(count, described.get("minItems", 0))
+        return described
+
+    def _field_schema(self, name: str, field: Core) -> JsonSchemaValue:
+        unaliased: Any = without(field, "validation_alias")
+        alone = super()._named_required_fields_schema([(name, True, unaliased)])
+        if not alone["properties"]:
+            raise PydanticOmit
+        described: JsonSchemaValue = alone["properties"][name]
+        return described
+
     def _named_required_fields_schema(self, named_required_fields: Any) -> JsonSchemaValue:
-        fields, outer = [], self._field
+        fields, outer = [], (self._field, self._shows_hidden)
+        self._shows_hidden = False
         for name, required, core in named_required_fields:
             self._field = name
-            unaliased: Any = without(core, "validation_alias")
-            alone = super()._named_required_fields_schema([(name, required, unaliased)])
-            fields += [
-                aliases.Field(name, core, each, required) for each in alone["properties"].values()
-            ]
-        self._field = outer
+            required = required or self._needs_value(core)
+            describe = partial(self._field_schema, name, core)
+            try:
+                schema = self._even_if_hidden(describe) if required else describe()
+            except PydanticOmit:
+                schema = None
+            fields.append(aliases.Field(name, core, schema, required))
+        self._field, self._shows_hidden = outer
         described = aliases.record_schema(fields, self._settings)
         self.has_layouts |= aliases.OTHER_LAYOUTS in described
         return described
@@ -266,15 +351,15 @@ class Describer(GenerateJsonSchema):
         """The tag picks the branch, so it must be written even where it has a default."""
         described = super().tagged_union_schema(schema)
         described = {"anyOf": described.pop("oneOf"), **described}
-        paths = schema["discriminator"]
-        if callable(paths):
-            return described
-        if isinstance(paths, str) or not isinstance(paths[0], list):
-            paths = [[paths] if isinstance(paths, str) else paths]
-        names = list(dict.fromkeys(path[0] for path in paths))
-        if len(names) == 1:
-            return described | {"required": names}
-        return described | {"not": {"properties": dict.fromkeys(names, False)}}
+        if not described["anyOf"]:
+            raise PydanticOmit
+        needed = tags.tags_of(schema, self._core_definitions)
+        if needed is None:
+            self._warn(
+                "a Discriminator's function, which may need a key that has a default; give every "
+                "branch the same Literal field"
+            )
+        return described | tags.presence(needed or [])
 
 
 class _ContentDescriber(Describer):

@@ -110,7 +110,9 @@ class _Quoter:
             parts = [part for key in ("anyOf", "oneOf", "allOf") for part in schema.get(key, ())]
             if "$ref" in schema:
                 parts.append(self._definitions.get(schema["$ref"].rpartition("/")[2], True))
-            if "type" in schema or not parts:
+            # A user's keywords may stand beside the two forms of an exact number.
+            has_exact = any(isinstance(part, dict) and EXACT in part for part in parts)
+            if ("type" in schema and not has_exact) or not parts:
                 yield schema
             else:
                 for part in parts:

@@ -6,7 +6,15 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from fstconstrain.expression.build import NOTHING, choice, literal, optional, repeat, sequence
+from fstconstrain.expression.build import (
+    NOTHING,
+    choice,
+    intersect,
+    literal,
+    optional,
+    repeat,
+    sequence,
+)
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.regex import translate
 from fstconstrain.frontends.schema.python_types.core import Core
@@ -21,6 +29,10 @@ _QUOTIENT_DIGITS = 27
 """Pydantic divides by a `Decimal`'s step with a precision of 28 digits."""
 _LISTED_DENOMINATORS = 100
 _MANTISSA_PLACES = 8
+"""A mantissa is compared with the bounds to this many places."""
+_MAX_EXPONENT = 999_999
+_MAX_SPLITS = 100
+"""Under `max_digits` alone, each count of places is a branch, up to this many."""
 
 
 class _Range(NamedTuple):
@@ -64,6 +76,17 @@ class _Range(NamedTuple):
         negative = unsigned(self.negated()) if has_negatives else NOTHING
         return choice([unsigned(self), sequence(literal("-"), negative)])
 
+    def holds(self, low: Fraction | int, high: Fraction | None) -> bool:
+        """Tell whether all that lies strictly between two numbers is in range."""
+        return all(value <= low for value, _ in self.lows) and all(
+            high is not None and high <= value for value, _ in self.highs
+        )
+
+    def digits(self) -> int:
+        """Return a count of digits that is enough on either side of the point for the bounds."""
+        parts = (part for value, _ in self.lows + self.highs for part in value.as_integer_ratio())
+        return max([MAX_DIGITS, *(len(str(part)) for part in parts)])
+
     def lower_bound(self) -> Bound | None:
         """Return the lower bound as a JSON number, rounded inwards."""
         if not self.lows:
@@ -105,19 +128,19 @@ def decimal_keywords(schema: Core) -> dict[str, Any]:
     digits, places = schema.get("max_digits"), schema.get("decimal_places")
     precisions: tuple[_Precision, ...] = () if places is None else ((places, None),)
     if digits is not None:
-        counts = range(min(digits, MAX_DIGITS) + 1) if places is None else [min(places, digits)]
+        counts = range(min(digits, _MAX_SPLITS) + 1) if places is None else [min(places, digits)]
         precisions = tuple((count, digits - count) for count in counts)
     number = span.keywords(step)
     if places is None and digits is not None and digits >= EXACT_DIGITS:
         # One branch is quicker, and enough: under a step, no fraction has more digits than that.
-        number["anyOf"] = [
-            _Range().below(10**digits).keywords(Fraction(1, 10 ** precisions[-1][0]))
-        ]
+        finest = Fraction(1, 10 ** min(digits, MAX_DIGITS))
+        number["anyOf"] = [_Range().below(10**digits).keywords(finest)]
     elif precisions:
         number["anyOf"] = [
             _within(_Range(), whole).keywords(Fraction(1, 10**count)) for count, whole in precisions
         ]
-    return _number_or_string(number, "decimal", _decimals(span, step, precisions))
+    has_specials = bool(schema.get("allow_inf_nan")) and not precisions
+    return _number_or_string(number, "decimal", _decimals(span, step, precisions, has_specials))
 
 
 def fraction_keywords(schema: Core) -> dict[str, Any]:
@@ -140,21 +163,25 @@ def _number_or_string(number: dict[str, Any], name: str, strings: Language) -> d
 
 @language
 def _decimals(
-    span: _Range, step: Fraction | None, precisions: tuple[_Precision, ...]
+    span: _Range, step: Fraction | None, precisions: tuple[_Precision, ...], has_specials: bool
 ) -> Expression:
-    precisions = precisions or ((MAX_DIGITS, None),)
-    if step:
-        return choice(
-            _multiples(_within(span, whole), _common_multiple(step, Fraction(1, 10**places)))
-            for places, whole in precisions
-        )
-
     def unsigned(side: _Range) -> Expression:
-        return choice(
-            [*(_plain(side, *each) for each in precisions), _scientific(side, precisions)]
-        )
+        options = [_scientific(side, step, precisions)]
+        if not step:
+            options += [_plain(side, *each) for each in precisions] or [_any_plain(side)]
+        if has_specials and not side.highs:
+            options.append(literal("Infinity"))
+        return choice(options)
 
-    return span.signed(unsigned)
+    options = [span.signed(unsigned)]
+    if step:
+        options += [
+            _multiples(_within(span, whole), _common_multiple(step, Fraction(1, 10**places)))
+            for places, whole in precisions or ((MAX_DIGITS, None),)
+        ]
+    if has_specials and span == _Range():
+        options.append(literal("NaN"))
+    return choice(options)
 
 
 def _common_multiple(left: Fraction, right: Fraction) -> Fraction:
@@ -166,29 +193,70 @@ def _multiples(span: _Range, step: Fraction, integer: bool = False) -> Expressio
 
 
 def _plain(span: _Range, places: int, whole: int | None) -> Expression:
-    whole = MAX_DIGITS if whole is None else whole
-    integers = numerals(*span.magnitudes(Fraction(1), 10**whole - 1))
-    low, high = span.magnitudes(Fraction(1, 10**places), 10 ** (whole + places) - 1)
+    longest = span.digits() if whole is None else whole
+    integers = numerals(*span.magnitudes(Fraction(1), 10**longest - 1))
+    low, high = span.magnitudes(Fraction(1, 10**places), 10 ** (longest + places) - 1)
     fractions = numerals(low, high, places) if places else sequence(integers, POINT, digit(0, 0))
+    if whole is None and not span.highs:
+        longer = sequence(digit(1), repeat(digit(), longest))
+        tail = repeat(digit(), 1, places) if places else digit(0, 0)
+        integers = choice([integers, longer])
+        fractions = choice([fractions, sequence(longer, POINT, tail)])
     # Zeros at the end do not count against the precision, but a bare zero is a whole digit.
-    padded = sequence(fractions, repeat(digit(0, 0), 0, MAX_DIGITS))
-    return padded if places and not whole else choice([integers, padded])
+    padded = sequence(fractions, repeat(digit(0, 0)))
+    return padded if places and not longest else choice([integers, padded])
 
 
-def _scientific(span: _Range, precisions: tuple[_Precision, ...]) -> Expression:
+def _any_plain(span: _Range) -> Expression:
+    """Match the numerals in range, however many digits they have."""
+    if span.magnitudes(Fraction(1), 0) == (0, 0) and not span.highs:
+        return translate(r"(?:0|[1-9]\d*)(?:\.\d+)?")
+    places = span.digits()
+    low, high = span.magnitudes(Fraction(1, 10**places), 10 ** (2 * places))
+    options = [_plain(span, places, None), _continued(low, high, places)]
+    if not span.highs:
+        options.append(translate(rf"[1-9]\d{{{places},}}\.\d+"))
+    return choice(options)
+
+
+def _continued(low: int, high: int, places: int) -> Expression:
+    """Match the numerals from `low` up to `high` that go on past `places`."""
+    full = sequence(repeat(digit(), 1), POINT, repeat(digit(), places, places))
+    return sequence(intersect(numerals(low, high - 1, places), full), repeat(digit(), 1))
+
+
+def _scientific(
+    span: _Range, step: Fraction | None, precisions: tuple[_Precision, ...]
+) -> Expression:
     """Match what `str` makes of a tiny or a normalized `Decimal`: 1.5E-7, 1E+2, 0E-8."""
-    exponents = defaultdict(list)
+    is_free = not step and not precisions
+    exponents, options = defaultdict(list), []
     for exponent in (*range(-MAX_DIGITS, -6), *range(1, MAX_DIGITS)):
         fitting = (places for places, whole in precisions if whole is None or exponent < whole)
-        places = min(max(fitting, default=-math.inf) + exponent, _MANTISSA_PLACES)
-        if places >= 0:
-            for count in {0, int(places)}:
-                unit = Fraction(10) ** (exponent - count)
-                low, high = span.magnitudes(unit, 10 ** (count + 1) - 1)
-                exponents[max(low, 10**count), high, count].append(literal(f"E{exponent:+}"))
-    options = [sequence(numerals(*mantissa), choice(each)) for mantissa, each in exponents.items()]
+        finest = max(fitting, default=-math.inf if precisions else math.inf) + exponent
+        counts = [
+            count
+            for count in range(_MANTISSA_PLACES + 1)
+            if count <= finest and not (step and Fraction(10) ** (exponent - count) % step)
+        ]
+        for count in {*counts[:1], *counts[-1:]}:
+            unit = Fraction(10) ** (exponent - count)
+            low, high = span.magnitudes(unit, 10 ** (count + 1))
+            exponents[max(low, 10**count), high, count].append(literal(f"E{exponent:+}"))
+    for (low, high, count), written in exponents.items():
+        mantissas = [numerals(low, min(high, 10 ** (count + 1) - 1), count)]
+        if is_free and count:
+            mantissas.append(_continued(low, high, count))
+        options.append(sequence(choice(mantissas), choice(written)))
+    if is_free:
+        mantissa, edge = translate(r"[1-9](?:\.\d+)?E"), Fraction(10**MAX_DIGITS)
+        if span.holds(edge - 1, None):
+            options.append(sequence(mantissa, literal("+"), numerals(MAX_DIGITS, _MAX_EXPONENT)))
+        if span.holds(0, 1 / edge):
+            tiny = numerals(MAX_DIGITS + 1, _MAX_EXPONENT)
+            options.append(sequence(mantissa, literal("-"), tiny))
     if span.magnitudes(Fraction(1), 0) == (0, 0):
-        signs = "+-" if any(whole != 0 for _, whole in precisions) else "-"
+        signs = "-" if precisions and all(whole == 0 for _, whole in precisions) else "+-"
         options.append(translate(rf"0E[{signs}][1-9]\d?"))
     return choice(options)
 

@@ -28,9 +28,10 @@ _TICK = timedelta(microseconds=1)
 _SECOND, _MINUTE, _HOUR, _DAY = 10**6, 60 * 10**6, 3600 * 10**6, 86_400 * 10**6
 _LAST = {"time": _DAY - 1, "datetime": (datetime.max - datetime.min) // _TICK}
 _UNITS = (365 * _DAY, _DAY, _HOUR, _MINUTE, 1)
-_LONGEST = 999_999 * _UNITS[0]
+_SHORTEST, _LONGEST = timedelta.min // _TICK, timedelta.max // _TICK
+_SAFE_YEAR_DIGITS = 6
+"""With no more digits of years than this, no duration overflows."""
 _CLOCK = r"T(?=\d)(?:\d{1,4}H)?(?:\d{1,4}M)?(?:\d{1,7}(?:\.\d{1,6})?S)?"
-_DURATION = rf"-?P(?:(?=.)(?:\d{{1,6}}Y)?(?:\d{{1,4}}M)?(?:\d{{1,6}}D)?(?:{_CLOCK})?|\d{{1,6}}W)"
 
 
 class _Bound(NamedTuple):
@@ -152,11 +153,20 @@ def _compared(bound: str, *, is_least: bool) -> Expression:
 
 @language
 def _durations(lows: _Bounds, highs: _Bounds) -> Expression:
-    valid = translate(_DURATION)
     if not lows and not highs:
-        return valid
-    low = max([-_LONGEST, *(each.local for each in lows)])
-    high = min([_LONGEST, *(each.local for each in highs)])
+        long = 10**_SAFE_YEAR_DIGITS * _UNITS[0]
+        ends = _durations_between(_SHORTEST, -long), _durations_between(long, _LONGEST)
+        return choice([_any_duration(_SAFE_YEAR_DIGITS), *ends])
+    low = max([_SHORTEST, *(each.local for each in lows)])
+    return _durations_between(low, min([_LONGEST, *(each.local for each in highs)]))
+
+
+def _any_duration(year_digits: int) -> Expression:
+    days = rf"(?:\d{{1,{year_digits}}}Y)?(?:\d{{1,4}}M)?(?:\d{{1,6}}D)?"
+    return translate(rf"-?P(?:(?=.){days}(?:{_CLOCK})?|\d{{1,6}}W)")
+
+
+def _durations_between(low: int, high: int) -> Expression:
     # Any unit may come first, and only that one may reach the size of the next: PT90M, P1DT2H.
     options = [
         sequence(literal(sign), _duration([(0, 0)] * first + box))
@@ -164,7 +174,7 @@ def _durations(lows: _Bounds, highs: _Bounds) -> Expression:
         for first in range(len(_UNITS))
         for box in _boxes(least, greatest, _UNITS[first:])
     ]
-    return intersect(valid, choice(options))
+    return intersect(_any_duration(_SAFE_YEAR_DIGITS + 1), choice(options))
 
 
 def _boxes(low: int, high: int, units: tuple[int, ...]) -> Iterator[list[tuple[int, int]]]:

@@ -12,6 +12,8 @@ PRIVATE = "\0"
 """Starts the name of each keyword that is for the mask, and not for a prompt."""
 LANGUAGES = f"{PRIVATE}languages"
 """A list of `Language`s that a string is in. Beside it, `format` is an annotation."""
+RESERVED = f"{PRIVATE}reserved"
+"""A list of names that an object never has, beside its `properties`."""
 
 
 class Language:

@@ -10,6 +10,7 @@ from fstconstrain.frontends.schema.reading.drafts import (
     STRING_KEYWORDS,
 )
 from fstconstrain.frontends.schema.reading.evaluated import read_unevaluated
+from fstconstrain.frontends.schema.reading.extensions import RESERVED
 from fstconstrain.frontends.schema.reading.keywords import (
     READING,
     Subschema,
@@ -183,6 +184,8 @@ class Reader:
             READING.spend(_WORK_PER_SUBSCHEMA * len(declared))
             for name, subschema in declared.items():
                 properties[name] = self._read(subschema, schema, "properties")
+            if RESERVED in schema:
+                properties |= dict.fromkeys(read_list(schema, RESERVED), NEVER)
         objects = Objects(properties)
         if "required" in keywords:
             objects.required = _names(read_list(schema, "required"), schema, "required")
