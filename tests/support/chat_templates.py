@@ -104,6 +104,14 @@ TEMPLATES = {
         lead="<think>\n{{ m.reasoning_content }}\n</think>\n\n{{ m.content }}",
         prompt="<think>\n",
     ),
+    "nested-tags": template(
+        f'<|open|>call tool="{NAME}"<|sep|>{ARGUMENTS}<|close|>call<|sep|>',
+        begin="<|open|>tools<|sep|>",
+        end="<|close|>tools<|sep|>",
+        lead="<|open|>text<|sep|>{{ m.content }}<|close|>text<|sep|>",
+        close="<|close|>message<|sep|><|end|>",
+        prompt="<|open|>text<|sep|>",
+    ),
     "keys-and-values": template(
         f"<tool_call>{NAME}"
         + each_argument(f"<|key|>{{{{ key }}}}<|/key|><|value|>{_RAW}<|/value|>")

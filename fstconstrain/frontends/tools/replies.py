@@ -59,7 +59,7 @@ class ReplyReader:
             return "", text
         opener, closer, is_open, _ = self.wrapping.reasoning
         text = text.lstrip(BLANKS)
-        if self._is_bare(text) or self._trigger.match(text):
+        if not text.startswith(opener) and (self._is_bare(text) or self._trigger.match(text)):
             return "", text
         is_open = is_open or text.startswith(opener)
         thought, closed, body = text.partition(closer)
@@ -82,30 +82,39 @@ class ReplyReader:
         calls: list[ToolCall] = []
         if opening and (text.startswith(opening) or (not is_whole and opening.startswith(text))):
             text = text[len(opening) :]
+            if wrapping.bare_start != "":
+                return self._text_alone(text, is_whole)
         elif self._is_bare(text):
             self._block(text, 0, wrapping.bare_begin, calls, is_whole)
             return ToolReply("", calls)
         texts = []
         at: int | None = 0
-        while at is not None and (trigger := self._trigger.search(text, at)):
+        end = len(self._without(text, wrapping.stop, wrapping.text_frame[1]))
+        while (
+            at is not None and (trigger := self._trigger.search(text, at)) and trigger.start() < end
+        ):
             texts.append(text[at : trigger.start()])
             at = self._block(text, trigger.start(), wrapping.begin, calls, is_whole)
         if not texts:
             return self._text_alone(text, is_whole)
         if at is not None:
             last = text[at:] if is_whole else _before(text[at:], wrapping.stop, *wrapping.triggers)
-            texts.append(last.removesuffix(wrapping.stop))
+            texts.append(self._without(last, wrapping.stop))
         parts = texts[0].rstrip(BLANKS), *(each.strip(BLANKS) for each in texts[1:])
         return ToolReply("\n".join(filter(None, parts)), calls)
 
     def _text_alone(self, text: str, is_whole: bool) -> ToolReply:
         wrapping = self.wrapping
         if is_whole:
-            return ToolReply(text.removesuffix(wrapping.text_frame[1]), [])
+            return ToolReply(self._without(text, wrapping.text_frame[1]), [])
         closer = wrapping.reasoning.closer if wrapping.reasoning else ""
         if (wrapping.bare_start or "").startswith(text.lstrip(BLANKS)):
             return ToolReply("", [])
         return ToolReply(_before(text, wrapping.text_frame[1], closer, *wrapping.triggers), [])
+
+    def _without(self, text: str, *closings: str) -> str:
+        ways = (way for each in closings for way in self.wrapping.beginnings(each))
+        return text.removesuffix(max(filter(text.endswith, ways), key=len))
 
     def _is_bare(self, text: str) -> bool:
         start, text = self.wrapping.bare_start, text.lstrip(BLANKS)
@@ -124,7 +133,11 @@ class ReplyReader:
             at, call = max(found, key=lambda each: each[0])
             calls.append(call)
             lead = wrapping.separator
-        rest = "" if wrapping.resumes_text else rf"{_GAP}(?:{re.escape(wrapping.stop)})?\Z"
+        rest = (
+            ""
+            if wrapping.resumes_text
+            else rf"{_GAP}(?:{any_of(wrapping.beginnings(wrapping.stop))})\Z"
+        )
         end = re.compile(self._pattern(wrapping.end) + rest).match(text, at)
         if end and len(calls) > count:
             return end.end() if wrapping.resumes_text else None

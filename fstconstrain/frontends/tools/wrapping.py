@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fstconstrain.frontends.tools.arguments import Syntax
 from fstconstrain.frontends.tools.arguments.syntax import BLANKS
-from fstconstrain.frontends.tools.templates import Pieces, split
+from fstconstrain.frontends.tools.templates import Kind, Pieces, split
 
 SHORT_ID = "[A-Za-z0-9]{9}"
 ANY_ID = "[A-Za-z0-9_.:-]{1,64}"
@@ -44,7 +44,7 @@ class Wrapping:
     text_frame: tuple[str, str] = ("", "")
     """What may stand around a reply that is only text."""
     stop: str = ""
-    """A tag after the calls that ends the reply, in a vocabulary where it is not an EOS."""
+    """What ends the turn after calls."""
     specials: frozenset[str] = frozenset()
     """The tokenizer's special tokens that occur in any of these texts."""
     takes_json_text: bool = False
@@ -65,6 +65,15 @@ class Wrapping:
     def bare_begin(self) -> str:
         """What leads such calls. A `begin` that is a trigger is left out."""
         return "" if self.triggers else self.begin
+
+    def beginnings(self, closing: str) -> list[str]:
+        """List the ways to write a stop, or the end of a frame: any of its tags may be an EOS."""
+        ways, written = [], ""
+        for piece in self.pieces(closing):
+            if piece.kind is Kind.TAG:
+                ways.append(written.rstrip(BLANKS))
+            written += piece.text
+        return list(dict.fromkeys(["", *ways, closing]))
 
     def pieces(self, template: str) -> Pieces:
         return split(template, self.specials)

@@ -46,7 +46,7 @@ class ReplyWriter:
         self._gap = repeat(_BLANK, 0, layout.max_whitespace)
         self._flexible = layout.whitespace == "flexible"
         self._margin = self._gap if self._flexible or wrapping.is_derived else EMPTY
-        self._stop = optional(self._marker(wrapping.stop))
+        self._stop = self._closing(wrapping.stop)
         writer = ArgumentWriter(wrapping.syntax, layout, key_order, wrapping.specials)
         arguments = {tool.name: _arguments(writer, tool) for tool in tools}
         self._calls = {
@@ -90,8 +90,11 @@ class ReplyWriter:
         text = text_without_any(self._wrapping.triggers)
         options = [] if self._wrapping.bare_start == "" else [self._not_a_call(text)]
         if before:
+            # No call can follow, so a trigger that is mere words is harmless here.
+            if self._wrapping.bare_start != "":
+                text = text_without_any(filter(tags_in, self._wrapping.triggers))
             options.append(sequence(self._margin, self._marker(before), text))
-        return sequence(choice(options), optional(self._marker(after)))
+        return sequence(choice(options), self._closing(after))
 
     def _calls_only(self, begin: Expression) -> Expression:
         first, end = choice(self._calls.values()), self._plain(self._wrapping.end)
@@ -147,6 +150,9 @@ class ReplyWriter:
         if piece.kind is Kind.GAP:
             return self._gap if self._flexible else literal(piece.text)
         return self._marker(piece.text)
+
+    def _closing(self, text: str) -> Expression:
+        return choice(map(self._marker, self._wrapping.beginnings(text)))
 
     def _marker(self, text: str) -> Expression:
         return with_specials(text, self._wrapping.specials | tags_in(text))

@@ -21,7 +21,7 @@ SCHEMAS = {
             "city": {"type": "string", "maxLength": 24},
             "code": {"type": "string", "pattern": "^[0-9]+$"},
             "days": {"type": "integer", "minimum": 1, "maximum": 7},
-            "note": {"type": ["string", "null"]},
+            "note": {"anyOf": [{"type": "string"}, {"type": "null"}]},
             "rate": {"type": "number", "exclusiveMaximum": 1},
             "seats": {"type": "array", "items": {"type": "integer"}, "uniqueItems": True},
             "stops": {"type": "array", "items": STOP, "maxItems": 2},
@@ -194,7 +194,7 @@ def test_every_walk_parses_to_valid_calls(name, tool_choice):
     model = model_of(name)
     constraint = fc.tool_calls(TOOLS, format=model.tokenizer, tool_choice=tool_choice)
     texts = random_texts(constraint, model.vocabulary, 4, steps=120)
-    for text in [*texts, budgeted_text(constraint, model.vocabulary, 120)]:
+    for text in [*texts, budgeted_text(constraint, model.vocabulary, 150)]:
         calls = constraint.parse(text).calls
         assert calls or tool_choice == "auto"
         for call in calls:
@@ -258,6 +258,19 @@ def test_a_recipient_may_follow_the_channel_and_the_last_tag_may_be_an_eos():
     ids = model.tokenizer.encode(text)
     vocabulary = fc.Vocabulary.from_tokenizer(model.tokenizer, eos_token_ids=ids[-1])
     assert accepts_ids(model.constraint.compile(vocabulary), ids)
+
+
+@pytest.mark.parametrize("name", ["json", "framed-text", "nested-tags"])
+def test_the_end_of_the_turn_is_allowed_up_to_its_eos(name):
+    model = model_of(name)
+    vocabulary = fc.Vocabulary.from_tokenizer(
+        model.tokenizer, eos_token_ids=model.tokenizer.encode("<|end|>")
+    )
+    for reply in fc.ToolReply("Yes.", []), fc.ToolReply("", [fc.ToolCall("plan_more", {})]):
+        ids = model.tokenizer.encode(model.render([reply.to_message()]).removeprefix(model.prompt))
+        assert accepts_ids(model.constraint.compile(vocabulary), ids)
+        said = model.constraint.parse(vocabulary.decode(ids))
+        assert (said.text, pairs(said)) == (reply.text, pairs(reply))
 
 
 def test_counted_ids_are_returned():

@@ -58,15 +58,17 @@ def derive(template: ChatTemplate) -> Wrapping:
 def _derive(template: ChatTemplate) -> Wrapping | ConstraintError:
     probers: list[Prober] = []
     reprs: list[Prober] = []
+    renders_any = False
     for form in product((False, True), ("", None), _IDS):
         prober = Prober(template, *form)
         one = prober.reply([(NAME, {KEY: VALUE})]) or ""
+        renders_any |= bool(one)
         if NAME in one and VALUE in one:
             # A template that prints a dict as Python does was most likely written for strings.
             (reprs if repr({KEY: VALUE}) in one else probers).append(prober)
     probers += reprs
     if not probers:
-        reason = f" ({template.last_error})" if template.last_error else ""
+        reason = f" ({template.last_error})" if template.last_error and not renders_any else ""
         return NoCalls(f"the chat template renders no tool calls{reason}; {_MEND}")
     atoms, reasons = Atoms(template.special_names), []
     for prober in probers:
@@ -101,7 +103,8 @@ def _checked(wrapping: Wrapping, prober: Prober, turn: Turn) -> Wrapping:
             (name, {key: each for key, each in arguments.items() if not isinstance(each, str)})
             for name, arguments in calls
         ]
-    text = turn.endings(turn.opening(prober.reply(calls) or ""))[1]
+    earlier, name, rest = turn.opening(prober.reply(calls) or "").rpartition(calls[-1][0])
+    text = earlier + name + turn.endings(rest)[1]
     if fits(wrapping, text):
         reply = ReplyReader(wrapping, [], _further_tools(), bool)(text)
         if [(call.name, call.arguments) for call in reply.calls] == calls and not reply.text:

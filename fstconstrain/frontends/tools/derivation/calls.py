@@ -47,7 +47,7 @@ def find_wrapping(prober: Prober, atoms: Atoms, turn: Turn) -> Wrapping:
     first, core, separator = turn.opening(gaps[0]), cores[0], ""
     if several:
         core, between = atoms.counted(cores[0], cores[1]), atoms.counted(gaps[1], gaps[2])
-        if stop and between.startswith(last + stop):
+        if stop and stop not in after_text and between.startswith(last + stop):
             last, stop = last + stop, ""
         tail = atoms.prefix(between, last).rstrip(BLANKS)
         head = atoms.suffix(between[len(tail) :], first).lstrip(BLANKS)
@@ -109,7 +109,7 @@ def _with_triggers(wrapping: Wrapping) -> Wrapping:
 
 def _trigger(template: str, wrapping: Wrapping) -> str:
     """Return the first tag, or more if other parts of a reply start with that too."""
-    rivals = wrapping.text_frame[0], wrapping.reasoning.opener if wrapping.reasoning else ""
+    rivals = *wrapping.text_frame, *(wrapping.reasoning or ("", ""))[:2]
     pieces = split(template, wrapping.specials)
     trigger = ""
     for piece in takewhile(lambda piece: piece.kind in (Kind.TAG, Kind.TEXT), pieces):

@@ -61,9 +61,9 @@ class ChatTemplate:
         """Return what follows the user's words in a prompt."""
         return self._after_question([], True)
 
-    def reply(self, message: Mapping[str, Any]) -> str | None:
-        """Return what follows the user's words in a chat that ends with this message."""
-        return self._after_question([{"role": "assistant", **message}], False)
+    def reply(self, message: Mapping[str, Any], *later: dict[str, Any]) -> str | None:
+        """Return what follows the user's words where this is the assistant's message."""
+        return self._after_question([{"role": "assistant", **message}, *later], False)
 
     def _after_question(self, later: list[dict[str, Any]], prompts: bool) -> str | None:
         rendered = self._render(later, prompts)
@@ -105,6 +105,11 @@ class Prober:
         if calls:
             message["tool_calls"] = [self._entry(*call, at) for at, call in enumerate(calls)]
         return self.template.reply(message)
+
+    def after_earlier_text(self) -> str:
+        """Return what follows the text of a reply that is not the last message."""
+        later = {"role": "user", "content": VALUE}
+        return (self.template.reply({"content": TEXT}, later) or "").partition(TEXT)[2]
 
     def after_name(self, arguments: dict[str, Any]) -> str:
         """Return all that follows the name in a reply of one call."""

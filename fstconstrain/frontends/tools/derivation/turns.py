@@ -46,23 +46,23 @@ class Turn:
         return text
 
     def endings(self, after_calls: str) -> tuple[str, str, str]:
-        """Split off the end of the turn. Return what is left after text and calls, and a stop.
+        """Return what closes a text, what closes calls, and the end of the turn after those.
 
-        Where calls do not end a turn as text does, their last tag stands for the end.
+        Where calls do not end a turn as text does, their last tag stands for its end.
         """
-        atoms, eos = self._atoms, getattr(self._prober.template.tokenizer, "eos_token", None)
-        texts = self._after_text.rstrip(BLANKS), after_calls.rstrip(BLANKS)
-        shared = atoms.suffix(*texts)
-        stop = ""
-        if texts[0] and not shared:
-            stop = "".join(filter(atoms.is_tag, atoms.of(texts[1])[-1:]))
-        after_text, after_calls = (
-            texts[0].removesuffix(shared),
-            texts[1].removesuffix(shared or stop),
-        )
-        if eos:
-            after_calls = after_calls.partition(eos)[0]
-        return after_text.strip(BLANKS), after_calls.rstrip(BLANKS), stop
+        atoms = self._atoms
+        after_text, after_calls = self._after_text.rstrip(BLANKS), after_calls.rstrip(BLANKS)
+        stop = shared = atoms.suffix(after_text, after_calls)
+        if after_text and not shared:
+            stop = "".join(filter(atoms.is_tag, atoms.of(after_calls)[-1:]))
+        texts = [after_text, after_calls.removesuffix(stop), stop]
+        # Some templates go on after the turn, or end it only when another follows.
+        for last in atoms.tags(shared)[-1:] or atoms.tags(self._prober.after_earlier_text())[:1]:
+            if last in texts[1]:
+                texts[1:] = texts[1].partition(last)[0], last
+        if eos := getattr(self._prober.template.tokenizer, "eos_token", None):
+            texts = [text.partition(eos)[0] for text in texts]
+        return texts[0].strip(BLANKS), texts[1].rstrip(BLANKS), texts[2].strip(BLANKS)
 
     def _header_end(self, text: str) -> int:
         """A prompt may hold an instruction that a finished chat lacks, so try its end as well."""
@@ -88,6 +88,14 @@ class Turn:
             return None
         if len(parts) == 2:
             closer = atoms.prefix(parts[0][2], parts[1][2]).strip(BLANKS)
+            # A word with which both text and calls start is theirs.
+            plain = (
+                self._prober.reply(text=TEXT) or "",
+                self._prober.reply([(NAME, {KEY: VALUE})]) or "",
+            )
+            word = atoms.prefix(*[each[self._header_end(each) :] for each in plain]).strip(BLANKS)
+            if not atoms.tags(word):
+                closer = closer.removesuffix(word).rstrip(BLANKS)
         else:
             closer = "".join(atoms.tags(parts[0][2])[:1])
         before = parts[0][0].rstrip(BLANKS)
