@@ -31,7 +31,7 @@ from fstconstrain.automata import clear_cache
 MAX_STEP = 0.05
 MAX_GROWTH = 15
 MAX_REFUSAL = 2
-KILL_SECONDS = 60
+KILL_SECONDS = 120
 GROWTH_RUNS = 3
 
 

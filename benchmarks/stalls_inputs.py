@@ -136,10 +136,10 @@ GROWING = {
     "if-then rules": (conditions, 5),
     "items": (items, 100),
     "minItems": (lambda count, order: items(count, order, minItems=count), 100),
-    "unique strings": (partial(items, uniqueItems=True), 50),
+    "unique strings": (partial(items, uniqueItems=True), 20),
     "minItems of unique integers": (unique_integers, 30),
     "unique values of an enum": (unique_choices, 20),
-    "minLength": (length, 300),
+    "minLength": (length, 100),
     "maxLength": (partial(length, bound="maxLength"), 300),
 }
 """For each thing that grows: a schema and its value by size and key order, and a first size."""

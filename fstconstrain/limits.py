@@ -25,7 +25,7 @@ class Limits:
     max_states: int = 200_000
     """States, rules or alternatives that one construction or search may make."""
     max_step_work: int = 20_000_000
-    """Automaton operations for one mask, one token or one construction."""
+    """All the work for one mask, one token or one construction."""
     max_cache_bytes: int = 128 << 20
     """Memory for each cache. A full cache is emptied; it never raises."""
 

@@ -1,5 +1,6 @@
 """Large bounds, recursion and budgets, judged by the work that is counted and not by the clock."""
 
+import gc
 import json
 import random
 
@@ -10,7 +11,7 @@ from stalls_inputs import GROWING, ORDERS, WORDS, as_json, as_yaml, closed, keys
 from support.walks import budgeted_text, small_vocabulary
 
 import fstconstrain as fc
-from fstconstrain.automata import clear_cache, count_work
+from fstconstrain.automata import clear_cache, count_terms, count_work
 
 PIECES = ['":', '":"', '",', '","', ' "', '{"', '"}', "field", "a" * 4, "a" * 8, *WORDS]
 VOCABULARY = small_vocabulary([*PIECES, *(f" {word}" for word in WORDS)])
@@ -56,6 +57,18 @@ def test_a_long_string_fits_by_its_tokens_and_not_by_its_bytes():
     case = as_json(*length(2000, "schema"))
     work_of(case)
     assert work_of(case, 1.2) <= 3 * work_of(case)
+
+
+@pytest.mark.parametrize("name", ["optional keys", "if-then rules", "minItems of unique integers"])
+def test_a_budgeted_output_leaves_no_terms_behind(name):
+    def terms_after_an_output():
+        work_of(as_json(*GROWING[name][0](20, "any"), key_order="any"), 1.2)
+        for _ in range(2):
+            clear_cache()
+            gc.collect()
+        return count_terms()
+
+    assert terms_after_an_output() + 100 > terms_after_an_output()
 
 
 def recursive_schema(rng):

@@ -124,7 +124,7 @@ class ConditionalMembers(CountedMembers):
             return owed, max(own, default=owed) - owed
 
         try:
-            owed, more = self._fold(weights, state, of_group, _summed)
+            owed, more = self._fold(weights.table, state, of_group, _summed)
         except _Undecided:
             return None
         plain = ~self._all.keys

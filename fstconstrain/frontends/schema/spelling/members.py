@@ -19,7 +19,7 @@ from fstconstrain.frontends.schema.shapes import (
     is_shallow,
 )
 from fstconstrain.frontends.schema.shapes.cells import set_bits
-from fstconstrain.frontends.schema.shapes.weights import Weights
+from fstconstrain.frontends.schema.shapes.weights import SizeTable, Weights
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.frontends.schema.spelling.name_trie import Entry, NameIndex, NameTrie, entries_of
 
@@ -44,7 +44,7 @@ class MemberWriter:
         self._known_forms: dict[str | tuple[Strings, ...], Forms] = {}
         self._pieces: dict[tuple[int, Shape], Expression] = {}
         self._sizes: dict[tuple[int, Shape], int | None] = {}
-        self._weights: dict[int, Weights] = {}
+        self._size_tables: dict[int, SizeTable] = {}
 
     def _forms(self, names: str | tuple[Strings, ...], is_captured: bool) -> Forms:
         raise NotImplementedError
@@ -167,13 +167,12 @@ class MemberWriter:
 
     def _reserve(self, state: Progress, measure: Measure) -> int:
         members = self._members
-        weights = self._weights.get(measure.mark)
-        if weights is None:
-            weights = self._weights[measure.mark] = Weights(
-                members.keys,
-                partial(self._weigh_member, measure),
-                partial(self._weigh_value, measure),
-            )
+        weights = Weights(
+            members.keys,
+            partial(self._weigh_member, measure),
+            partial(self._weigh_value, measure),
+            self._size_tables.setdefault(measure.mark, SizeTable()),
+        )
         reserve = members.reserve(state, weights, self._size_of)
         if reserve is not None:
             return reserve + measure.size(self._close)
