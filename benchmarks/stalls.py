@@ -42,6 +42,8 @@ class Run(NamedTuple):
     """Of those after the first mask."""
     followed: bool
     """Whether the masks allowed the whole output."""
+    slowest_own: float
+    """The slowest step without the pauses of Python's garbage collector."""
 
 
 def within_bound(plain, budgeted):
@@ -76,14 +78,19 @@ class Benchmark:
         self.encode, self.vocabulary, self.options = encode, vocabulary, options
         self.mask = np.zeros((vocabulary.size + 31) // 32, dtype=np.int32)
         self.misses = 0
+        self.collecting = 0
+        gc.callbacks.append(self.time_collector)
         fc.regex("a").compile(vocabulary)  # A service prepares its vocabulary once.
         gc.freeze()  # Nor should the collector's visits to the tokenizer's libraries count.
+
+    def time_collector(self, phase, _):
+        self.collecting += process_time() * (1 if phase == "stop" else -1)
 
     def run(self, make, tokens, budget=None):
         began = process_time()
         matcher = make().compile(self.vocabulary).matcher(max_tokens=budget)
         matcher.fill_bitmask(self.mask)
-        seconds, slowest, followed = process_time() - began, 0, True
+        seconds, slowest, own, followed = process_time() - began, 0, 0, True
         rng, wanted = random.Random(0), iter(tokens)
         while not matcher.is_finished:
             token = next(wanted, None) if followed else None
@@ -91,17 +98,18 @@ class Benchmark:
                 break
             if token is None or not self.mask[token >> 5] >> (token & 31) & 1:
                 if budget is None:
-                    return Run(seconds, slowest, False)
+                    return Run(seconds, slowest, False, own)
                 followed, token = False, self.any_allowed(rng)
-            began = process_time()
+            began, collected = process_time(), self.collecting
             if not matcher.consume(token):
                 raise matcher.error or AssertionError(f"token {token} was offered, and refused")
             matcher.fill_bitmask(self.mask)
             step = process_time() - began
             seconds, slowest = seconds + step, max(slowest, step)
+            own = max(own, step - (self.collecting - collected))
             if matcher.error:
                 raise matcher.error
-        return Run(seconds, slowest, followed)
+        return Run(seconds, slowest, followed, own)
 
     def any_allowed(self, rng):
         allowed = np.flatnonzero(np.unpackbits(self.mask.view(np.uint8), bitorder="little"))
@@ -213,7 +221,8 @@ class Benchmark:
         self.report(
             bool(limited or slow),
             f"{title}: {len(timed)} schemas in {sum(run.seconds for run in timed.values()):.1f} s,",
-            f"slowest step {steps[0][0] * 1e3:.0f} ms, {len(slow)} above the bound,",
+            f"slowest step {steps[0][0] * 1e3:.0f} ms, {len(slow)} above the bound",
+            f"({sum(run.slowest_own > MAX_STEP for run in timed.values())} without the collector),",
             f"{len(limited)} LimitErrors",
             *limited[:8],
             *slow[:8],

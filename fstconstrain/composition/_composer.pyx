@@ -99,6 +99,7 @@ cdef class Composer:
     cdef Row row(self, Term term):
         """Return the tokens that `term` allows, with the end tokens if it accepts."""
         begin()
+        term = uncounted(term)
         row = self.rows.get(term)
         if row is None:
             row = self.rows[term] = self.new_row(term, None)
@@ -142,10 +143,11 @@ cdef class Composer:
         With `may_skip`, return None if they are enough after every token. With a `spare` of -1,
         every token outside a large label is doubtful.
         """
+        begin()
+        term = uncounted(term)
         enough = self.enough.get(term)
         if may_skip and enough is not None and spare >= enough:
             return None
-        begin()
         cdef Allowance allowance = self.allowance(term, spare)
         cdef Row row = self.new_row(term, allowance)
         if not allowance.has_refused:
@@ -212,6 +214,11 @@ cdef class Composer:
             pieces.append(self.end_tokens)
         charge(4 * min(walk.found.count, self.word_count))
         return make_row(uncollected(tuple(pieces)), removed, self.word_count)
+
+
+cdef inline Term uncounted(Term term):
+    """A cap acts only after a token, so all its counts allow the same ones."""
+    return <Term>term.without_counts() if term.traits & COUNTS_TOKENS else term
 
 
 cdef Term before(Term term, Term ending):

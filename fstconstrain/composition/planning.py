@@ -29,8 +29,9 @@ _MAX_BEAM_DEPTH = 125
 _WIDE_GAP = 125
 _PATIENCE = 16
 _WORK_PER_SUCCESSOR = 30
-# Each captured text has a witness of its own. One mask looks at so many of those that pick a
-# branch, and of those that are remembered. It takes the rest not to fit.
+# Each captured text has a witness of its own. One mask bounds so many, and looks at those of so
+# many that pick a branch, and that are remembered. It takes the rest not to fit.
+_MAX_CAPTURED = 2000
 _MAX_PICKED = 300
 _MAX_REMEMBERED = 8
 
@@ -170,10 +171,14 @@ class Planner:
 
     def _doubtful_groups(self, term: Term, sure: TokenSet, tokens: list[int]) -> _Groups:
         groups: dict[Term, list[int]] = {}
-        charge_step(_WORK_PER_SUCCESSOR * len(tokens))
+        texts = 0
         for token in tokens:
+            charge_step(_WORK_PER_SUCCESSOR)
             if token not in sure and (end := self._composer.advance(term, token)) is not FAIL:
                 groups.setdefault(end, []).append(token)
+                texts += end.has_capture
+                if texts > _MAX_CAPTURED:
+                    break
         return [(token_set(ids, self._composer.word_count), end) for end, ids in groups.items()]
 
     def _beam_search(self, term: Term, enough: int, best: Plan | None) -> Plan | None:

@@ -32,7 +32,7 @@ _OUTPUT_KEY = re.compile("output|response|return")
 
 
 _READING = Work("reading the tools")
-_WORK_PER_TOOL = 500
+_WORK_PER_TOOL = 700
 
 
 class Tool(NamedTuple):

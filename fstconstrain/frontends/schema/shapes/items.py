@@ -245,7 +245,7 @@ class Items:
         if state.size == arrays.max_items:
             return
         for at, cell in self._cells_at(state.size):
-            spend(0.5)
+            spend()
             matches = list(state.matches)
             for number, each in enumerate(arrays.contains):
                 if state.size >= each.start and cell.passed >> number & 1:
