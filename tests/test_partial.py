@@ -108,3 +108,15 @@ def test_a_bad_piece_is_refused_and_changes_nothing(piece):
     with pytest.raises(fc.ConstraintError):
         parser.feed(piece)
     assert parser.feed("2]") == [12]
+
+
+def test_a_tool_reply_grows_by_text_and_then_by_calls():
+    def add(a: int): ...
+
+    call = '<tool_call>\n{"name": "add", "arguments": {"a": %d}}\n</tool_call>'
+    constraint, text = fc.tool_calls([add]), f"1 < 2\n{call % 1}\n{call % 2}"
+    seen = values(constraint, text)
+    assert seen[-1] == constraint.parse(text)
+    assert all(seen[-1].text.startswith(reply.text) for reply in seen)
+    assert [len(reply.calls) for reply in seen][-3:] == [0, 1, 2]
+    assert "1 <" in [reply.text for reply in seen] or "1 < " in [reply.text for reply in seen]

@@ -51,9 +51,11 @@ cdef class ShortestPaths(Measure):
     cdef bint glance(self, Term term, int depth) except -1
     cdef int64_t cost(self, Term term, tuple active=*) except -1
     cdef inline bint is_solved(self, Term term) except -1
-    cdef list unsolved_parts(self, Term root, int64_t horizon, dict unseen, tuple active)
+    cdef list unsolved_parts(self, Term root, int64_t horizon, set unseen, tuple active)
     cdef dict settled(self, list parts, dict tentative)
     cdef int64_t relaxed(self, Term term, dict tentative) except -1
+    cdef set in_doubt(self, list parts, dict least, set doubtful)
+    cdef bint rests_on(self, Term term, dict least, set doubtful) except -1
     cdef int64_t best_known(self, Term term, dict tentative) except -1
     cdef int cheapest_byte(self, const ByteSet* members) noexcept
     cdef Term route(self, Term term, tuple active)

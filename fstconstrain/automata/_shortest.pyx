@@ -30,8 +30,6 @@ cdef int64_t SEARCH_WORK = 20
 cdef int64_t TEXT_WORK = 10
 cdef int MAX_GLANCE_DEPTH = 100
 cdef int MAX_TIE_DEPTH = 100
-# A part that was not looked into is taken to cost less than nothing, so that it cannot hide a tie.
-cdef int64_t UNSEEN_COST = -2
 
 cdef int64_t last_mark = 0
 
@@ -155,24 +153,24 @@ cdef class ShortestPaths(Measure):
                 cost = self.costs[term] = self.relaxed(term, None)
                 charge(ENTRY_BYTES)
                 return cost
-        cdef dict unseen, most, least
+        cdef set unseen
+        cdef dict least
         cdef list parts
         while not self.is_solved(term):
-            unseen = {}
+            unseen = set()
             parts = self.unsolved_parts(term, horizon, unseen, active)
-            most = self.settled(parts, {})
-            if unseen:
-                least = self.settled(parts, unseen)
-                most = {part: known for part, known in most.items() if least[part] == known}
-            charge(ENTRY_BYTES * len(most))
-            self.costs.update(most)
+            least = self.settled(parts, dict.fromkeys(unseen, 0))
+            for part in self.in_doubt(parts, least, unseen):
+                del least[part]
+            charge(ENTRY_BYTES * len(least))
+            self.costs.update(least)
             horizon = 2 * horizon + 1
         return self.best_known(term, None)
 
     cdef inline bint is_solved(self, Term term) except -1:
         return costs_nothing(term) or term in self.costs
 
-    cdef list unsolved_parts(self, Term root, int64_t horizon, dict unseen, tuple active):
+    cdef list unsolved_parts(self, Term root, int64_t horizon, set unseen, tuple active):
         """List the terms that the cost of `root` rests on, each after its own parts.
 
         A rule or a search that lies behind more than `horizon` unions goes into `unseen`.
@@ -191,13 +189,13 @@ cdef class ShortestPaths(Measure):
             elif term in visited or self.is_solved(term):
                 continue
             elif needs_route(term) and unions > horizon:
-                unseen[term] = UNSEEN_COST
+                unseen.add(term)
             else:
                 visited.add(term)
                 pending.append(term)
                 pending.append(None)
                 if needs_route(term):
-                    unseen.pop(term, None)
+                    unseen.discard(term)
                     pending.append(self.route(term, active))
                 elif term.kind == UNION:
                     unions += 1
@@ -221,6 +219,28 @@ cdef class ShortestPaths(Measure):
                 if cost < <int64_t>tentative.setdefault(part, unreachable()):
                     tentative[part], improved = cost, True
         return tentative
+
+    cdef set in_doubt(self, list parts, dict least, set doubtful):
+        """Add each part with a cheapest way, even a tied one, through what was taken to be free."""
+        cdef Py_ssize_t known = 0
+        cdef Term part
+        while known < len(doubtful):
+            known = len(doubtful)
+            spend(len(parts))
+            for part in parts:
+                if least[part] != unreachable() and self.rests_on(part, least, doubtful):
+                    doubtful.add(part)
+        return doubtful
+
+    cdef bint rests_on(self, Term term, dict least, set doubtful) except -1:
+        if term.kind == UNION:
+            for member in <tuple>term.extra:
+                if member in doubtful and least[member] == least[term]:
+                    return True
+            return False
+        if needs_route(term):
+            return self.routes[term] in doubtful
+        return term.left in doubtful or term.right in doubtful
 
     cdef int64_t best_known(self, Term term, dict tentative) except -1:
         if costs_nothing(term):

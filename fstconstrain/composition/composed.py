@@ -16,6 +16,11 @@ class Composed(Stepper):
         self.lexicon = lexicon = lexicon_of(vocabulary)
         super().__init__(term, lexicon.composers[start], lexicon)
 
+    @property
+    def description(self) -> str:
+        """What an error calls it."""
+        return repr(self)
+
     def completion(self, state: State) -> Plan:
         """Return few tokens that lead from `state` to where the output may end."""
         plan = () if state.finished else self.lexicon.planners[state.composer].plan(state.term)

@@ -157,8 +157,9 @@ class Budget:
         plan = planner.search_plan(start.term, self.tokens)
         if plan is None:
             raise ConstraintError(
-                f"no way was found to finish {self.compiled!r} once its own count of tokens has "
-                f"run out, as the vocabulary lacks some single bytes; leave out {self._argument}"
+                f"no way was found to finish {self.compiled.description} once its own count of "
+                "tokens has run out, as the vocabulary lacks some single bytes; leave out "
+                f"{self._argument}"
             )
         if len(plan) > self.tokens:
             raise self._too_small(str(len(plan)))
@@ -166,6 +167,6 @@ class Budget:
 
     def _too_small(self, needed: str) -> ConstraintError:
         return ConstraintError(
-            f"{self._argument}={self.tokens} is too small: {self.compiled!r} "
+            f"{self._argument}={self.tokens} is too small: {self.compiled.description} "
             f"needs {needed} tokens to finish; raise it to at least that"
         )

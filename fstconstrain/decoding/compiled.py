@@ -41,6 +41,10 @@ class CompiledConstraint(Composed):
                 "(an EOS token cannot be named, since it ends generation)"
             )
 
+    @property
+    def description(self) -> str:
+        return repr(self.constraint)
+
     def matcher(self, *, max_tokens: int | None = None, prefix: bytes = b"") -> Matcher:
         """Start one output, for a decoding loop of your own.
 

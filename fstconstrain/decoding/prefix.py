@@ -19,4 +19,4 @@ class Prefixed(Composed):
         super().__init__(head + inner.start.term, inner.vocabulary, inner.vocabulary.mid_text)
 
     def __repr__(self) -> str:
-        return f"{self._inner!r} after {self._prefix!r:.80}"
+        return f"{self._inner.description} after {self._prefix!r:.80}"

@@ -183,7 +183,7 @@ class _Run:
             if (prompt := with_rejection(prompt, output, self._encoder.can_chat)) is None:
                 break
             try:
-                batch = Batch(job, [self._encoder.encode(prompt)], [compiled])
+                batch = Batch(job, [self._encoder.encode(prompt, compiled.constraint)], [compiled])
             except ConstraintError:
                 break
             if not batch.fits_context:

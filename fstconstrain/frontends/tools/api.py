@@ -23,6 +23,7 @@ from fstconstrain.frontends.tools.formats import FORMATS, ToolFormat, declared_w
 from fstconstrain.frontends.tools.replies import ReplyReader
 from fstconstrain.frontends.tools.wrapping import Wrapping
 from fstconstrain.frontends.tools.writing import ReplyWriter
+from fstconstrain.partial import Rereading
 
 
 def tool_calls(
@@ -86,12 +87,14 @@ def tool_calls(
         body = ReplyWriter(wrapping, offered, layout, key_order, several).body(mode)
         return matches_text(lower(body), text, None)
 
+    reader = ReplyReader(wrapping, list(known.values()), offered, is_body)
     return Constraint(
         spell(key_order),
         description=f"tool_calls({[tool.name for tool in offered[:20]]}, tool_choice={mode!r})",
         recipe=recipe,
-        read=ReplyReader(wrapping, list(known.values()), offered, is_body),
+        read=reader,
         reorder=spell,
+        make_reader=partial(Rereading, reader.read_partial),
     )
 
 
