@@ -49,18 +49,14 @@ def tags_in(text: str) -> frozenset[str]:
 
 def with_specials(text: str, names: Iterable[str]) -> Expression:
     """Match a text, in which each of `names` may be written as the special token."""
-    present = [name for name in names if name in text]
+    present = {name for name in names if name in text}
     if not present:
         return build.literal(text)
-    parts = re.split(f"({any_of(present)})", text)
-    return build.sequence(
-        *(
-            build.choice([with_specials(part, set(present) - {part}), special(part)])
-            if at % 2
-            else build.literal(part)
-            for at, part in enumerate(parts)
-        )
-    )
+    longest = max(sorted(present), key=len)
+    present.remove(longest)
+    either = build.choice([with_specials(longest, present), special(longest)])
+    first, *others = (with_specials(part, present) for part in text.split(longest))
+    return build.sequence(first, *[each for part in others for each in (either, part)])
 
 
 def any_of(texts: Iterable[str]) -> str:

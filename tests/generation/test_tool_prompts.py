@@ -1,8 +1,11 @@
 """What `generate` shows a model of its tools, and what it says of a wrong format."""
 
 import json
+import pickle
 import warnings
 from datetime import date
+from decimal import Decimal
+from typing import Annotated
 
 import pytest
 from pydantic import BaseModel, Field
@@ -69,6 +72,23 @@ def test_a_docstring_describes_a_tool_and_its_choices_are_enforced():
     assert allows(unit=None)
     assert not allows(unit="USD")
     assert not allows(rooms=["suite"])
+
+
+def test_a_description_leaves_a_type_and_its_bounds_as_they_are():
+    def pay(amount: Annotated[Decimal, Field(le=5)], day: date, times: int = Field(1, ge=1)):
+        """Args:
+        amount: The sum.
+        day: When.
+        times: How often. (choices: [0, 2])
+        """
+
+    constraint = pickle.loads(pickle.dumps(fc.tool_calls([book]))) | fc.tool_calls([pay])
+    arguments = '{"amount": 1.10, "day": "2030-01-31", "times": 2}'
+    call = f'<tool_call>{{"name": "pay", "arguments": {arguments}}}</tool_call>'
+    (parsed,) = constraint.parse(call).calls
+    assert parsed.arguments == {"amount": Decimal("1.10"), "day": date(2030, 1, 31), "times": 2}
+    for valid, invalid in ("1.10", "6"), ("01-31", "02-31"), (": 2}", ": 0}"), (": 2}", ": 3}"):
+        assert not constraint.matches(call.replace(valid, invalid))
 
 
 @pytest.mark.parametrize(

@@ -153,8 +153,15 @@ class _Translator:
                 raise ConstraintError(
                     f"{each.place}.begin must start with exactly one trigger, not {len(owners)}"
                 )
+            if _is_shared(owners[0], by_token):
+                parts[0] = _text(begin.removeprefix(owners[0]))
             branches[owners[0]].append(build.sequence(*parts))
-        tags = {trigger: build.choice(listed) for trigger, listed in branches.items()}
+        tags = {
+            trigger: build.sequence(
+                _text(trigger * _is_shared(trigger, by_token)), build.choice(listed)
+            )
+            for trigger, listed in branches.items()
+        }
         is_due, is_single = (
             fields.get(key, bool, False) for key in ("at_least_one", "stop_after_first")
         )
@@ -205,6 +212,11 @@ class _Translator:
 
 def _text(text: str) -> Expression:
     return with_specials(text and checked_text(text, "a tag's text"), tags_in(text))
+
+
+def _is_shared(trigger: str, by_token: bool) -> bool:
+    """A trigger is written once for all its tags, unless that would cut a special token in two."""
+    return not by_token and any(map(trigger.endswith, tags_in(trigger)))
 
 
 def _dispatch(branches: dict[str, Expression], excluded: Sequence[str], loops: bool) -> Expression:

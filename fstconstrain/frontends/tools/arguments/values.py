@@ -3,7 +3,6 @@
 import ast
 import json
 import re
-import warnings
 from json.encoder import encode_basestring as quoted
 
 from fstconstrain.frontends.tools.arguments.syntax import BLANKS, Notation
@@ -15,6 +14,7 @@ _LEXEME = re.compile(
       | (?P<word> -?\d+(?:\.\d+)?(?:[eE][-+]?\d+)? | [Tt]rue | [Ff]alse | null | None ) )""",
     re.VERBOSE | re.ASCII,
 )
+_KNOWN_ESCAPES = re.compile(r"""(?:[^\\]|\\[\\'"abfnrtvxuU])*+""")
 _BLANKS = re.compile(f"[{BLANKS}]*")
 
 
@@ -58,8 +58,7 @@ def _as_json(lexeme: re.Match[str], notation: Notation) -> str | None:
             return quoted(json.loads(string))
         if "\\" not in string:
             return quoted(string[1:-1])
-        # A raw string may look like a literal with an unknown escape, of which Python warns.
-        with warnings.catch_warnings(action="error"):
-            return quoted(ast.literal_eval(string))
+        # A raw string may look like a literal with an unknown escape, of which Python would warn.
+        return quoted(ast.literal_eval(string)) if _KNOWN_ESCAPES.fullmatch(string) else None
     except (ValueError, SyntaxError):
         return None

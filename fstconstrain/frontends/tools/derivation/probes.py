@@ -39,7 +39,10 @@ class ChatTemplate:
         self._options = {key: each for key, each in options.items() if key not in _OWN_OPTIONS}
         source = options.get("chat_template") or getattr(self._owner, "chat_template", None)
         self.source = "" if source is None else str(source)
-        self.stamp = self.source, repr(self._options)
+        self.stamp = (
+            self.source,
+            repr((self._options, getattr(self.tokenizer, "all_special_tokens", ()))),
+        )
         """Equal stamps mean equal renderings, on one tokenizer."""
         self.last_error = "" if self.source else "the tokenizer has no chat template"
 
