@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 from fstconstrain.automata import Work, one_step
@@ -13,7 +14,7 @@ from fstconstrain.frontends.schema.reading import Schema
 from fstconstrain.frontends.schema.shapes import Objects, Shape, alternatives
 from fstconstrain.frontends.schema.shapes.model import Plain
 from fstconstrain.frontends.tools.showing import for_a_template
-from fstconstrain.limits import check_limit
+from fstconstrain.limits import check_limit, get_limits
 
 Definition = Mapping[str, Any] | Callable[..., Any]
 ReadSchema = Callable[[Any], Schema]
@@ -64,9 +65,10 @@ def read_tools(definitions: Iterable[Definition], read_schema: ReadSchema) -> di
             f"tools must be a list of definitions or functions, not {type(definitions).__name__}"
         )
     tools: dict[str, Tool] = {}
-    for index, definition in enumerate(definitions):
-        check_limit("max_states", index + 1, "the number of tools")
-        _READING.spend(_WORK_PER_TOOL)
+    listed = list(islice(definitions, get_limits().max_states + 1))
+    check_limit("max_states", len(listed), "the number of tools")
+    _READING.spend(_WORK_PER_TOOL * len(listed))
+    for index, definition in enumerate(listed):
         tool = _read_tool(definition, f"tool {index}", read_schema)
         if tools.setdefault(tool.name, tool) is not tool:
             raise ConstraintError(f"two tools are named {tool.name!r:.80}; rename one")

@@ -11,7 +11,7 @@ from fstconstrain.limits import exceeded, get_limits, too_deep
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-_WORK_PER_QUESTION = 200
+_WORK_PER_QUESTION = 500
 _WORK_PER_STATE = 80
 
 
