@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -73,10 +74,18 @@ class Exits:
 
 
 def _spellings(marker: str, vocabulary: Vocabulary) -> list[Tokens]:
-    """The special token of that name comes first, since a model that has one was trained on it."""
-    special = [[vocabulary.special_tokens[marker]]] if marker in vocabulary.special_tokens else []
-    text = split(marker.encode(), vocabulary, vocabulary.mid_text, ())
-    return [tuple(tokens) for tokens in (*special, text) if tokens]
+    """Special tokens for its parts come first, since a model that has them was trained on them."""
+    named = vocabulary.special_tokens
+    names = sorted((name for name in named if name in marker), key=len, reverse=True)
+    parts = re.split(f"({'|'.join(map(re.escape, names))})", marker) if names else []
+
+    def as_text(text: str) -> list[int]:
+        return split(text.encode(), vocabulary, vocabulary.mid_text, ())
+
+    mixed = [
+        token for part in parts for token in ([named[part]] if part in named else as_text(part))
+    ]
+    return [tuple(tokens) for tokens in (mixed, as_text(marker)) if tokens]
 
 
 def _run(automaton: Automaton, state: Any, tokens: Tokens) -> Any:

@@ -99,6 +99,12 @@ def test_wanting_eos_brings_a_special_marker_but_not_inside_the_answer(run):
     assert run(table, fc.after("<file_sep>", str), max_new_tokens=30).text == ' So<file_sep>"ab"'
 
 
+def test_wanting_eos_brings_a_marker_of_several_special_tokens(run, tokenizer):
+    marker = "<file_sep>final<|im_start|>"
+    output = run({"Q:": " So", "|>": "7"}, fc.after(marker, int), max_new_tokens=30)
+    assert list(output.token_ids) == tokenizer.encode(f" So{marker}7")
+
+
 @pytest.mark.parametrize(("answer_tokens", "digits"), [(None, 6), (3, 3), (0, 1)])
 @pytest.mark.parametrize("mode", ["greedy", "jump", "draft"])
 def test_free_text_leaves_room_for_the_answer(run, answer_tokens, digits, mode):
