@@ -27,6 +27,7 @@ STAGES = [
     "frontends",
     "masking",
     "generation",
+    "integrations",
     "evaluation",
     "cli",
 ]

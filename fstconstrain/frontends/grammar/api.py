@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Literal
 
 from fstconstrain.automata import one_step
 from fstconstrain.constraint import Constraint
@@ -14,42 +13,26 @@ from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.grammar.analysis import productive_nodes, trim
 from fstconstrain.frontends.grammar.determinism import check_deterministic
 from fstconstrain.frontends.grammar.form import Rules, Symbol, reachable
-from fstconstrain.frontends.grammar.gbnf import (
-    ARROW,
-    ARROW_NAME,
-    GBNF_NAME,
-    ArrowReader,
-    GbnfReader,
-)
-from fstconstrain.frontends.grammar.lark import LarkReader
 from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
 from fstconstrain.frontends.grammar.linking import link
-from fstconstrain.frontends.grammar.reader import Reader
+from fstconstrain.frontends.grammar.notations import Syntax, find_reader
 from fstconstrain.frontends.grammar.source import GrammarError, Source
 from fstconstrain.frontends.text_files import read_text
 from fstconstrain.limits import bounded_recursion
 
-_READERS: dict[str, type[Reader]] = {"gbnf": GbnfReader, "lark": LarkReader, "arrow": ArrowReader}
 _SHIPPED = {
     "arithmetic": "arithmetic.gbnf",
     "json": "json.gbnf",
     "python_expression": "python_expression.lark",
     "sql": "sql.lark",
 }
-_FILE_NAME = re.compile(r"(?:\w:\\)?[\w./\\-]++")
-_FIRST_RULE = re.compile(
-    rf"""\s*+ (?: (?:\#|//)[^\r\n]*+ \s*+ )*+
-    (?: (?P<gbnf> {GBNF_NAME} \s*+ ::= ) | (?P<arrow> {ARROW_NAME} \s*+ {ARROW} )
-      | (?P<lark> [%?!] | \w++ \s*+ [:{{.] ) | (?P<unknown>) )""",
-    re.VERBOSE,
-)
 
 
 @one_step
 def grammar(
     text: str | bytes | os.PathLike[str],
     *,
-    syntax: Literal["gbnf", "lark", "arrow"] | None = None,
+    syntax: Syntax | None = None,
     deterministic: bool = False,
     start: str | None = None,
     embed: Mapping[str, Constraint] | None = None,
@@ -67,8 +50,6 @@ def grammar(
     Raises:
         GrammarError: With the line and column of what is wrong.
     """
-    if syntax is not None and syntax not in tuple(_READERS):
-        raise ConstraintError(f"syntax must be 'gbnf', 'lark', 'arrow' or None, not {syntax!r}")
     if start is not None and not isinstance(start, str):
         raise ConstraintError(f"start must be the name of a rule, not {start!r}")
     embedded = _checked_embed({} if embed is None else embed)
@@ -76,7 +57,7 @@ def grammar(
     source = _source(text)
     with bounded_recursion():
         expressions = {name: constraint.expression for name, constraint in embedded.items()}
-        reader = _READERS[syntax or _detect(source)](source, expressions)
+        reader = find_reader(syntax, source, _SHIPPED)(source, expressions)
         written, root = reader.read(start)
         rules = trim(written, root)
         if not rules:
@@ -109,18 +90,6 @@ def _source(text: str) -> Source:
     if not text.isascii() and (surrogate := re.search("[\ud800-\udfff]", text)):
         raise source.error("a lone surrogate is not text; remove it", surrogate.start())
     return source
-
-
-def _detect(source: Source) -> str:
-    match = _FIRST_RULE.match(source.text)
-    assert match
-    if match.lastgroup in _READERS and not _FILE_NAME.fullmatch(source.text):
-        return match.lastgroup
-    reason = (
-        'there is no start rule; begin with root ::= "a" (GBNF), start: "a" (Lark) or S -> "a", '
-        f"or pass a Path to a file, or one of the names {', '.join(map(repr, _SHIPPED))}"
-    )
-    raise source.error(reason, match.start(match.lastgroup or 0))
 
 
 def _link_part(rules: Rules, terminal: Symbol) -> Expression:
