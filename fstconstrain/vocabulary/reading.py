@@ -11,6 +11,7 @@ from typing import Any
 
 from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary.decoders import Config, Tokens, decode_pieces
+from fstconstrain.vocabulary.split_rules import SplitRules, read_split_rules
 
 Encode = Callable[[str], list[int]]
 """From a text to its ids, with no special token added."""
@@ -30,6 +31,7 @@ class Reading:
     encode: Encode
     added_count: int
     stamp: object
+    read_rules: Callable[[], SplitRules] | None = None
 
     def is_current(self, tokenizer: Any) -> bool:
         """Tell, without reading it again, whether the tokenizer is as it was when it was read."""
@@ -68,7 +70,8 @@ def read_tokenizer(tokenizer: Any) -> Reading:
     backend = getattr(tokenizer, "backend_tokenizer", None)
     added = 0 if backend is None else len(backend.get_added_tokens_decoder())
     stamp = _stamp(tokenizer, len(tokens), added)
-    return Reading(tokens, first_tokens, special, _encoder(tokenizer), added, stamp)
+    read_rules = None if backend is None else partial(read_split_rules, backend)
+    return Reading(tokens, first_tokens, special, _encoder(tokenizer), added, stamp, read_rules)
 
 
 def _encoder(tokenizer: Any) -> Encode:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 import threading
 import weakref
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from os import PathLike
@@ -16,6 +16,7 @@ from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary.detokenizer import Detokenizer
 from fstconstrain.vocabulary.models import end_token_ids, logits_width
 from fstconstrain.vocabulary.reading import Encode, Reading, read_tokenizer, text_tokenizer
+from fstconstrain.vocabulary.split_rules import SplitRules
 
 _VARIANTS_PER_TOKENIZER = 4
 
@@ -77,6 +78,18 @@ class Vocabulary:
             self.start = Detokenizer(first, self.eos_token_ids, then=self.mid_text)
         self.encode: Encode | None = None
         """The tokenizer's own split of a text. A pickle leaves it behind."""
+        self.read_rules: Callable[[], SplitRules] | None = None
+        """Reads `split_rules`, which takes a while. A pickle leaves it behind."""
+
+    @cached_property
+    def split_rules(self) -> SplitRules:
+        """How the tokenizer splits a text. A pickle takes them along once they have been read."""
+        if self.read_rules is None:
+            raise ConstraintError(
+                "its merges are unknown, as it has no `tokenizers` backend, was given as a list "
+                "of bytes, or was pickled before canonical=True was first used"
+            )
+        return self.read_rules()
 
     @property
     def first_tokens(self) -> tuple[bytes | None, ...]:
@@ -165,7 +178,8 @@ class Vocabulary:
             first_tokens=self.start.tokens if self.start.opens_text else None,
             image_tokens=self.image_tokens,
         )
-        return make, (self.tokens, self.eos_token_ids)
+        rules = vars(self).get("split_rules")
+        return make, (self.tokens, self.eos_token_ids), rules and {"split_rules": rules}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Vocabulary:
         return self
@@ -195,7 +209,7 @@ def _fitted(
         first_tokens=None if reading.first_tokens is reading.tokens else fit(reading.first_tokens),
         image_tokens=image_tokens,
     )
-    vocabulary.encode = reading.encode
+    vocabulary.encode, vocabulary.read_rules = reading.encode, reading.read_rules
     return vocabulary
 
 
