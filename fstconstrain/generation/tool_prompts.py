@@ -11,10 +11,8 @@ from fstconstrain.frontends.reasoning import parts_of
 from fstconstrain.frontends.schema.errors import warn
 from fstconstrain.frontends.tools import tool_definitions
 from fstconstrain.frontends.tools.derivation import ChatTemplate, NoCalls, Underivable, derive, fits
-from fstconstrain.frontends.tools.history import with_calls_as_text
+from fstconstrain.frontends.tools.history import Chat, with_calls_as_text, with_results_from_user
 from fstconstrain.frontends.tools.replies import ReplyReader
-
-Chat = list[Mapping[str, Any]]
 
 
 class ToolPrompts:
@@ -40,6 +38,8 @@ class ToolPrompts:
         options, renders_calls = self._known[reader]
         if not renders_calls:
             chat = [with_calls_as_text(message, reader.wrapping) for message in chat]
+            if not self._template.takes_results:
+                chat = with_results_from_user(chat)
         return chat, options
 
     def _options_for(self, reader: ReplyReader) -> dict[str, Any]:

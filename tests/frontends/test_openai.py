@@ -33,6 +33,8 @@ def call(name, n=1):
         {"model": "m", "messages": [], "response_format": None, "tools": []},
         {"response_format": {"type": "text"}, "tool_choice": "none"},
         {"text": {"format": {"type": "text"}, "verbosity": "low"}},
+        {"audio": {"format": "wav"}, "metadata": {"regex": "a"}, "reasoning_format": "raw"},
+        {"text": "A prompt", "sampling_params": {"temperature": 0, "regex": None}},
     ],
 )
 def test_a_request_may_ask_for_nothing(body):
@@ -89,6 +91,7 @@ def allowed(mode, tools):
         ({"response_format": FORMAT}, "json f g fg"),
         ({"response_format": FORMAT, "tool_choice": allowed("auto", FLAT[1:])}, "json g"),
         ({"response_format": FORMAT, "tool_choice": "required"}, "f g fg"),
+        ({"response_format": FORMAT, "tool_choice": allowed("none", FLAT)}, "json"),
     ],
 )
 def test_each_choice_of_tools(tools, fields, expected):
@@ -103,6 +106,12 @@ def test_each_choice_of_tools(tools, fields, expected):
     if "response_format" in fields:
         replies["json"] = '{"n": 1}'
     assert {key for key, text in replies.items() if constraint.matches(text)} == {*expected.split()}
+
+
+def test_the_older_functions_allow_one_call():
+    constraint = fc.from_openai({"functions": FLAT, "function_call": "auto"})
+    assert constraint.matches(call("f"))
+    assert not constraint.matches(call("f") + call("g"))
 
 
 def test_the_tokenizer_gives_the_format():
@@ -123,6 +132,23 @@ def const(value):
     [
         ("{}", "must be a dict"),
         (FORMAT, "whole body"),
+        (ENVELOPE, "whole body"),
+        ({"text": FORMAT}, "text has the unknown field"),
+        ({"responseFormat": FORMAT}, 'with "response_format"'),
+        ({"format": SCHEMA}, 'with "response_format"'),
+        ({"tool": FLAT}, 'with "tools"'),
+        ({"extra_body": {"guided_json": SCHEMA}}, "extra_body.guided_json would not be enforced"),
+        ({"generationConfig": {"responseSchema": SCHEMA}}, "would not be enforced"),
+        ({"guided_json": SCHEMA["properties"]}, "in guided_json: 'n' is no keyword"),
+        ({"guided_json": json.dumps({**ENVELOPE, "id": 1})}, "'schema' is no keyword"),
+        ({"structured_outputs": {"json": False}}, "unsatisfiable"),
+        ({"tools": {}}, "must be a list"),
+        ({"tools": FLAT, "functions": FLAT}, "keep tools"),
+        ({"structural_tag": {"type": "json_schema", "format": const("a")}}, "use structural_tag"),
+        (tagged({"type": "json_schema", "json_schema": ENVELOPE}), "no keyword"),
+        (tagged({"type": "grammar", "grammar": 'root ::= "a"', "syntax": "peg"}), "syntax"),
+        (tagged({"type": "repeat", "min": 2, "max": 1, "content": const("a")}), "above its max"),
+        (tagged({"type": "dispatch", "rules": [["a", const("b")]] * 2}), "repeats 'a'"),
         ({"response_format": SCHEMA}, "not 'object'"),
         ({"response_format": {"type": "json_schema", "json_schema": SCHEMA}}, 'no "schema"'),
         ({"response_format": {"type": "json_object", "schema": SCHEMA}}, "unknown field 'schema'"),

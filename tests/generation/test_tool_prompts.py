@@ -96,6 +96,10 @@ def test_a_description_leaves_a_type_and_its_bounds_as_they_are():
     [
         "Go.\n\n:param str to: The place\n    (choices: [1, 2])\n:returns: Nothing.",
         "Go.\n\nParameters\n----------\nto : int\n    The place (choices: [1, 2])\nby : int",
+        "Go.\n\nParameters\n----------\nby, to : int (choices: [1, 2])\n    The place",
+        "Go.\n\nKeyword Args:\n  - `to` (int): The place (choices: [1, 2])",
+        "Go.\n\nParams:\n  by: Goes\n    to: nowhere\n  to : The place (choices: [1, 2])",
+        "Go.\n\nReturns:\n  to: (choices: [3])\n\nArgs:\n  to: The place (choices: [1, 2])",
     ],
 )
 def test_other_styles_of_docstring(docstring):
@@ -109,6 +113,32 @@ def test_other_styles_of_docstring(docstring):
     }
     go.__doc__ = docstring.replace("[1, 2]", "1 or 2")
     with pytest.raises(fc.SchemaError, match="choices of 'to' in go"):
+        fc.tool_calls([go])
+
+
+def test_choices_are_found_in_a_method_and_beside_a_fields_description():
+    class Go:
+        def __init__(self, to: tuple[int, int]):
+            """:param to: (choices: [1])"""
+
+    class Run(BaseModel):
+        """:param to: (choices: [1])"""
+
+        to: list[int] = Field(description="The places.")
+
+    constraint = fc.tool_calls([Go, Run])
+    for name in "Go", "Run":
+        call = f'<tool_call>{{"name": "{name}", "arguments": {{"to": [1, 1]}}}}</tool_call>'
+        assert constraint.matches(call)
+        assert not constraint.matches(call.replace("1]", "2]"))
+
+
+@pytest.mark.parametrize("docstring", ["Go to: (choices: [1])", "Args:\n  ot: (choices: [1])"])
+def test_choices_that_belong_to_no_parameter_warn(docstring):
+    def go(to: int): ...
+
+    go.__doc__ = docstring
+    with pytest.warns(fc.SchemaWarning, match="of go .* not enforced"):
         fc.tool_calls([go])
 
 
@@ -151,3 +181,16 @@ def test_a_template_that_would_drop_earlier_calls_gets_them_as_text(prompt_of):
     chat = [{"role": "user", "content": "Hi"}, reply.to_message(), answer]
     prompt = prompt_of(tokenizer_for(template("")), constraint, chat)
     assert f'{text}<|end|><|tool|>{{"until": "2030-05-18"}}' in prompt
+
+
+def test_a_template_that_has_no_role_for_results_gets_them_from_the_user(prompt_of):
+    source = (
+        "{% for m in messages %}{{ raise_exception('alternate') if (m.role == 'user') == "
+        "(loop.index is even) }}<|{{ m.role }}|>{{ m.content }}{% endfor %}"
+    )
+    reply = fc.ToolReply("", [fc.ToolCall("now", {})] * 2)
+    results = [call.result_message(at) for at, call in enumerate(reply.calls)]
+    chat = [{"role": "user", "content": "Hi"}, reply.to_message(), *results]
+    assert prompt_of(tokenizer_for(source), fc.tool_calls(TOOLS), chat).endswith(
+        "<|user|><tool_response>\n0\n</tool_response>\n<tool_response>\n1\n</tool_response>"
+    )

@@ -12,15 +12,12 @@ from fstconstrain.frontends.schema.shapes import KeyOrder, Objects, alternatives
 from fstconstrain.frontends.schema.shapes.model import Plain
 from fstconstrain.frontends.schema.spelling.layout import MAX_WHITESPACE, Layout
 from fstconstrain.frontends.tools.arguments import ArgumentWriter
+from fstconstrain.frontends.tools.misplaced import check_is_schema
 
 
 def schema_content(fields: Fields, key_order: KeyOrder) -> Expression:
     is_old = fields.get("type", str) == "qwen_xml_parameter"
-    style = "qwen_xml" if is_old else fields.get("style", str, "json")
-    if style != "json" and style not in STYLES:
-        raise ConstraintError(
-            f"{fields.place}.style is {style!r:.80}; use json or one of {', '.join(STYLES)}"
-        )
+    style = "qwen_xml" if is_old else fields.one_of("style", ["json", *STYLES])
     if fields.texts("excludes", ()):
         raise ConstraintError(f"{fields.place}.excludes is not supported; use a pattern")
     key_order = "any" if fields.get("any_order", bool, False) else key_order
@@ -28,9 +25,11 @@ def schema_content(fields: Fields, key_order: KeyOrder) -> Expression:
     layout = Layout(max_whitespace=MAX_WHITESPACE if most is None else most)
     syntax = STYLES.get(style)
     writer = ArgumentWriter(syntax, layout, key_order, tags_in(syntax.texts) if syntax else ())
+    schema = fields.get("json_schema", object)
     try:
+        check_is_schema(schema)
         # As in XGrammar, an object has undeclared keys only where its schema says so.
-        shape = read_schema(fields.get("json_schema", object), extra_keys=False).shape
+        shape = read_schema(schema, extra_keys=False).shape
         if syntax is None:
             return writer.arguments(shape)
         objects = tuple(each for each in alternatives(shape) if isinstance(each, Objects))

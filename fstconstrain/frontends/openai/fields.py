@@ -1,6 +1,6 @@
 """A dict from a request, in which a field that nobody reads is an error."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fstconstrain.errors import ConstraintError
@@ -25,6 +25,15 @@ class Fields:
         if value is not None and not isinstance(value, kind):
             raise ConstraintError(f"{self.place}.{key} cannot be {value!r:.80}; check its type")
         return default if value is None else value
+
+    def one_of(self, key: str, options: Sequence[str]) -> str:
+        """The first option is the default."""
+        value: str = self.get(key, str, options[0])
+        if value not in options:
+            raise ConstraintError(
+                f"{self.place}.{key} is {value!r:.80}; use {' or '.join(options)}"
+            )
+        return value
 
     def count(self, key: str, default: Any = _REQUIRED) -> int | None:
         value: int | None = self.get(key, int, default)

@@ -7,11 +7,14 @@ from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.choice import choice
 from fstconstrain.frontends.grammar import grammar
+from fstconstrain.frontends.openai.strays import refuse_strays
 from fstconstrain.frontends.openai.structural_tags import structural_tag
 from fstconstrain.frontends.regex import regex
 from fstconstrain.frontends.schema import json_schema
+from fstconstrain.frontends.schema.errors import SchemaError
 from fstconstrain.frontends.schema.shapes import KeyOrder
 from fstconstrain.frontends.tools import tool_calls
+from fstconstrain.frontends.tools.misplaced import check_is_schema
 
 # vLLM's and SGLang's own fields. To overlook one would be to read it as "anything".
 _EXTENSIONS = {
@@ -25,6 +28,8 @@ _EXTENSIONS = {
     "grammar": "grammar",
     "structural_tag": "structural_tag",
 }
+_TOOL_FIELDS = ("tools", "tool_choice", "parallel_tool_calls", "functions", "function_call")
+_READ = ("response_format", "structured_outputs", *_TOOL_FIELDS, *_EXTENSIONS)
 _SCHEMA_FIELDS = {"type", "name", "description", "schema", "strict"}
 
 
@@ -45,14 +50,11 @@ def from_openai(
     if hasattr(request, "model_dump"):
         request = request.model_dump(by_alias=True, exclude_unset=True)
     body = _given(request, "the request")
-    if not body.keys().isdisjoint(("type", "function", "properties")):
-        raise ConstraintError(
-            'this is a part of a request; pass the whole body, such as {"response_format": ...}'
-        )
+    refuse_strays(body, _READ)
     answer = _answer(body, tokenizer, key_order)
-    tools = body.get("tools") or body.get("functions")
-    chosen = body.get("tool_choice", body.get("function_call", "auto"))
-    if not tools:
+    tools = _either(body, "tools", "functions", [])
+    chosen = _either(body, "tool_choice", "function_call", "auto")
+    if tools in ([], ()):
         if chosen not in ("auto", "none"):
             raise ConstraintError(
                 f"tool_choice is {chosen!r:.80}, but there are no tools; add some"
@@ -61,38 +63,42 @@ def from_openai(
     if format is None:
         format = "hermes" if tokenizer is None else tokenizer
     is_tokenizer = hasattr(format, "apply_chat_template")
+    # The older API's reply has room for one call.
+    parallel = body.get("parallel_tool_calls", False if body.get("functions") else None)
 
     def calls(tool_choice: Any) -> Constraint:
         return tool_calls(
             tools,
             tool_choice=tool_choice,
-            parallel_tool_calls=body.get("parallel_tool_calls"),
+            parallel_tool_calls=parallel,
             format=format,
             chat_template=body.get("chat_template_kwargs") if is_tokenizer else None,
         )
 
     if answer is None:
         return calls(chosen)
-    if chosen == "none":
-        return answer
     # Where the model may answer in place of calling, the response format holds for that answer.
-    forced = _forced(chosen)
-    return calls(chosen) if forced is None else calls(forced) | answer
-
-
-def _forced(chosen: Any) -> Any:
-    """Turn a `tool_choice` that allows text into one that does not. Give None for any other."""
     match chosen:
+        case "none" | {"allowed_tools": {"mode": "none"}} | {"mode": "none"}:
+            return answer
         case "auto":
-            return "required"
+            return calls("required") | answer
         case {"allowed_tools": {"mode": "auto"} as allowed} | ({"mode": "auto"} as allowed):
-            return {**allowed, "type": chosen.get("type"), "mode": "required"}
-    return None
+            return calls({**allowed, "type": chosen.get("type"), "mode": "required"}) | answer
+    return calls(chosen)
+
+
+def _either(body: dict[str, Any], key: str, older: str, default: Any) -> Any:
+    given = [body[each] for each in (key, older) if body.get(each, default) != default]
+    if len(given) > 1:
+        raise ConstraintError(f"the request has both {key} and {older}; keep {key}")
+    return given[0] if given else default
 
 
 def _answer(body: dict[str, Any], tokenizer: Any, key_order: KeyOrder) -> Constraint | None:
     formats = {"response_format": body.get("response_format")}
     if isinstance(text := body.get("text"), Mapping):
+        _refuse_others(_given(text, "text"), {"format", "verbosity"}, "text")
         formats["text.format"] = text.get("format")
     found = {
         place: _response_format(_given(each, place), place, tokenizer, key_order)
@@ -101,7 +107,7 @@ def _answer(body: dict[str, Any], tokenizer: Any, key_order: KeyOrder) -> Constr
     }
     extensions = {key: (kind, body[key]) for key, kind in _EXTENSIONS.items() if key in body}
     for key, value in _given(body.get("structured_outputs", {}), "structured_outputs").items():
-        if value is not False:
+        if value is not False or key == "json":
             extensions[f"structured_outputs.{key}"] = key, value
     for place, (kind, value) in extensions.items():
         found[place] = _extension(kind, value, place, tokenizer, key_order)
@@ -125,7 +131,7 @@ def _response_format(
         if "schema" not in given:
             raise ConstraintError(f'{place} has no "schema"; put the JSON Schema under that key')
         _refuse_others(given, _SCHEMA_FIELDS, place)
-        return json_schema(given["schema"], key_order=key_order)
+        return _json(given["schema"], place, key_order)
     if kind not in ("text", "json_object"):
         raise ConstraintError(
             f'the type of {place} must be "text", "json_object", "json_schema" or '
@@ -140,7 +146,7 @@ def _extension(
 ) -> Constraint:
     match kind:
         case "json":
-            return json_schema(value, key_order=key_order)
+            return _json(value, place, key_order)
         case "json_object":
             return json_schema({"type": "object"})
         case "regex":
@@ -152,6 +158,14 @@ def _extension(
         case "structural_tag":
             return structural_tag(value, tokenizer, key_order)
     raise ConstraintError(f"{place} is not supported; remove it")
+
+
+def _json(schema: Any, place: str, key_order: KeyOrder) -> Constraint:
+    try:
+        check_is_schema(schema)
+        return json_schema(schema, key_order=key_order)
+    except SchemaError as error:
+        raise SchemaError(f"in {place}: {error}") from error
 
 
 def _given(fields: Any, place: str) -> dict[str, Any]:

@@ -40,7 +40,7 @@ def structural_tag(tag: Any, tokenizer: Any, key_order: KeyOrder) -> Constraint:
     names = _TokenNames(tokenizer)
     with bounded_recursion():
         top = Fields(tag, "structural_tag")
-        top.get("type", str, "")
+        top.one_of("type", ["structural_tag"])
         format = top.child("format") if "structures" not in tag else _from_structures(top)
         top.check_all_read()
         expression = _Translator(names, key_order).format(format, ())
@@ -109,7 +109,7 @@ class _Translator:
         return regex(fields.get("pattern", str)).expression
 
     def grammar(self, fields: Fields, ends: Ends) -> Expression:
-        is_lark = fields.get("syntax", str, "ebnf") == "lark"
+        is_lark = fields.one_of("syntax", ["ebnf", "gbnf", "lark"]) == "lark"
         return grammar(fields.get("grammar", str), syntax="lark" if is_lark else "gbnf").expression
 
     def any_text(self, fields: Fields, ends: Ends) -> Expression:
@@ -131,6 +131,8 @@ class _Translator:
         if bounds is None:
             is_bounded = fields.get("max", int) != -1
             bounds = fields.count("min") or 0, fields.count("max") if is_bounded else None
+            if bounds[1] is not None and bounds[0] > bounds[1]:
+                raise ConstraintError(f"{fields.place}.min is above its max; use -1 for no max")
         return build.repeat(self.format(fields.child("content"), ends), *bounds)
 
     def tag(self, fields: Fields, ends: Ends) -> Expression:
@@ -177,6 +179,8 @@ class _Translator:
             if not isinstance(rule, list | tuple) or len(rule) != 2:
                 raise ConstraintError(f"{place} must be a pair of a pattern and a format")
             name = self._names.name(rule[0], place) if by_token else checked_text(rule[0], place)
+            if name in branches:
+                raise ConstraintError(f'{place} repeats {name!r:.80}; join the two with "or"')
             content = self.format(Fields(rule[1], place), ends)
             branches[name] = build.sequence(special(name) if by_token else _text(name), content)
         loops = fields.get("loop", bool, True)
@@ -184,7 +188,7 @@ class _Translator:
 
     def _tag(self, fields: Fields) -> tuple[str, Expression, Expression, Expression]:
         """Return the text of a tag's begin, and then its three parts."""
-        fields.get("type", str, "")
+        fields.one_of("type", ["tag"])
         ((name, begin),) = self._edges(fields, "begin", str | Mapping).items()
         ends = self._edges(fields, "end", str | Mapping | list)
         content = self.format(fields.child("content"), tuple(filter(None, ends)))

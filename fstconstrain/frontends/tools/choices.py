@@ -40,7 +40,8 @@ def _named(given: object, tools: dict[str, Tool]) -> Tool:
     name = function_part(given).get("name") if isinstance(given, Mapping) else given
     if isinstance(name, str) and name in tools:
         return tools[name]
-    close = get_close_matches(str(name)[:100], [*_MODES, *tools], n=1)
+    meant = name or (given.get("type") if isinstance(given, Mapping) else "")
+    close = get_close_matches(str(meant)[:100], [*_MODES, *tools], n=1)
     raise ConstraintError(
         f'tool_choice must be "auto", "required", "none" or the name of a tool, not '
         f"{given!r:.80}" + (f"; did you mean {close[0]!r}?" if close else "")

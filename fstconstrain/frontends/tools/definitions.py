@@ -1,6 +1,5 @@
 """Reads tools, given as OpenAI-style definitions or as typed functions."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import islice
@@ -13,6 +12,7 @@ from fstconstrain.frontends.schema.errors import SchemaError
 from fstconstrain.frontends.schema.reading import Schema
 from fstconstrain.frontends.schema.shapes import Objects, Shape, alternatives
 from fstconstrain.frontends.schema.shapes.model import Plain
+from fstconstrain.frontends.tools.misplaced import check_has_no_parameters, check_is_schema
 from fstconstrain.frontends.tools.showing import for_a_template
 from fstconstrain.limits import check_limit, get_limits
 
@@ -27,11 +27,6 @@ _SCHEMA_KEYS = (
     "parameters_json_schema",
 )
 _NO_PARAMETERS = {"type": "object", "additionalProperties": False}
-# A schema in the place of a definition would otherwise pass for a tool without parameters.
-_MISPLACED_KEYS = ("properties", "arguments", "params", "schema")
-_OUTPUT_KEY = re.compile("output|response|return")
-
-
 _READING = Work("reading the tools")
 _WORK_PER_TOOL = 700
 
@@ -91,6 +86,7 @@ def _read_tool(definition: object, place: str, read_schema: ReadSchema) -> Tool:
     else:
         raise ConstraintError(f"{place} must be a dict or a function, not {definition!r:.80}")
     try:
+        check_is_schema(parameters)
         schema = read_schema(parameters)
     except SchemaError as error:
         raise SchemaError(f"in the parameters of {name!r:.80}: {error}") from error
@@ -110,26 +106,25 @@ def _shown(schema: Schema) -> dict[str, Any]:
 
 def _from_mapping(definition: Mapping[str, Any], place: str) -> tuple[str, str, Any]:
     kind, function = definition.get("type", "function"), function_part(definition)
-    key = next((key for key in _SCHEMA_KEYS if function.get(key) is not None), None)
-    if kind == "custom" and key is None:
+    schemas = [function[key] for key in _SCHEMA_KEYS if function.get(key) is not None]
+    if kind == "custom" and not schemas:
         raise ConstraintError(
             f"{place} is a custom tool, whose input is free text, and no chat template says how "
             "to call one; make it a function with one string parameter"
         )
+    if kind != "function" and not schemas:
+        raise ConstraintError(
+            f"{place} has the type {kind!r:.80} and no schema; remove it, or make it a function "
+            'with a "name" and "parameters"'
+        )
     name = checked_text(function.get("name"), f'the "name" of {place}')
     description = function.get("description")
     description = description if isinstance(description, str) else ""
-    if key is not None:
-        return name, description, _NO_PARAMETERS if function[key] == {} else function[key]
-    if kind != "function":
-        raise ConstraintError(
-            f'{name!r:.80} has the type {kind!r:.80} and no schema; give it "parameters"'
-        )
-    for key, value in function.items():
-        looks_like_schema = isinstance(value, Mapping) and "properties" in value
-        if key in _MISPLACED_KEYS or (looks_like_schema and not _OUTPUT_KEY.search(str(key))):
-            raise ConstraintError(f'{name!r:.80} has "{key}"; put its schema under "parameters"')
-    return name, description, _NO_PARAMETERS
+    if any(each != schemas[0] for each in schemas[1:]):
+        raise ConstraintError(f'{name!r:.80} has two different schemas; keep only "parameters"')
+    if not schemas:
+        check_has_no_parameters({**definition, **function}, name)
+    return name, description, schemas[0] if schemas and schemas[0] != {} else _NO_PARAMETERS
 
 
 def _from_function(function: Callable[..., Any]) -> tuple[str, str, Any]:

@@ -234,7 +234,10 @@ def test_a_typed_function_gets_arguments_of_its_types():
         assert not constraint.matches(hermes(name, arguments))
 
 
-@pytest.mark.parametrize("definition", [{}, {"parameters": {}}, {"parameters": None}])
+@pytest.mark.parametrize(
+    "definition",
+    [{}, {"parameters": {}}, {"parameters": None}, {"outputSchema": {"properties": {}}}],
+)
 def test_a_tool_without_parameters_takes_the_empty_object(definition):
     constraint = fc.tool_calls([{"name": "now", **definition}])
     assert constraint.matches(hermes("now", {}))
@@ -278,7 +281,14 @@ def positional(value, /): ...
         ({"tools": TOOLS[0]}, "list"),
         ({"tools": TOOLS * 2}, "two tools"),
         ({"tools": ["get"]}, "dict or a function"),
-        ({"tools": [{"type": "web_search"}]}, '"name" of tool 0'),
+        ({"tools": [{"type": "web_search"}]}, "tool 0 has the type 'web_search'"),
+        ({"tools": [{"description": "A tool."}]}, '"name" of tool 0'),
+        ({"tools": [{"function": {"name": "f"}, "parameters": {}}]}, 'beside "name"'),
+        ({"tools": [{"name": "f", "parameter_definitions": {"n": {}}}]}, 'under "parameters"'),
+        ({"tools": [{"name": "f", "parameters": {}, "input_schema": True}]}, "two different"),
+        ({"tools": [{"name": "f", "parameters": {"n": {"type": "integer"}}}]}, "'n' is no keyword"),
+        ({"tools": [{"name": "f", "inputSchema": {"json": {"type": "object"}}}]}, "no keyword"),
+        ({"tool_choice": {"type": "auto"}}, "did you mean 'auto'"),
         ({"tools": [{"name": "f", "properties": {}}]}, 'under "parameters"'),
         ({"tools": [{"name": "f", "parameters": {"type": "array"}}]}, "object"),
         ({"tools": [{"name": "f", "parameters": {"type": "dict"}}]}, "of 'f': #/type"),

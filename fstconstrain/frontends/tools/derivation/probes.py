@@ -51,6 +51,11 @@ class ChatTemplate:
         return NAME in (self._render([], True) or "")
 
     @cached_property
+    def takes_results(self) -> bool:
+        """Whether it renders a message with the role "tool" after a plain one of the assistant."""
+        return VALUE in (self.reply({"content": TEXT}, {"role": "tool", "content": VALUE}) or "")
+
+    @cached_property
     def special_names(self) -> list[str]:
         added = getattr(self.tokenizer, "added_tokens_decoder", None)
         flagged = (
