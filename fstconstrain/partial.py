@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from fstconstrain.automata import FAIL, Term
 from fstconstrain.errors import ConstraintError
+from fstconstrain.expression.tokens import SpecialToken
 
 
 class Reader(Protocol):
@@ -92,11 +93,11 @@ class OneOf:
     """Gives a value once the text has ruled out all the options but one."""
 
     def __init__(self, options: Sequence[tuple[Term, MakeReader]]) -> None:
-        self._options = [(term, make()) for term, make in options]
+        self._options = [(_Place(term), make()) for term, make in options]
 
     def feed(self, text: str) -> None:
-        stepped = ((_after(term, text), reader) for term, reader in self._options)
-        self._options = [(term, reader) for term, reader in stepped if term is not FAIL]
+        stepped = ((place.after(text), reader) for place, reader in self._options)
+        self._options = [(place, reader) for place, reader in stepped if place is not None]
         for _, reader in self._options:
             reader.feed(text)
 
@@ -104,16 +105,45 @@ class OneOf:
         return self._options[0][1].value() if len(self._options) == 1 else None
 
 
-def _after(term: Term, text: str) -> Term:
-    """Text alone does not show where tokens were, so a term that names any is taken to go on."""
-    return term if term.names_tokens else term.run(text.encode(errors="surrogatepass"))
+class _Place(NamedTuple):
+    """How far a text has come, in which each special token stands as its name."""
+
+    term: Term
+    begun: frozenset[tuple[bytes, Term]] = frozenset()
+    """The rest of each name that may have begun, and the state after its token."""
+
+    def after(self, text: str) -> _Place | None:
+        """Return None if no valid text goes on so. Text alone cannot fail a count of tokens."""
+        place, data = self, text.encode(errors="surrogatepass")
+        if self.term.counts_tokens:
+            return self
+        if self.term.names_tokens or self.begun:
+            for byte in data:
+                place = place._step(byte)
+        else:
+            place = _Place(self.term.run(data))
+        return None if place.term is FAIL and not place.begun else place
+
+    def _step(self, byte: int) -> _Place:
+        names = [
+            (token.name.encode(), following)
+            for token, following in self.term.token_edges().items()
+            if isinstance(token, SpecialToken)
+        ]
+        term, begun = self.term.step(byte), set()
+        for name, following in (*names, *self.begun):
+            if name[0] == byte and len(name) == 1:
+                term |= following
+            elif name[0] == byte:
+                begun.add((name[1:], following))
+        return _Place(term, frozenset(begun))
 
 
 class PartialParser:
     """Parses one output as it arrives. Make one with `Constraint.partial_parser`."""
 
     def __init__(self, term: Term, reader: Reader) -> None:
-        self._term = term
+        self._place = _Place(term)
         self._reader = reader
         self._unfinished = b""
 
@@ -126,8 +156,8 @@ class PartialParser:
             text, used = codecs.utf_8_decode(data, "strict", False)
         except UnicodeError:
             raise ConstraintError(f"{piece!r:.80} does not go on as valid UTF-8") from None
-        if (term := _after(self._term, text)) is FAIL:
+        if (place := self._place.after(text)) is None:
             raise ConstraintError(f"no valid text goes on with {piece!r:.80}; see explain()")
-        self._term, self._unfinished = term, data[used:]
+        self._place, self._unfinished = place, data[used:]
         self._reader.feed(text)
         return self._reader.value()

@@ -2,9 +2,11 @@ import enum
 import itertools
 import json
 import random
+from typing import Annotated
 
 import pytest
 import yaml
+from pydantic import AfterValidator, Field
 
 import fstconstrain as fc
 
@@ -83,6 +85,8 @@ LIST = fc.json_schema(list[int])
         (fc.after("=", fc.regex(".*"), separator="> "), "a=> b=", ["b", "b="]),
         ("```json\n" + LIST + "\n```", "```json\n[1,2]\n```", [[], [1], [1, 2]]),
         (fc.regex(r"\[1!") | LIST, "[1,2]", [[1], [1, 2]]),
+        (fc.special_token("<a>") + "[" | LIST, "[1]", [[], [1]]),
+        (fc.special_token("<a>") + "1" | "<a" + LIST, "<a>1", ["<a>", "<a>1"]),
         (LIST - fc.regex(r"\[]"), "[1]", [[], [1]]),
         (fc.regex("[^2]*") & LIST, "[1]", [[], [1]]),
         (fc.choice(Colour), "red", []),
@@ -120,3 +124,22 @@ def test_a_tool_reply_grows_by_text_and_then_by_calls():
     assert all(seen[-1].text.startswith(reply.text) for reply in seen)
     assert [len(reply.calls) for reply in seen][-3:] == [0, 1, 2]
     assert "1 <" in [reply.text for reply in seen] or "1 < " in [reply.text for reply in seen]
+
+
+def test_an_invalid_call_is_refused_and_a_validators_verdict_waits_for_the_whole():
+    def odd(n):
+        assert n % 2
+        return n
+
+    def add(a: Annotated[int, Field(le=5), AfterValidator(odd)]): ...
+
+    call = '<tool_call>{"name": "add", "arguments": {"a": %d}}</tool_call>'
+    constraint = fc.tool_calls([add])
+    with pytest.raises(fc.ConstraintError, match="no valid text"):
+        constraint.partial_parser().feed(call % 7)
+    assert values(constraint, call % 1 + call % 2)[-1].calls == [fc.ToolCall("add", {"a": 1})]
+
+
+def test_an_answer_in_the_place_of_calls_grows():
+    either = fc.tool_calls([{"name": "now"}], tool_choice="required") | LIST
+    assert values(either, "[1,2]") == [[], [1], [1, 2]]

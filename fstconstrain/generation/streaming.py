@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import atexit
 import codecs
 import contextvars
 import threading
@@ -15,6 +16,7 @@ from typing import Any, Self
 import torch
 
 from fstconstrain.errors import ConstraintError
+from fstconstrain.frontends.tools import ToolReply
 from fstconstrain.generation.api import generate
 from fstconstrain.generation.attentive import AttentiveProcessor, Watcher
 from fstconstrain.generation.prompts import listed_prompts
@@ -25,6 +27,7 @@ from fstconstrain.partial import MakeReader
 # the text passes this many characters, and the whole takes linear time.
 _COPIES_PER_CHARACTER = 8192
 _END = object()
+_relays: weakref.WeakKeyDictionary[threading.Thread, _Relay] = weakref.WeakKeyDictionary()
 
 
 def stream(model: Any, tokenizer: Any, prompt: Any, constraint: Any, **options: Any) -> Stream:
@@ -80,6 +83,7 @@ class Stream:
             target=contextvars.copy_context().run, args=arguments, daemon=True
         )
         weakref.finalize(self, relay.close)
+        _relays[self._thread] = relay
 
     def __iter__(self) -> Self:
         return self
@@ -135,6 +139,15 @@ class Stream:
             raise
 
 
+@atexit.register
+def _close_all() -> None:
+    """A thread that is still inside torch when Python exits aborts the process."""
+    for thread, relay in list(_relays.items()):
+        relay.close()
+        if thread.is_alive():
+            thread.join()
+
+
 class _Closed(BaseException):
     """Unwinds `generate` in a stream's thread."""
 
@@ -172,7 +185,8 @@ class _Relay(Watcher):
             self._wait()
             with autocast:
                 value = generate()
-            if self._last is None or type(value) is not type(self._last) or value != self._last:
+            # Equal values may differ in their types, as a str does from a member of a StrEnum.
+            if self._last is None or self._is_new(value) or repr(value) != repr(self._last):
                 self._answers.put((value, None))
         except _Closed:
             pass
@@ -203,13 +217,18 @@ class _Relay(Watcher):
         self._length, self._unseen = self._length + len(text), self._unseen + len(text)
         if text and self._unseen * _COPIES_PER_CHARACTER >= self._length:
             self._unseen, value = 0, self._reader.value()
-            if value is not None and value != self._last:
+            if value is not None and self._is_new(value):
                 self._last = value
                 self._answers.put((value, None))
                 self._wait()
 
     def end(self) -> None:
         pass
+
+    def _is_new(self, value: Any) -> bool:
+        if type(value) is not type(self._last) or value != self._last:
+            return True
+        return isinstance(value, ToolReply) and value.reasoning != self._last.reasoning
 
     def _wait(self) -> None:
         self._asked.acquire()

@@ -1,10 +1,13 @@
 import asyncio
 import dataclasses
+import enum
 import gc
 import threading
 
 import pytest
+from support.chat_templates import TEMPLATES, tokenizer_for
 from support.limits import failing_after
+from typing_extensions import TypedDict
 
 import fstconstrain as fc
 from fstconstrain.generation import streaming
@@ -49,7 +52,33 @@ def test_text_grows_by_whole_characters(tiny_model, tokenizer, options):
     assert all(texts[-1].startswith(text) for text in texts)
 
 
-@pytest.mark.parametrize("way", ["close", "drop", "with"])
+def test_the_last_value_has_its_types_even_if_it_equals_the_one_before(tiny_model, tokenizer):
+    colour = enum.StrEnum("Colour", ["red"])
+    constraint = fc.json_schema(TypedDict("Paint", {"a": colour}), whitespace="compact")
+    *_, part, whole = fc.stream(tiny_model, tokenizer, "x", constraint)
+    assert (type(part["a"]), type(whole["a"])) == (str, colour)
+
+
+def test_reasoning_is_streamed(make_tiny_model):
+    tokenizer = tokenizer_for(TEMPLATES["parameters"])
+    model = make_tiny_model(len(tokenizer), tokenizer.eos_token_id)
+    script = iter(tokenizer.encode("Hm.</think>Hi</s>"))
+
+    def follow_script(_, scores):
+        scores[0, next(script)] += 1000
+        return scores
+
+    constraint = fc.tool_calls([{"name": "now"}], format=tokenizer)
+    stream = fc.stream(
+        model, tokenizer, "x", constraint, heal=False, logits_processor=[follow_script]
+    )
+    assert [f"{each.reasoning}|{each.text}" for each in stream] == [
+        *("H|", "Hm|", "Hm.|"),
+        *("Hm.|H", "Hm.|Hi"),
+    ]
+
+
+@pytest.mark.parametrize("way", ["close", "drop", "with", "exit"])
 def test_the_model_runs_only_as_far_as_it_is_read(tiny_model, tokenizer, passes, way):
     stream = fc.stream(tiny_model, tokenizer, "x", LONG, heal=False)
     assert not passes
@@ -57,6 +86,9 @@ def test_the_model_runs_only_as_far_as_it_is_read(tiny_model, tokenizer, passes,
     if way == "drop":
         del stream
         gc.collect()
+    elif way == "exit":
+        streaming._close_all()
+        assert not passes[0].is_alive()
     else:
         stream.close() if way == "close" else stream.__enter__().__exit__()
         assert list(stream) == []

@@ -81,6 +81,14 @@ TEMPLATES = {
         end="\n]<|/act|>",
         lead="{% if not m.tool_calls %}<|say|>{{ m.content }}<|/say|>{% endif %}",
     ),
+    "framed-text-and-calls": template(
+        f'<|act|>{{"tool": "{NAME}", "input": {ARGUMENTS}}}<|/act|>',
+        lead="{% if m.content %}<|say|>{{ m.content }}<|/say|>{% endif %}",
+    ),
+    "id-last": template(f"<|call|>{NAME} {ARGUMENTS} #{{{{ call.id }}}}", separator="\n"),
+    "open-ended": template(
+        f"<|call|>{NAME}" + each_argument(f"<|key|>{{{{ key }}}}<|value|>{_RAW}<|/value|>")
+    ),
     "channels": template(
         f"{{% if loop.first %}}{{{{ ' ' }}}}to=functions.{NAME}"
         f"<|channel|>commentary json<|message|>{ARGUMENTS}{{% endif %}}",

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from fstconstrain.automata import lower
-from fstconstrain.composition.matching import matches_text
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression.build import sequence
@@ -20,10 +18,10 @@ from fstconstrain.frontends.tools.choices import read_choice
 from fstconstrain.frontends.tools.definitions import Definition, read_tools
 from fstconstrain.frontends.tools.derivation import ChatTemplate, derive
 from fstconstrain.frontends.tools.formats import FORMATS, ToolFormat, declared_wrapping
+from fstconstrain.frontends.tools.growing import GrowingReply
 from fstconstrain.frontends.tools.replies import ReplyReader
 from fstconstrain.frontends.tools.wrapping import Wrapping
 from fstconstrain.frontends.tools.writing import ReplyWriter
-from fstconstrain.partial import Rereading
 
 
 def tool_calls(
@@ -83,18 +81,15 @@ def tool_calls(
         writer = ReplyWriter(wrapping, offered, layout, order, several)
         return sequence(writer.reasoning(mode), writer.body(mode))
 
-    def is_body(text: str) -> bool:
-        body = ReplyWriter(wrapping, offered, layout, key_order, several).body(mode)
-        return matches_text(lower(body), text, None)
-
-    reader = ReplyReader(wrapping, list(known.values()), offered, is_body)
+    make_writer = partial(ReplyWriter, wrapping, offered, layout, key_order, several)
+    reader = ReplyReader(wrapping, list(known.values()), offered, make_writer, mode)
     return Constraint(
         spell(key_order),
         description=f"tool_calls({[tool.name for tool in offered[:20]]}, tool_choice={mode!r})",
         recipe=recipe,
         read=reader,
         reorder=spell,
-        make_reader=partial(Rereading, reader.read_partial),
+        make_reader=partial(GrowingReply, reader),
     )
 
 

@@ -1,9 +1,10 @@
-"""Reads a valid reply, or the start of one, back into its text and its calls."""
+"""Reads a valid reply back into its text and its calls."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
+from fstconstrain.automata import Term, lower
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.markers import any_of
 from fstconstrain.frontends.tools.arguments import ArgumentReader, json_readings
@@ -12,152 +13,139 @@ from fstconstrain.frontends.tools.definitions import Tool
 from fstconstrain.frontends.tools.results import Source, ToolCall, ToolReply
 from fstconstrain.frontends.tools.templates import Kind, Pieces
 from fstconstrain.frontends.tools.wrapping import INDEX, Wrapping
+from fstconstrain.frontends.tools.writing import ReplyWriter
 
 _GAP = f"[{BLANKS}]*+"
 _ID_CHARACTERS = re.compile(r"[\w.:-]*")
 
 
 class ReplyReader:
-    """`is_body` tells whether a text is valid after the reasoning."""
+    """`writer` describes the replies, for the places where only their automaton can tell."""
 
     def __init__(
         self,
         wrapping: Wrapping,
         tools: list[Tool],
         offered: list[Tool],
-        is_body: Callable[[str], bool],
+        writer: Callable[[], ReplyWriter],
+        mode: str,
     ) -> None:
         self.wrapping = wrapping
         self.tools = tools
         """Those that the model is shown, even if only some are offered for this reply."""
         self._offered = offered
-        self._is_body = is_body
+        self._make_writer = writer
+        self._mode = mode
+        self._call_terms: dict[str, Term] = {}
 
     def __call__(self, text: str) -> ToolReply:
-        return self._read(text, is_whole=True)
+        thought, body = self._split_reasoning(text)
+        return self.reply(thought, *self._body(body))
 
-    def read_partial(self, text: str) -> ToolReply:
-        """Read the start of a valid reply: the calls that are whole, and the text so far.
-
-        What may yet turn out to be a marker is held back. So is all the text while the prompt's
-        section of reasoning is open.
-        """
-        return self._read(text, is_whole=False)
-
-    def _read(self, text: str, is_whole: bool) -> ToolReply:
-        thought, body = self._split_reasoning(text, is_whole)
-        reply = self._body(body, is_whole)
-        if self.wrapping.reasoning:
-            reply.reasoning, reply._reasoning_key = (
-                thought.strip(BLANKS),
-                self.wrapping.reasoning.key,
-            )
+    def reply(self, thought: str, text: str, calls: list[ToolCall]) -> ToolReply:
+        reply = ToolReply(text, calls)
+        if reasoning := self.wrapping.reasoning:
+            reply.reasoning, reply._reasoning_key = thought.strip(BLANKS), reasoning.key
         return reply
 
-    def _split_reasoning(self, text: str, is_whole: bool) -> tuple[str, str]:
+    def starts_with_call(self, text: str) -> bool:
+        return self.is_bare(text) or bool(self.trigger.match(text))
+
+    def is_bare(self, text: str) -> bool:
+        start = self.wrapping.bare_start
+        return start is not None and text.lstrip(BLANKS).startswith(start)
+
+    def call_at(self, text: str, at: int, lead: str, place: int) -> tuple[int, ToolCall] | None:
+        """Read the template `lead` and the longest call; return where they end, and the call."""
+        before = _GAP + self.pattern(lead)
+        found = filter(None, (each.read(before, text, at, place) for each in self._call_readers))
+        return max(found, key=lambda each: each[0], default=None)
+
+    def call_term(self, lead: str) -> Term:
+        """Return the automaton of what `call_at` reads."""
+        if lead not in self._call_terms:
+            self._call_terms[lead] = lower(self._writer.call_after(lead))
+        return self._call_terms[lead]
+
+    def as_body(self, text: str) -> Term:
+        """Return the state after a text that follows the reasoning. Each tag passes as text."""
+        return lower(self._writer.body(self._mode)).run(text.encode())
+
+    def pattern(self, template: str) -> str:
+        return _pattern(self.wrapping.pieces(template), {})
+
+    @cached_property
+    def trigger(self) -> re.Pattern[str]:
+        return re.compile(any_of(self.wrapping.triggers))
+
+    def _split_reasoning(self, text: str) -> tuple[str, str]:
         if self.wrapping.reasoning is None:
             return "", text
         opener, closer, is_open, _ = self.wrapping.reasoning
         text = text.lstrip(BLANKS)
-        if not text.startswith(opener) and (self._is_bare(text) or self._trigger.match(text)):
+        thought, closed, body = text.partition(closer)
+        if not closed or (self.starts_with_call(text) and not text.startswith(opener)):
             return "", text
         is_open = is_open or text.startswith(opener)
-        thought, closed, body = text.partition(closer)
-        if not closed:
-            if is_whole or not (is_open or opener.startswith(text)):
-                return "", text
-            return "" if opener.startswith(text) else _before(text.removeprefix(opener), closer), ""
         # After a trigger, the closer may be part of an argument.
-        if self._trigger.search(thought) and not (
-            is_open and (not is_whole or self._is_body(body))
-        ):
+        if self.trigger.search(thought) and not (is_open and self.as_body(body).accepting):
             return "", text
         return thought.removeprefix(opener), body
 
-    def _body(self, text: str, is_whole: bool) -> ToolReply:
+    def _body(self, text: str) -> tuple[str, list[ToolCall]]:
         wrapping = self.wrapping
-        opening = wrapping.text_frame[0]
+        opening, closing = wrapping.text_frame
         if wrapping.is_derived:
             text = text.lstrip(BLANKS)
         calls: list[ToolCall] = []
-        if opening and (text.startswith(opening) or (not is_whole and opening.startswith(text))):
-            text = text[len(opening) :]
-            if wrapping.bare_start != "":
-                return self._text_alone(text, is_whole)
-        elif self._is_bare(text):
-            self._block(text, 0, wrapping.bare_begin, calls, is_whole)
-            return ToolReply("", calls)
-        texts = []
-        at: int | None = 0
-        end = len(self._without(text, wrapping.stop, wrapping.text_frame[1]))
-        while (
-            at is not None and (trigger := self._trigger.search(text, at)) and trigger.start() < end
-        ):
-            texts.append(text[at : trigger.start()])
-            at = self._block(text, trigger.start(), wrapping.begin, calls, is_whole)
-        if not texts:
-            return self._text_alone(text, is_whole)
-        if at is not None:
-            last = text[at:] if is_whole else _before(text[at:], wrapping.stop, *wrapping.triggers)
-            texts.append(self._without(last, wrapping.stop))
-        parts = texts[0].rstrip(BLANKS), *(each.strip(BLANKS) for each in texts[1:])
-        return ToolReply("\n".join(filter(None, parts)), calls)
-
-    def _text_alone(self, text: str, is_whole: bool) -> ToolReply:
-        wrapping = self.wrapping
-        if is_whole:
-            return ToolReply(self._without(text, wrapping.text_frame[1]), [])
-        closer = wrapping.reasoning.closer if wrapping.reasoning else ""
-        if (wrapping.bare_start or "").startswith(text.lstrip(BLANKS)):
-            return ToolReply("", [])
-        return ToolReply(_before(text, wrapping.text_frame[1], closer, *wrapping.triggers), [])
+        if opening and text.startswith(opening):
+            text = text.removeprefix(opening)
+            if wrapping.text_end is None:
+                return self._without(text, closing), []
+        elif self.is_bare(text):
+            self._block(text, 0, wrapping.bare_begin, calls)
+            return "", calls
+        texts, at, end = [], 0, len(self._without(text, wrapping.stop, closing))
+        while (trigger := self.trigger.search(text, at)) and trigger.start() < end:
+            texts.append(wrapping.without_text_end(text[at : trigger.start()]))
+            at = self._block(text, trigger.start(), wrapping.begin, calls)
+        if not calls:
+            return self._without(text, closing), []
+        return joined([*texts, self._without(text[at:], wrapping.stop)]), calls
 
     def _without(self, text: str, *closings: str) -> str:
         ways = (way for each in closings for way in self.wrapping.beginnings(each))
         return text.removesuffix(max(filter(text.endswith, ways), key=len))
 
-    def _is_bare(self, text: str) -> bool:
-        start, text = self.wrapping.bare_start, text.lstrip(BLANKS)
-        return start is not None and text.startswith(start)
-
-    def _block(
-        self, text: str, at: int, lead: str, calls: list[ToolCall], is_whole: bool
-    ) -> int | None:
-        """Add a block's calls. Return where text goes on after it, if it can."""
+    def _block(self, text: str, at: int, lead: str, calls: list[ToolCall]) -> int:
+        """Add a block's calls, and return where it ends."""
         wrapping, count = self.wrapping, len(calls)
-        while found := [
-            each
-            for reader in self._call_readers
-            if (each := reader.read(_GAP + self._pattern(lead), text, at, len(calls)))
-        ]:
-            at, call = max(found, key=lambda each: each[0])
-            calls.append(call)
-            lead = wrapping.separator
-        rest = (
-            ""
-            if wrapping.resumes_text
-            else rf"{_GAP}(?:{any_of(wrapping.beginnings(wrapping.stop))})\Z"
-        )
-        end = re.compile(self._pattern(wrapping.end) + rest).match(text, at)
-        if end and len(calls) > count:
-            return end.end() if wrapping.resumes_text else None
-        if not is_whole:
-            return None
+        while found := self.call_at(text, at, lead, len(calls)):
+            at, lead = found[0], wrapping.separator
+            calls.append(found[1])
+        ending = self.pattern(wrapping.end)
+        if not wrapping.resumes_text:
+            ending += rf"{_GAP}(?:{any_of(wrapping.beginnings(wrapping.stop))})\Z"
+        if len(calls) > count and (end := re.compile(ending).match(text, at)):
+            return end.end()
         raise ConstraintError(
             f"the reply can be split in several ways at {text[at : at + 40]!r}; put a "
             "tag or a word between the parts of the format's templates"
         )
 
-    def _pattern(self, template: str) -> str:
-        return _pattern(self.wrapping.pieces(template), {})
-
     @cached_property
-    def _trigger(self) -> re.Pattern[str]:
-        return re.compile(any_of(self.wrapping.triggers))
+    def _writer(self) -> ReplyWriter:
+        return self._make_writer()
 
     @cached_property
     def _call_readers(self) -> list["_CallReader"]:
         return [_CallReader(self.wrapping, each, self._offered) for each in self.wrapping.calls]
+
+
+def joined(texts: Sequence[str]) -> str:
+    """Make one text of those around the blocks of calls."""
+    parts = texts[0].rstrip(BLANKS), *(each.strip(BLANKS) for each in texts[1:])
+    return "\n".join(filter(None, parts))
 
 
 class _CallReader:
@@ -214,14 +202,3 @@ def _pattern(pieces: Pieces, slots: dict[Kind, str]) -> str:
         else:
             parts.append(_GAP if kind is Kind.GAP else re.escape(text))
     return "".join(parts)
-
-
-def _before(text: str, *markers: str) -> str:
-    """Drop the end of a text from where a marker may have begun, and the blanks before that."""
-    begun = (
-        size
-        for marker in markers
-        for size in range(1, len(marker) + 1)
-        if text.endswith(marker[:size])
-    )
-    return text[: len(text) - max(begun, default=0)].rstrip(BLANKS)

@@ -33,7 +33,7 @@ class ToolCall:
     def _entry(self) -> dict[str, Any]:
         text, _, as_text = self._known_source()
         function = {"name": self.name, "arguments": text if as_text else json.loads(text)}
-        return {"type": "function", "id": self._id(), "function": function}
+        return {"id": self._id(), "type": "function", "function": function}
 
     def _id(self) -> str:
         # Some templates insist on an id of nine letters or digits, even if the model wrote none.

@@ -43,6 +43,8 @@ class Wrapping:
     reasoning: Reasoning | None = None
     text_frame: tuple[str, str] = ("", "")
     """What may stand around a reply that is only text."""
+    text_end: str | None = None
+    """What may close a text that calls follow. With None, they cannot follow a framed one."""
     stop: str = ""
     """What ends the turn after calls."""
     specials: frozenset[str] = frozenset()
@@ -54,12 +56,13 @@ class Wrapping:
 
     @property
     def resumes_text(self) -> bool:
-        """Whether text may follow a block. It must not be able to pass for one more call."""
+        """Whether text may follow a block. It must not be able to pass for more of the block."""
         if not self.is_derived or not self.triggers or self.bare_start is not None:
             return False
         if self.end.strip(BLANKS):
             return not self.separator.lstrip(BLANKS).startswith(self.end.strip(BLANKS))
-        return not self.begin and not self.separator.strip(BLANKS)
+        is_own_block = not self.begin and not self.separator.strip(BLANKS)
+        return is_own_block and all(map(self._is_closed, self.calls))
 
     @property
     def bare_begin(self) -> str:
@@ -75,5 +78,15 @@ class Wrapping:
             written += piece.text
         return list(dict.fromkeys(["", *ways, closing]))
 
+    def without_text_end(self, text: str) -> str:
+        return text.rstrip(BLANKS).removesuffix(self.text_end or "")
+
     def pieces(self, template: str) -> Pieces:
         return split(template, self.specials)
+
+    def _is_closed(self, call: str) -> bool:
+        """Tell whether a call shows its own end, so that nothing can be added to it."""
+        last = self.pieces(call.rstrip(BLANKS))[-1].kind
+        if last is Kind.ARGUMENTS:
+            return self.syntax is None or all((self.syntax.closing.strip(), self.syntax.empty))
+        return last in (Kind.TEXT, Kind.TAG)

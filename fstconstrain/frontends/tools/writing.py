@@ -1,6 +1,6 @@
 """The expressions for the replies in one format."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from fstconstrain.expression import charset
 from fstconstrain.expression.build import (
@@ -82,19 +82,21 @@ class ReplyWriter:
         elif mode == "required":
             others = self._margin
         else:
-            others = self._not_a_call(text_before(closer, wrapping.triggers))
+            others = _not_starting(text_before(closer, wrapping.triggers), [wrapping.bare_start])
         return optional(sequence(choice([opened, others]), self._marker(closer)))
 
+    def call_after(self, lead: str) -> Expression:
+        """Match any blanks, the template `lead` and one call."""
+        return sequence(repeat(_BLANK), self._plain(lead), choice(self._calls.values()))
+
     def _text_only(self) -> Expression:
-        before, after = self._wrapping.text_frame
-        text = text_without_any(self._wrapping.triggers)
-        options = [] if self._wrapping.bare_start == "" else [self._not_a_call(text)]
-        if before:
+        wrapping = self._wrapping
+        text = inside = text_without_any(wrapping.triggers)
+        if wrapping.text_end is None:
             # No call can follow, so a trigger that is mere words is harmless here.
-            if self._wrapping.bare_start != "":
-                text = text_without_any(filter(tags_in, self._wrapping.triggers))
-            options.append(sequence(self._margin, self._marker(before), text))
-        return sequence(choice(options), self._closing(after))
+            inside = text_without_any(filter(tags_in, wrapping.triggers))
+        either = choice([self._unframed(text), self._framed(inside)])
+        return sequence(either, self._closing(wrapping.text_frame[1]))
 
     def _calls_only(self, begin: Expression) -> Expression:
         first, end = choice(self._calls.values()), self._plain(self._wrapping.end)
@@ -102,19 +104,30 @@ class ReplyWriter:
 
     def _text_and_calls(self) -> Expression:
         wrapping = self._wrapping
-        begin, end = self._plain(wrapping.begin), self._plain(wrapping.end)
+
+        def first_text(text: Expression) -> Expression:
+            framed = NOTHING if wrapping.text_end is None else self._framed(text)
+            return choice([self._unframed(text), framed])
+
+        if not wrapping.resumes_text:
+            return sequence(self._block(first_text), self._margin, self._stop)
+        later = repeat(self._block(lambda text: text)) if self._several else EMPTY
+        last = text_without_any(wrapping.triggers)
+        return sequence(self._block(first_text), later, last, self._stop)
+
+    def _block(self, around: Callable[[Expression], Expression]) -> Expression:
+        """Match a block of calls, after a text that is passed through `around`."""
+        wrapping = self._wrapping
+        begin = self._plain(wrapping.begin)
+        if wrapping.text_end:
+            begin = sequence(optional(sequence(self._marker(wrapping.text_end), self._gap)), begin)
         first = choice(
-            sequence(self._not_a_call(text_before(each, wrapping.triggers)), begin, self._led(each))
+            sequence(around(text_before(each, wrapping.triggers)), begin, self._led(each))
             for each in wrapping.triggers
         )
-        if wrapping.bare_start == "":
-            first = sequence(self._margin, self._marker(wrapping.text_frame[0]), first)
-        if not wrapping.resumes_text:
-            return sequence(first, self._more, end, self._margin, self._stop)
         # Where a call is a block by itself, the text before the next one covers the separator.
-        block = sequence(first, self._more if wrapping.end else EMPTY, end)
-        blocks = repeat(block, 1, None if self._several else 1)
-        return sequence(blocks, text_without_any(wrapping.triggers), self._stop)
+        more = EMPTY if wrapping.resumes_text and not wrapping.end else self._more
+        return sequence(first, more, self._plain(wrapping.end))
 
     def _led(self, trigger: str) -> Expression:
         """Match the calls that can open a block which starts with `trigger`."""
@@ -122,9 +135,14 @@ class ReplyWriter:
             return choice(self._calls.values())
         return choice(call for text, call in self._calls.items() if text.startswith(trigger))
 
-    def _not_a_call(self, text: Expression) -> Expression:
-        """Keep free text from starting as a call without `begin` does."""
-        return _not_starting(text, [self._wrapping.bare_start])
+    def _unframed(self, text: Expression) -> Expression:
+        """Keep free text from starting as a frame does, or as a call without `begin`."""
+        start, opening = self._wrapping.bare_start, self._wrapping.text_frame[0]
+        return NOTHING if start == "" else _not_starting(text, [start, opening])
+
+    def _framed(self, text: Expression) -> Expression:
+        opening = self._wrapping.text_frame[0]
+        return sequence(self._margin, self._marker(opening), text) if opening else NOTHING
 
     def _call(self, pieces: Pieces, arguments: dict[str, Expression]) -> Expression:
         varying = [at for at, each in enumerate(pieces) if each.kind in (Kind.NAME, Kind.ARGUMENTS)]

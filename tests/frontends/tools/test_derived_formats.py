@@ -201,18 +201,72 @@ def test_every_walk_parses_to_valid_calls(name, tool_choice):
             jsonschema.validate(call.arguments, SCHEMAS[call.name])
 
 
+def grown(constraint, text, rng):
+    """Feed a text in random pieces, check each value against the whole, and return the last."""
+    whole, parser, at = constraint.parse(text), constraint.partial_parser(), 0
+    while at < len(text):
+        start, at = at, at + rng.choice([1, 1, 2, 7, 60])
+        reply = parser.feed(text[start:at])
+        assert reply.calls == whole.calls[: len(reply.calls)], text[:at]
+        # Reasoning that nothing opened is taken for text, and that which never closes is text.
+        assert whole.text.startswith(reply.text) or (whole.reasoning and not reply.reasoning), text
+        assert whole.reasoning.startswith(reply.reasoning) or not whole.reasoning, text
+    return reply
+
+
 @every_template
 def test_an_unfinished_reply_reads_as_a_start_of_the_whole(name):
+    model, rng = model_of(name), random.Random(1)
+    calls = random_calls(rng, min(2, model.most_calls))
+    thought = dict.fromkeys(["reasoning_content", "thinking", "tool_plan"], "Hm, so.")
+    for text in (
+        model.reply(calls, "Well, yes."),
+        model.reply(calls, **thought),
+        model.reply([], "No <x>.", **thought),
+    ):
+        whole, last = model.constraint.parse(text), grown(model.constraint, text, rng)
+        if last.reasoning and not whole.reasoning:
+            continue  # The template leaves the prompt's reasoning open.
+        is_open_ended = name in ("id-last", "open-ended")
+        assert last.calls == (whole.calls[:-1] if is_open_ended else whole.calls)
+        assert (last.text, last.reasoning) == (whole.text, whole.reasoning)
+
+
+@every_template
+def test_any_valid_order_of_a_replys_parts_parses_and_grows(name):
+    model, rng = model_of(name), random.Random(name)
+    wrapping = model.constraint._read.wrapping
+    markers = [*wrapping.text_frame, *(wrapping.reasoning or ())[:2], wrapping.stop, wrapping.end]
+    calls = [model.reply([("plan", {"city": city})]) for city in ("</think>", "\r\né😀")]
+    parts = [*calls, *markers, "Hi", " ", "\n", "<"]
+    texts = sorted({"".join(rng.choices(parts, k=rng.randint(1, 4))) for _ in range(60)} - {""})
+    valid = list(filter(model.constraint.matches, texts))
+    assert valid
+    for text in valid:
+        grown(model.constraint, text, rng)
+
+
+@pytest.mark.parametrize("name", ["json", "parameters", "python"])
+def test_a_growing_call_is_read_once(name, monkeypatch):
     model = model_of(name)
-    calls = random_calls(random.Random(1), min(2, model.most_calls))
-    for text in model.reply(calls, "Well, yes."), model.reply([], "Not <now>."):
-        whole, read = model.constraint.parse(text), model.constraint._read.read_partial
-        for end in range(len(text) + 1):
-            said, begun = read(text[:end])
-            assert whole.text.startswith(said), text[:end]
-            assert begun == whole.calls[: len(begun)]
-        # Until the prompt's reasoning is closed, a call after some text may be part of it.
-        assert read(text).calls == whole.calls or "</think>" not in text
+    text = model.reply([("plan", {"city": "Oslo", "note": "a}\n<" * 200})] * 2)
+    reader, lengths = model.constraint._read, []
+    read = reader.call_at
+    monkeypatch.setattr(
+        reader, "call_at", lambda text, *rest: lengths.append(len(text)) or read(text, *rest)
+    )
+    parser = model.constraint.partial_parser()
+    assert len([parser.feed(character) for character in text][-1].calls) == 2
+    assert len(text) / 2 < sum(lengths) <= len(text)
+
+
+def test_a_call_after_a_framed_text_is_a_call_or_is_masked():
+    call = model_of("framed-text").reply([("plan_more", {})])
+    assert not model_of("framed-text").constraint.matches(f"<|say|>Hi<|/say|>{call}")
+    model = model_of("framed-text-and-calls")
+    text = model.reply([("plan_more", {})], "Hi")
+    assert model.allows(text)
+    assert model.constraint.parse(text) == ("Hi", [fc.ToolCall("plan_more", {})])
 
 
 def test_text_may_stand_between_and_after_calls():

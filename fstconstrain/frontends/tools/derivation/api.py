@@ -1,16 +1,15 @@
 """Tries the forms of message that templates expect, and checks the format that one gives."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from fstconstrain.automata import lower
-from fstconstrain.composition.matching import matches_text
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.schema.reading import read_schema
 from fstconstrain.frontends.schema.spelling.layout import Layout
-from fstconstrain.frontends.tools.definitions import Tool, read_tools
+from fstconstrain.frontends.tools.definitions import read_tools
 from fstconstrain.frontends.tools.derivation.atoms import Atoms
 from fstconstrain.frontends.tools.derivation.calls import find_wrapping
 from fstconstrain.frontends.tools.derivation.probes import (
@@ -82,16 +81,17 @@ def _derive(template: ChatTemplate) -> Wrapping | ConstraintError:
 
 def fits(wrapping: Wrapping, sample: str) -> bool:
     """Tell whether a format allows the sample of a derived one."""
-    body = ReplyWriter(wrapping, _further_tools(), Layout(), "any", True).body("required")
-    return matches_text(lower(body), sample, None)
+    return _further_reader(wrapping).as_body(sample).accepting
 
 
-def _further_tools() -> list[Tool]:
+def _further_reader(wrapping: Wrapping) -> ReplyReader:
     definitions = [
         {"name": name, "parameters": {"properties": {key: {} for key in arguments}}}
         for name, arguments in _FURTHER_CALLS
     ]
-    return list(read_tools(definitions, read_schema).values())
+    tools = list(read_tools(definitions, read_schema).values())
+    writer = partial(ReplyWriter, wrapping, tools, Layout(), "any", True)
+    return ReplyReader(wrapping, tools, tools, writer, "required")
 
 
 def _checked(wrapping: Wrapping, prober: Prober, turn: Turn) -> Wrapping:
@@ -106,7 +106,7 @@ def _checked(wrapping: Wrapping, prober: Prober, turn: Turn) -> Wrapping:
     earlier, name, rest = turn.opening(prober.reply(calls) or "").rpartition(calls[-1][0])
     text = earlier + name + turn.endings(rest)[1]
     if fits(wrapping, text):
-        reply = ReplyReader(wrapping, [], _further_tools(), bool)(text)
+        reply = _further_reader(wrapping)(text)
         if [(call.name, call.arguments) for call in reply.calls] == calls and not reply.text:
             return replace(wrapping, sample=text.replace(LONG_ID, SHORT_ID))
     raise Underivable(f"the format that it seems to have does not fit {text!r:.300}")

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from itertools import takewhile
 
+from fstconstrain.frontends.markers import any_of
 from fstconstrain.frontends.tools.arguments.syntax import BLANKS
 from fstconstrain.frontends.tools.derivation.arguments import JSON_PROBE, find_syntax
 from fstconstrain.frontends.tools.derivation.atoms import Atoms
@@ -12,6 +13,7 @@ from fstconstrain.frontends.tools.derivation.probes import (
     LONG_ID,
     NAME,
     SHORT_ID,
+    TEXT,
     VALUE,
     Prober,
     Underivable,
@@ -76,9 +78,11 @@ def find_wrapping(prober: Prober, atoms: Atoms, turn: Turn) -> Wrapping:
         wrapping = replace(wrapping, id_pattern=ANY_ID)
     names = prober.template.special_names
     wrapping = with_variants(wrapping, names)
-    texts = "\0".join([*wrapping.calls, wrapping.begin, one, syntax.texts if syntax else ""])
-    texts += "\0".join([separator, *wrapping.text_frame, *(turn.reasoning or ("", ""))[:2]])
-    return _with_triggers(replace(wrapping, specials=frozenset(filter(texts.__contains__, names))))
+    with_text = turn.opening(prober.reply([_CALL], TEXT) or "")
+    texts = [*wrapping.calls, wrapping.begin, separator, one, with_text, *wrapping.text_frame]
+    texts += [syntax.texts if syntax else "", *(turn.reasoning or ("", ""))[:2]]
+    specials = frozenset(name for name in names if any(name in text for text in texts))
+    return _with_text_end(_with_triggers(replace(wrapping, specials=specials)), with_text)
 
 
 def _cut(text: str, slots: int) -> tuple[list[str], list[str]]:
@@ -104,7 +108,16 @@ def _with_triggers(wrapping: Wrapping) -> Wrapping:
     # The prompt ends with the mark that leads each part of a reply, be it text or a call.
     begin = wrapping.separator.lstrip(BLANKS)
     triggers = tuple(filter(None, [_trigger(begin, wrapping)]))
-    return replace(wrapping, begin=begin, triggers=triggers, bare_start="")
+    return replace(wrapping, begin=begin, triggers=triggers, bare_start="", text_end="")
+
+
+def _with_text_end(wrapping: Wrapping, reply: str) -> Wrapping:
+    """Find what stands between the text and the call of `reply`, unless that text is reasoning."""
+    frame = re.escape(wrapping.text_frame[0])
+    found = re.match(f"{frame}{TEXT}(.*?)(?:{any_of(wrapping.triggers)})", reply, re.DOTALL)
+    if not found or (wrapping.reasoning and wrapping.reasoning.closer in found[1]):
+        return wrapping
+    return replace(wrapping, text_end=found[1].strip(BLANKS))
 
 
 def _trigger(template: str, wrapping: Wrapping) -> str:
