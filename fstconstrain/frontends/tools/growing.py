@@ -26,8 +26,12 @@ class GrowingReply:
         self._thought, self._text, self._call = StringIO(), StringIO(), StringIO()
         self._earlier_texts: list[str] = []
         self._calls: list[ToolCall] = []
+        self._calls_before_block = 0
         self._triggers = self._wrapping.triggers
-        self._opened_by = self._lead = ""
+        self._opened_by = ""
+        """The opener of the reasoning or of the text's frame, if the reply began with one."""
+        self._lead = ""
+        """The template of what comes before the next call."""
         self._call_state = FAIL
 
     def feed(self, text: str) -> None:
@@ -94,6 +98,7 @@ class GrowingReply:
             self._part, self._closer, self._triggers = self._start_of_body, "", wrapping.triggers
             return text[found.end() :]
         self._earlier_texts.append(wrapping.without_text_end(said))
+        self._calls_before_block = len(self._calls)
         self._expect_call(wrapping.begin)
         return text[found.start() :]
 
@@ -115,8 +120,8 @@ class GrowingReply:
                 self._part = self._nothing_more
                 return ""
             if found is None:
-                is_over = self._wrapping.resumes_text and self._calls
-                self._part = self._end_of_block if is_over else self._nothing_more
+                goes_on = self._wrapping.resumes_text and self._calls[self._calls_before_block :]
+                self._part = self._end_of_block if goes_on else self._nothing_more
                 return text
             self._calls.append(found[1])
             self._expect_call(self._wrapping.separator)

@@ -260,6 +260,13 @@ def test_a_growing_call_is_read_once(name, monkeypatch):
     assert len(text) / 2 < sum(lengths) <= len(text)
 
 
+def test_a_reply_stops_growing_at_a_broken_call_that_its_parser_cannot_refuse():
+    model = model_of("json")
+    parser = fc.after("GO", model.constraint, max_tokens=5).partial_parser()
+    reply = parser.feed(f"GO{model.reply([('plan_more', {})])}<tool_call>? No.")
+    assert reply == ("", [fc.ToolCall("plan_more", {})])
+
+
 def test_a_call_after_a_framed_text_is_a_call_or_is_masked():
     call = model_of("framed-text").reply([("plan_more", {})])
     assert not model_of("framed-text").constraint.matches(f"<|say|>Hi<|/say|>{call}")
