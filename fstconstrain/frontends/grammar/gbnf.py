@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.frontends.grammar.dialects.optionals import NESTED, count_nested_optionals
 from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.reader import (
     COUNTS,
@@ -23,17 +24,17 @@ GBNF_NAME = r"[\w-]++(?:\.[\w-]++)*"
 ARROW_NAME = r"\w++(?:[-.]\w++)*(?:'++(?!\S))?"
 ARROW = r"(?:->|→)"
 
-_CHARACTER = re.compile(rf"\\(?:{HEX_ESCAPE}|.)|[^\\]", re.DOTALL)
 _CONTROL_ESCAPES = dict(zip("0abtnvfre", "\0\a\b\t\n\v\f\r\x1b", strict=True))
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]..")
 _LEAVES = frozenset({"string", "class", "regex", "special", "."})
 
 
-def _syntax(name: str, arrow: str) -> re.Pattern[str]:
+def lexical_syntax(name: str, arrow: str, more_marks: str = "") -> re.Pattern[str]:
     return re.compile(
         rf"""\s*+ (?: \#[^\r\n]*+ \s*+ )*+
         (?: (?P<head>{name}) \s*+ {arrow} | (?P<name>{name})
           | (?P<string> {STRING} | '[^'\\]*+(?:\\.[^'\\]*+)*+' )
-          | (?P<mark> \(= | [|()?*+.] )
+          | (?P<mark> {more_marks} \(= | [|()?*+.] )
           | (?P<class> \[ [^\]\\]*+ (?:\\.[^\]\\]*+)*+ \] )
           | (?P<regex>{REGEX}) | (?P<counts>{COUNTS}) | (?P<special>{SPECIAL_TOKEN})
           | (?P<end>\Z) | (?P<stray>.) )""",
@@ -44,9 +45,10 @@ def _syntax(name: str, arrow: str) -> re.Pattern[str]:
 class GbnfReader(Reader):
     """Reads `root ::= "a" [b-c]*`."""
 
-    SYNTAX = _syntax(GBNF_NAME, "::=")
+    SYNTAX = lexical_syntax(GBNF_NAME, "::=")
     ENDS_ALTERNATIVE = frozenset({"|", ")", "(=", "head", "end"})
     EXAMPLE = 'root ::= "text"'
+    CHARACTER = re.compile(rf"\\(?:{HEX_ESCAPE}|.)|[^\\]", re.DOTALL)
 
     def __init__(self, source: Source, embedded: Mapping[str, Expression]) -> None:
         super().__init__(source, embedded)
@@ -55,6 +57,8 @@ class GbnfReader(Reader):
             in_literals = sum(lexeme.text.count("\r\n") for lexeme in self.lexemes)
             if 0 < in_literals < source.text.count("\r\n"):
                 super().__init__(Source(source.text.replace("\r\n", "\n")), embedded)
+        if NESTED.search(source.text):
+            self.lexemes = count_nested_optionals(self.lexemes)
 
     def read(self, start: str | None) -> tuple[Rules, Symbol]:
         definitions: dict[Symbol, list[Expression]] = {}
@@ -65,14 +69,19 @@ class GbnfReader(Reader):
                 self._on_second_definition(head)
             else:
                 symbol.offset = head.offset
-            definitions.setdefault(symbol, []).append(self.alternatives())
-            if self.peek().kind == "(=":
-                self.group(")")  # XGrammar's hint at what follows a rule, which it never enforces.
+            definitions.setdefault(symbol, []).append(self.body(symbol))
         self.rules = {symbol: build.choice(bodies) for symbol, bodies in definitions.items()}
         for name, symbol in self.symbols.items():
             if name in self.embedded:
                 self.rules[symbol] = opaque(self.embedded[name], symbol.offset)
         return self.finish(self._usual_start() if start is None else start)
+
+    def body(self, symbol: Symbol) -> Expression:
+        """Read what follows a rule's head."""
+        body = self.alternatives()
+        if self.peek().kind == "(=":
+            self.group(")")  # XGrammar's hint at what follows a rule, which it never enforces.
+        return body
 
     def atom(self) -> Expression:
         lexeme = self.peek()
@@ -95,9 +104,13 @@ class GbnfReader(Reader):
             return self._character_class(text, offset)
         if kind == ".":
             return build.ANY_CHAR
+        return build.literal(self.string(lexeme))
+
+    def string(self, lexeme: Lexeme) -> str:
+        _, text, offset = lexeme
         if "\\" not in text:
-            return build.literal(text[1:-1])
-        return build.literal("".join(char for char, _ in self._characters(text, offset)))
+            return text[1:-1]
+        return "".join(char for char, _ in self._characters(text, offset))
 
     def _usual_start(self) -> str:
         return "root"
@@ -120,9 +133,11 @@ class GbnfReader(Reader):
 
     def _characters(self, text: str, offset: int) -> Iterator[tuple[str, int]]:
         """Yield the characters between the delimiters of `text`, each with its offset."""
-        for match in _CHARACTER.finditer(text, 1, len(text) - 1):
+        for match in self.CHARACTER.finditer(text, 1, len(text) - 1):
             spelling, place = match[0], offset + match.start()
-            if len(spelling) > 2:
+            if text[0] == "[" and _SURROGATE.fullmatch(spelling):
+                yield chr(int(spelling[2:], 16)), place  # It may bound a range, and is no member.
+            elif len(spelling) > 2:
                 yield self.hex_character(spelling, place), place
             elif len(spelling) == 1 or not spelling[1].isalnum():
                 yield spelling[-1], place
@@ -139,7 +154,7 @@ class GbnfReader(Reader):
 class ArrowReader(GbnfReader):
     """Reads `S -> /a/ S /b/`. The first rule is the start, and a name may head several rules."""
 
-    SYNTAX = _syntax(ARROW_NAME, ARROW)
+    SYNTAX = lexical_syntax(ARROW_NAME, ARROW)
     EXAMPLE = 'S -> "text"'
 
     def _usual_start(self) -> str:

@@ -1,0 +1,1 @@
+"""What llama.cpp, XGrammar and llguidance add to GBNF and to Lark's notation."""
