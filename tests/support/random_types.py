@@ -21,6 +21,8 @@ from pydantic import AliasChoices, AliasPath, ConfigDict, Field, StringConstrain
 from pydantic.json_schema import SkipJsonSchema
 from typing_extensions import TypeAliasType, TypedDict
 
+from fstconstrain.frontends.schema.python_types.older import VERSION
+
 
 class Case(NamedTuple):
     annotation: Any
@@ -92,7 +94,7 @@ def strings(rng):
         return compiled if rng.random() < 0.3 else rng.choice(RUST_PATTERNS)
 
     given = options(rng, strip_whitespace=lambda: True, pattern=pattern)
-    given |= {"ascii_only": True} if rng.random() < 0.1 else {}
+    given |= {"ascii_only": True} if rng.random() < 0.1 and VERSION >= (2, 13) else {}
     inner = Annotated[str, StringConstraints(**given)]
     outer = constrained(rng, inner, pattern=pattern) if not given else inner
     return Case(sized(rng, outer), lambda: text(rng))
@@ -157,15 +159,20 @@ def round_multiples(rng):
     )
 
 
+def ratio(above, below):
+    """An older Pydantic takes no Fraction as a bound."""
+    return Fraction(above, below) if VERSION >= (2, 14) else above
+
+
 def multiples(rng):
-    base, step = rng.choice([(Decimal, Decimal("0.05")), (Fraction, Fraction(2, 3))])
+    base, step = rng.choice([(Decimal, Decimal("0.05")), (Fraction, ratio(2, 3))])
     return bounded(
         rng, Annotated[base, Field(multiple_of=step)], lambda: step * rng.randint(-30, 30)
     )
 
 
 def fractions(rng):
-    return bounded(rng, Fraction, lambda: Fraction(rng.randint(-9, 30), rng.randint(1, 12)))
+    return bounded(rng, Fraction, lambda: ratio(rng.randint(-9, 30), rng.randint(1, 12)))
 
 
 def span(rng):

@@ -19,6 +19,7 @@ from fstconstrain.frontends.schema.python_types.core import (
     with_parts,
     without,
 )
+from fstconstrain.frontends.schema.python_types.older import kind_of
 
 MORE_PATTERNS = "more_patterns"
 """The key under which a core schema of strings gets patterns beside its own."""
@@ -26,6 +27,7 @@ DECIMAL_STEP = "decimal_step"
 """The key under which a core schema of floats keeps a `multiple_of` that a function checks."""
 
 _CONSTRAINT_NAMES = {function: name for name, function in NUMERIC_VALIDATOR_LOOKUP.items()}
+_NUMERIC = ("gt", "ge", "lt", "le", "multiple_of")
 _LOWER_BOUNDS = ("gt", "ge", "min_length")
 _WRAPPERS = {
     **dict.fromkeys(("function-before", "function-after", "function-wrap"), "schema"),
@@ -41,7 +43,7 @@ _BUILT_IN_MODULES = (
 _HARMLESS = (
     *("_BaseUrl.", "_BaseMultiHostUrl.", "IPvAny", "ip_v", "EmailStr.", "NameEmail.", "Secret"),
     *("Encoded", "ByteSize.", "pattern_", "validate_str_is_valid_iana_tz", "forbid_inf_nan"),
-    *("sequence_validator", "defaultdict_validator"),
+    *("sequence_validator", "defaultdict_validator", "deque_validator", "fraction_validator"),
 )
 
 
@@ -122,6 +124,10 @@ def _tightened(schema: Core, check: Check, definitions: Definitions) -> Core:
         if not check.name.endswith("_length"):
             raise _Misfit
         return _bounded(schema, check)
+    if kind == "lax-or-strict" and kind_of(schema) == "fraction":
+        if type(check.value) is not int or check.name not in _NUMERIC:
+            raise _Misfit  # The function compares a float by its binary value.
+        return _leaf(schema, check)
     if kind == "lax-or-strict":
         # The function that describes a secret looks at no schema.
         schema = without(schema, "metadata", "strict")

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic_core import SchemaValidator
-
 from fstconstrain.frontends.schema.python_types.core import (
     Core,
     Definitions,
@@ -14,6 +12,7 @@ from fstconstrain.frontends.schema.python_types.core import (
     with_parts,
     without,
 )
+from fstconstrain.frontends.schema.python_types.older import fresh_validator
 
 
 def default_passes(
@@ -41,7 +40,7 @@ def default_passes(
         "definitions": [_built_in(each) for name, each in definitions.items() if name in used],
     }
     try:
-        SchemaValidator(whole, _use_prebuilt=False).validate_json("{}")
+        fresh_validator(whole).validate_json("{}")
     except (ValueError, TypeError, ArithmeticError):
         return False
     return True

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from typing import Any
 
-from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, JsonSchemaValue
+from pydantic.json_schema import JsonSchemaMode, JsonSchemaValue
 from pydantic_core import PydanticOmit, to_jsonable_python
 
 from fstconstrain.expression.build import NOTHING
@@ -26,6 +26,7 @@ from fstconstrain.frontends.schema.python_types.exact_numbers import (
 )
 from fstconstrain.frontends.schema.python_types.items import SCALAR, hashable, stay_distinct
 from fstconstrain.frontends.schema.python_types.keys import key_names
+from fstconstrain.frontends.schema.python_types.older import SchemaGenerator
 from fstconstrain.frontends.schema.python_types.temporal import temporal_language
 from fstconstrain.frontends.schema.reading.extensions import LANGUAGES, Language
 from fstconstrain.frontends.schema.reading.reader import Reader
@@ -45,7 +46,7 @@ _EXTRA = "pydantic_js_extra"
 _ANY: Core = {"type": "any"}
 
 
-class Describer(GenerateJsonSchema):
+class Describer(SchemaGenerator):
     """Corrects Pydantic's own schemas. Each instance describes one type."""
 
     def __init__(self, config: Mapping[str, Any]) -> None:

@@ -12,6 +12,7 @@ from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.words import words
 from fstconstrain.frontends.regex import translate
 from fstconstrain.frontends.schema.python_types.core import Core
+from fstconstrain.frontends.schema.python_types.older import VERSION
 from fstconstrain.frontends.schema.reading.extensions import LANGUAGES, Language, language
 from fstconstrain.frontends.schema.reading.formats import IPV4, IPV6, OCTET
 
@@ -38,6 +39,7 @@ _MAIL_LABEL = "[A-Za-z0-9](?:-?[A-Za-z0-9]){0,30}"
 _MAIL_ATOM = r"[\w!#$%&'*+/=?^`{|}~-]+"
 _RESERVED = "(?ai:arpa|invalid|local|localhost|onion|test)"
 _MAILBOX = rf"{_MAIL_ATOM}(?:\.{_MAIL_ATOM})*@(?:{_MAIL_LABEL}\.)+(?!{_RESERVED}\b)[A-Za-z]{{2,24}}"
+_NAME_WORD = r"[\w.'+-]+" if VERSION >= (2, 14) else r"[\w'+-]+"
 _PREFIX_4, _PREFIX_6 = r"(?:/(?:[12]?\d|3[0-2]))?", r"(?:/(?:[1-9]?\d|1[01]\d|12[0-8]))?"
 _UUID = "H{8}-H{4}-VH{3}-[89abAB]H{3}-H{12}".replace("H", "[0-9a-fA-F]")
 _REAL = r"(?:0|[1-9]\d{0,29})(?:\.\d{1,30})?"
@@ -90,7 +92,7 @@ VALIDATED: dict[str, dict[str, Any]] = {
     "EmailStr._validate": {"maxLength": 254, LANGUAGES: [matching(_MAILBOX)]},
     "NameEmail._validate": {
         "maxLength": 254,
-        LANGUAGES: [matching(rf"{_MAILBOX}|[\w.'+-]+(?: [\w.'+-]+)* <{_MAILBOX}>")],
+        LANGUAGES: [matching(rf"{_MAILBOX}|{_NAME_WORD}(?: {_NAME_WORD})* <{_MAILBOX}>")],
     },
     "ByteSize._validate": {LANGUAGES: [matching(_BYTE_SIZE)]},
 }

@@ -10,6 +10,7 @@ from fstconstrain.frontends.schema.python_types.core import (
     reachable,
     with_parts,
 )
+from fstconstrain.frontends.schema.python_types.older import kind_of
 
 SCALAR: Core = {
     "type": "nullable",
@@ -27,7 +28,7 @@ _STRING_CHANGES = ("strip_whitespace", "to_lower", "to_upper")
 
 def hashable(items: Core, definitions: Definitions) -> Core:
     """Return the part of a schema that a set can hold."""
-    kind = items["type"]
+    kind = kind_of(items)
     if kind == "any":
         return SCALAR
     if kind in _SEE_THROUGH:
@@ -35,8 +36,8 @@ def hashable(items: Core, definitions: Definitions) -> Core:
     named = definitions.get(items.get("schema_ref", ""), items)
     if named["type"] == "json-or-python" and named["json_schema"]["type"] == "any":
         return SCALAR
-    if named["type"] in _UNHASHABLE or named.get("cls", object).__hash__ is None:
-        name = named["cls"].__name__ if "cls" in named else named["type"]
+    if kind_of(named) in _UNHASHABLE or named.get("cls", object).__hash__ is None:
+        name = named["cls"].__name__ if "cls" in named else kind_of(named)
         raise SchemaError(
             f"a set cannot hold a {name}, which is not hashable; use a list, a tuple or a frozen "
             "class"

@@ -23,6 +23,7 @@ from fstconstrain.frontends.schema.python_types.core import (
 )
 from fstconstrain.frontends.schema.python_types.exact_digits import literal_text, restored
 from fstconstrain.frontends.schema.python_types.keys import key_text
+from fstconstrain.frontends.schema.python_types.older import kind_of
 
 _JSON_SCALARS = (str, int, float, type(None))
 
@@ -55,7 +56,7 @@ class Mender:
         mended = self._mend(node, schema)
         if mended is not node:
             self._mended.add(id(schema))
-        if self._from_source and schema.get("type") in ("decimal", "fraction"):
+        if self._from_source and kind_of(schema) in ("decimal", "fraction"):
             return _wrapped("before", literal_text, mended)
         if schema.get("type") == "decimal" and self._has_union:
             return _wrapped("after", restored, mended)

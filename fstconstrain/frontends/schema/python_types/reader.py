@@ -13,7 +13,7 @@ import pydantic
 from pydantic._internal import _generate_schema
 from pydantic._internal._config import ConfigWrapper
 from pydantic_core import SchemaError as CoreSchemaError
-from pydantic_core import SchemaValidator, to_jsonable_python
+from pydantic_core import to_jsonable_python
 
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.schema.errors import SchemaError, warn
@@ -21,8 +21,11 @@ from fstconstrain.frontends.schema.python_types.aliases import with_layouts
 from fstconstrain.frontends.schema.python_types.describing import Describer
 from fstconstrain.frontends.schema.python_types.exact_digits import validate_exactly
 from fstconstrain.frontends.schema.python_types.mending import Mender
+from fstconstrain.frontends.schema.python_types.older import fresh_validator
 from fstconstrain.frontends.schema.reading.extensions import PRIVATE, Language, Numeral
 from fstconstrain.frontends.schema.signatures import Parameters
+
+__all__ = ["TypeReader", "fresh_validator"]
 
 _typed_dict_lock = threading.RLock()
 
@@ -102,11 +105,6 @@ class TypeReader:
                 f"the text fits the schema of {self.name}, but fails a check that no schema "
                 f"expresses, such as a validator: {error}"
             ) from error
-
-
-def fresh_validator(schema: Any, config: Any = None) -> SchemaValidator:
-    """Build a validator from the schema alone. Pydantic would reuse those of the classes in it."""
-    return SchemaValidator(schema, config, _use_prebuilt=False)
 
 
 def _is_function(value: Any) -> bool:
