@@ -27,6 +27,17 @@ def locate(name):
     return str(Path(root) / name)
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Where pynini is not installed, a test is skipped at the point where it would need it."""
+    try:
+        return (yield)
+    except ModuleNotFoundError as error:
+        if error.name != "pynini":
+            raise
+    pytest.skip("needs pynini")
+
+
 @pytest.fixture(scope="session")
 def load_tokenizer():
     """Load smol, gpt2, t5, bert, gemma3, llama3 or mistral. Decoder-only ones pad on the left."""

@@ -31,8 +31,7 @@ def from_fst(acceptor: Any, *, token_type: Literal["byte", "utf8"] = "byte") -> 
     the one it was compiled with: its labels are bytes, with 256 for NUL, or code points, with
     0x110000 for NUL.
     """
-    import pynini
-    import pywrapfst
+    from fstconstrain.vocabulary.openfst import pynini, pywrapfst
 
     if token_type not in ("byte", "utf8"):
         raise ConstraintError(f"token_type must be 'byte' or 'utf8', not {token_type!r}")
@@ -69,7 +68,7 @@ def _check_size(fst: Any) -> None:
 
 
 def _check_acceptor(fst: Any) -> None:
-    import pynini
+    from fstconstrain.vocabulary.openfst import pynini
 
     if fst.start() != pynini.NO_STATE_ID and not fst.verify():
         raise ConstraintError("the acceptor is malformed: its verify() fails")
@@ -106,7 +105,7 @@ def _check_labels(fst: Any, token_type: str) -> None:
 
 
 def _valid_utf8_part(fst: Any) -> Any:
-    import pynini
+    from fstconstrain.vocabulary.openfst import pynini
 
     valid = pynini.Fst(fst.arc_type())
     one = pynini.Weight.one(valid.weight_type())

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
-import pynini
-
 from fstconstrain.expression.labels import EPSILON, byte_label, token_label
+from fstconstrain.vocabulary.openfst import pynini
 
 if TYPE_CHECKING:
     from fstconstrain.vocabulary.vocabulary import Vocabulary

@@ -1,9 +1,10 @@
 """The three `to_fst` methods."""
 
-import pynini
 import pytest
 
 import fstconstrain as fc
+
+pynini = pytest.importorskip("pynini")
 
 FIGURE = fc.Vocabulary([b"f", b"oo", b"foo", b"for", b"food", None], [5])
 

@@ -3,7 +3,6 @@
 import random
 import re
 
-import pynini
 import pytest
 from support.oracles import texts_over
 from support.random_patterns import ALPHABET, random_pattern
@@ -14,12 +13,18 @@ from fstconstrain.export.regex import to_regex
 from fstconstrain.expression import build
 from fstconstrain.frontends.regex import translate
 
+try:
+    import pynini
+except ModuleNotFoundError:
+    pynini = None
+
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def assert_round_trip(constraint, texts):
     pattern = constraint.to_regex()
-    assert pynini.equivalent(fc.regex(pattern).to_fst(), constraint.to_fst()), pattern
+    if pynini:
+        assert pynini.equivalent(fc.regex(pattern).to_fst(), constraint.to_fst()), pattern
     valid = list(filter(constraint.matches, texts))
     assert list(filter(re.compile(pattern).fullmatch, texts)) == valid, pattern
     return valid

@@ -1,12 +1,13 @@
 import pickle
 import random
 
-import pynini
 import pytest
 from support.oracles import assert_masks_exact, texts_over
 
 import fstconstrain as fc
 from fstconstrain.automata import shortest_text
+
+pynini = pytest.importorskip("pynini")
 
 BYTES = fc.Vocabulary([*(bytes([byte]) for byte in range(256)), b"ab", None], [257])
 

@@ -58,8 +58,10 @@ def test_it_is_committed_as_one_clean_run(path):
 @pytest.mark.notebook
 @each_notebook
 def test_it_runs(path, tmp_path):
-    if path.stem == "paper" and not shutil.which("dot"):
-        pytest.skip("pynini needs Graphviz to draw")
+    if path.stem == "paper":
+        pytest.importorskip("pynini")
+        if not shutil.which("dot"):
+            pytest.skip("pynini needs Graphviz to draw")
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     # A picture that fails to draw leaves an error among the outputs, and does not stop the run.

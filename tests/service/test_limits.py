@@ -68,6 +68,8 @@ def test_large_input_reaches_its_first_mask(name, outcomes):
 @needs_linux
 @pytest.mark.parametrize(("name", "advice"), REFUSED.items())
 def test_excessive_input_is_refused_with_advice(name, advice, outcomes):
+    if "to_fst" in name:
+        pytest.importorskip("pynini")
     assert outcomes[name].verdict == "refused", outcomes[name].detail
     assert advice in outcomes[name].detail
 
