@@ -11,6 +11,8 @@ from fstconstrain.errors import ConstraintError
 
 ID_SIZE = 8
 
+cdef object INT64 = torch.int64
+
 
 def id_rows(input_ids, *, bint is_plain=True):
     """Return each row's ids, wherever the tensor is.
@@ -25,8 +27,10 @@ def id_rows(input_ids, *, bint is_plain=True):
     if len(shape) != 2 or not shape[0]:
         raise ConstraintError(f"expected ids as (rows, length), not {tuple(shape)}")
     if is_plain:
-        input_ids = (input_ids if input_ids.is_cpu else input_ids.cpu()).contiguous()
-        memory = <const char*>plain_memory(input_ids, torch, torch.int64)
+        memory = <const char*>plain_memory(input_ids, torch, INT64)
+        if memory == NULL:
+            input_ids = input_ids.cpu().contiguous()
+            memory = <const char*>plain_memory(input_ids, torch, INT64)
     if memory == NULL:
         return [np.array(row, np.int64).tobytes() for row in input_ids.tolist()]
     count, size = shape[0], ID_SIZE * shape[1]

@@ -2,6 +2,7 @@ from typing import Any
 
 from fstconstrain.composition import Row
 from fstconstrain.decoding import Automaton
+from fstconstrain.generation.runs import Run
 
 class Step:
     guide: Automaton | None
@@ -22,6 +23,23 @@ def any_narrowed(steps: list[Step]) -> bool: ...
 def extended(
     step: Step, earlier: bytes, row: bytes, eos_token_ids: tuple[int, ...]
 ) -> Step | None: ...
-def all_extended(
-    steps: list[Step], earlier: list[bytes], rows: list[bytes], eos_token_ids: tuple[int, ...]
-) -> list[Step] | None: ...
+
+class Call:
+    run: Run | None
+    prompt_length: int
+    roots: list[Step]
+    rows: list[bytes]
+    steps: list[Step]
+    def __init__(
+        self,
+        run: Run | None,
+        prompt_length: int,
+        roots: list[Step],
+        rows: list[bytes],
+        steps: list[Step],
+        grown: int,
+    ) -> None: ...
+    def stepped(
+        self, rows: list[bytes], eos_token_ids: tuple[int, ...], most_grown: int
+    ) -> Call | None: ...
+    def followed_by(self, rows: list[bytes], steps: list[Step], most_grown: int) -> Call: ...

@@ -72,18 +72,44 @@ cpdef Step extended(Step step, bytes earlier, bytes row, tuple eos_token_ids):
     return step.after(token_id, eos_token_ids)
 
 
-def all_extended(list steps not None, list earlier not None, list rows not None, eos_token_ids):
-    """Return the steps if every row is extended in its place and some output goes on, else None."""
-    cdef Step step
-    cdef list following = []
-    cdef bint goes_on = False
-    cdef Py_ssize_t index
-    if len(rows) != len(earlier):
-        return None
-    for index in range(len(rows)):
-        step = extended(steps[index], earlier[index], rows[index], eos_token_ids)
-        if step is None:
+@cython.final
+cdef class Call:
+    """One call to the processor. It never changes, so an interrupt cannot leave it half made."""
+
+    cdef readonly object run
+    cdef readonly Py_ssize_t prompt_length
+    cdef readonly list roots  # where each constraint starts in this generation
+    cdef readonly list rows
+    cdef readonly list steps
+    cdef Py_ssize_t grown     # rows followed since the trees were last cut back
+
+    def __cinit__(
+        self, run, prompt_length, list roots not None, list rows not None, list steps not None, grown
+    ):
+        self.run, self.prompt_length, self.roots = run, prompt_length, roots
+        self.rows, self.steps, self.grown = rows, steps, grown
+
+    def stepped(self, list rows not None, tuple eos_token_ids, Py_ssize_t most_grown):
+        """Return the next call if every row is extended in its place and some output goes on."""
+        cdef Step step
+        cdef list steps = []
+        cdef bint goes_on = False
+        cdef Py_ssize_t index
+        if len(rows) != len(self.rows):
             return None
-        goes_on |= step.guide is not None
-        following.append(step)
-    return following if goes_on else None
+        for index in range(len(rows)):
+            step = extended(self.steps[index], self.rows[index], rows[index], eos_token_ids)
+            if step is None:
+                return None
+            goes_on |= step.guide is not None
+            steps.append(step)
+        return self.followed_by(rows, steps, most_grown) if goes_on else None
+
+    cpdef Call followed_by(self, list rows, list steps, Py_ssize_t most_grown):
+        """What is cut from the trees is worked out again if it is needed."""
+        cdef Py_ssize_t grown = self.grown + len(rows)
+        if grown > most_grown:
+            grown = 0
+            for root in self.roots:
+                root.following = {}
+        return Call.__new__(Call, self.run, self.prompt_length, self.roots, rows, steps, grown)

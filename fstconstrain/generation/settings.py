@@ -99,7 +99,7 @@ class Settings:
         given = {**(vars(config) if config else {}), **self._keywords}
         if unused := [name for name in _RETURNED if given.get(name)]:
             warnings.warn(
-                f"generate returns values, so it drops what {' and '.join(unused)} ask for; "
+                f"generate returns values, so it drops what {' and '.join(unused)} would give; "
                 "details=True gives log-probabilities, trace gives each step, and "
                 "ConstraintLogitsProcessor goes into your own model.generate",
                 stacklevel=3,

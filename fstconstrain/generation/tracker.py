@@ -10,29 +10,14 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from fstconstrain.decoding import Automaton
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation._ids import ID_SIZE
-from fstconstrain.generation._steps import ASTRAY, Step, all_extended, extended
-from fstconstrain.generation.runs import Run, current_run, is_superseded
+from fstconstrain.generation._steps import ASTRAY, Call, Step, extended
+from fstconstrain.generation.runs import current_run, is_superseded
 
 _MAX_STEPS = 4096
-
-
-@dataclass(slots=True)
-class Call:
-    """One call to the processor. It never changes, so an interrupt cannot leave it half made."""
-
-    run: Run | None
-    prompt_length: int
-    roots: list[Step]
-    """Where each constraint starts in this generation."""
-    rows: list[bytes]
-    steps: list[Step]
-    grown: int
-    """Rows followed since the trees were last cut back. What is cut is worked out again."""
 
 
 class _Recent(threading.local):
@@ -68,7 +53,12 @@ class Tracker:
         newer, older = self._recent.calls
         # A loop that moves between the threads of a pool continues another thread's call.
         for earlier in newer, older, self._latest:
-            if earlier is not None and (call := self._continued(earlier, rows)) is not None:
+            if earlier is None:
+                continue
+            call = earlier.stepped(rows, self._eos_token_ids, _MAX_STEPS)
+            if call is None and (steps := self._rearranged(earlier, rows)) is not None:
+                call = earlier.followed_by(rows, steps, _MAX_STEPS)
+            if call is not None:
                 self._recent.calls = call, older if earlier is newer else newer
                 self._latest = call
                 return call.steps
@@ -123,17 +113,6 @@ class Tracker:
                 "pass what generate() returned, prompts included"
             )
         return max(lengths)  # In a chat, each prompt starts with the one before.
-
-    def _continued(self, earlier: Call, rows: list[bytes]) -> Call | None:
-        steps = all_extended(earlier.steps, earlier.rows, rows, self._eos_token_ids)
-        if steps is None and (steps := self._rearranged(earlier, rows)) is None:
-            return None
-        grown = earlier.grown + len(rows)
-        if grown > _MAX_STEPS:
-            grown = 0
-            for root in earlier.roots:
-                root.following = {}
-        return Call(earlier.run, earlier.prompt_length, earlier.roots, rows, steps, grown)
 
     def _rearranged(self, earlier: Call, rows: list[bytes]) -> list[Step] | None:
         """Follow a call that is no plain step forward, if it belongs to the same generation."""

@@ -4,7 +4,7 @@
 Scores are handled as bit patterns, so one loop serves every float type.
 """
 
-from libc.stdint cimport UINT32_MAX, int32_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport UINT32_MAX, int32_t, uint16_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
 from fstconstrain.masking._tensors cimport plain_memory
@@ -59,17 +59,19 @@ cdef class HostBits:
         cdef Row row
         torch, dtype = sys.modules["torch"], scores.dtype
         size, banned = known_types.get(dtype) or described(dtype)
-        scores = scores.contiguous()
         cdef char* given = <char*>plain_memory(scores, torch, dtype) if banned else NULL
+        if given == NULL and banned:
+            scores = scores.contiguous()
+            given = <char*>plain_memory(scores, torch, dtype)
         if given == NULL:
             return None
         count, width = scores.shape
         if len(slots) != count:
             raise ValueError(f"{len(slots)} slots cannot mask {count} lines of scores")
         masked = torch.empty_like(scores)
-        cdef char* out = <char*>plain_memory(masked, torch, dtype)
-        if out == NULL:
+        if type(masked) is not type(scores):  # Under a mode, memory may be fake.
             return None
+        cdef char* out = <char*><uintptr_t>masked.data_ptr()
         for slot in tuple(slots):
             row = self.row(slot, width)
             with nogil:

@@ -17,10 +17,10 @@ from fstconstrain.errors import ConstraintError
 from fstconstrain.limits import get_limits
 from fstconstrain.masking import kernels, transfers
 from fstconstrain.masking._cpu import END_SLOT, HostBits
+from fstconstrain.masking._slots import Slots
 from fstconstrain.vocabulary import Vocabulary
 
 _FIRST_CAPACITY = 256
-_MAX_IDENTITIES = 2048
 _BYTES_PER_ENTRY = 256  # What the index costs for each row, beside the bits.
 _TABLES_PER_VOCABULARY = 16
 
@@ -33,26 +33,9 @@ class _Page:
         with torch.inference_mode(False):
             self.bits = torch.empty((capacity, words), dtype=torch.int32, device=device)
         self.host = _host_memory(self.bits)
-        self.slots: dict[Row | None, int] = {}
+        self.slots = Slots({})
         self.used = 0
-        # Comparing two equal rows reads all their bits, so each object is compared only once.
-        # An entry holds its row, which keeps the id from being reused.
-        self._by_identity: dict[int, tuple[int, Row | None]] = {}
         self._lock = threading.Lock()
-
-    def find(self, rows: Sequence[Row | None]) -> list[int] | None:
-        slots = []
-        for row in rows:
-            entry = self._by_identity.get(id(row))
-            if entry is None:
-                slot = self.slots.get(row)
-                if slot is None:
-                    return None
-                if len(self._by_identity) >= _MAX_IDENTITIES:
-                    self._by_identity = {}
-                entry = self._by_identity[id(row)] = slot, row
-            slots.append(entry[0])
-        return slots
 
     def reserve(self, count: int) -> range | None:
         with self._lock:
@@ -91,10 +74,10 @@ class EdgeTable:
         The allowed tokens all score 0 for None, and where every one of them was banned before.
         """
         page = self._page
-        slots = page.find(rows)
+        slots = page.slots.find(rows)
         if slots is None:
             page = self._store(rows)
-            slots = [page.slots[row] for row in rows]
+            slots = [page.slots.by_row[row] for row in rows]
         masked: torch.Tensor | None
         masked = None if page.host is None else page.host.masked(scores, slots)
         if masked is None:
@@ -112,13 +95,13 @@ class EdgeTable:
         """Return a page that holds `rows`, after sending the new ones together."""
         page = self._page
         wanted = [row for row in dict.fromkeys(rows) if row is not None]
-        missing = [row for row in wanted if row not in page.slots]
+        missing = [row for row in wanted if row not in page.slots.by_row]
         if not missing:
             return page
         most = max(self._most_rows(), len(wanted) + 1)  # One batch must always fit.
         slots = page.reserve(len(missing)) if len(page.bits) <= most else None
         if slots is None:
-            known, used = page.slots.copy(), page.used
+            known, used = page.slots.by_row.copy(), page.used
             if used + len(missing) <= most:
                 page = self._grown(page, known, used, min(4 * (used + len(missing)), most))
             else:
@@ -128,20 +111,20 @@ class EdgeTable:
             self._page = page
         self._write(page, slots, missing)
         # Rows are indexed last, so that no interrupt and no other thread finds a half-written one.
-        page.slots.update(zip(missing, slots, strict=True))
+        page.slots.by_row.update(zip(missing, slots, strict=True))
         self.uploads += len(missing)
         return page
 
     def _new_page(self, capacity: int) -> _Page:
         page = _Page(capacity, self._words, self.device)
         self._write(page, range(END_SLOT, END_SLOT + 1), [self._end_row])
-        page.slots, page.used = {None: END_SLOT}, END_SLOT + 1
+        page.slots, page.used = Slots({None: END_SLOT}), END_SLOT + 1
         return page
 
     def _grown(self, old: _Page, known: dict[Row | None, int], used: int, capacity: int) -> _Page:
         page = _Page(capacity, self._words, self.device)
         page.bits[:used].copy_(old.bits[:used])
-        page.slots, page.used = known, used
+        page.slots, page.used = Slots(known), used
         return page
 
     def _write(self, page: _Page, slots: range, rows: list[Row]) -> None:
