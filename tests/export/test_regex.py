@@ -62,6 +62,10 @@ def test_every_character_is_written_safely():
             assert written.findall("".join(odd)) == re.findall(members, "".join(odd))
 
 
+def an_acceptor():
+    return fc.from_fst(pytest.importorskip("pynini").union("é", "ab").plus)
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -71,8 +75,8 @@ def test_every_character_is_written_safely():
         lambda: fc.regex(r"\p{L}+") - fc.choice(["ab", "é", "\U0001d800", "\U0004d800"]),
         lambda: fc.regex("(?s).*") - fc.regex("\U0004d800"),
         lambda: fc.regex(".{2,300}") & fc.regex("(?:ab)*é?"),
-        lambda: fc.from_fst(pynini.union("é", "ab").plus) + fc.choice([" "]),
-        lambda: fc.from_fst(pynini.union("é", "ab").plus) - fc.choice(["é"]),
+        lambda: an_acceptor() + fc.choice([" "]),
+        lambda: an_acceptor() - fc.choice(["é"]),
     ],
 )
 def test_extensions_operators_and_acceptors(make):
