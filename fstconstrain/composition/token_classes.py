@@ -1,12 +1,21 @@
 """Which of a vocabulary's tokens each class holds."""
 
 from collections import defaultdict
+from dataclasses import replace
 from functools import cached_property
 
 from fstconstrain.composition._rows import TokenSet, row_of, token_set
 from fstconstrain.expression import utf8
-from fstconstrain.expression.tokens import ImagePart, SpecialToken, TextTokens, TokenClass
+from fstconstrain.expression.tokens import (
+    ImagePart,
+    Selection,
+    SpecialToken,
+    TextTokens,
+    TokenClass,
+)
 from fstconstrain.vocabulary import Detokenizer, Vocabulary
+
+_MAX_KEPT_CLASSES = 1024
 
 
 class TokenClasses:
@@ -29,7 +38,12 @@ class TokenClasses:
         found = self._members.get(members)
         if found is not None:
             return found
-        if isinstance(members, TextTokens):
+        if isinstance(members, TextTokens) and members.among:
+            # Constraints can make up any number of selections.
+            if len(self._members) >= _MAX_KEPT_CLASSES:
+                self._members.clear()
+            found = self._selected(members, members.among)
+        elif isinstance(members, TextTokens):
             is_whole = members.before == members.after == utf8.BETWEEN_CHARACTERS
             bits = self._signatures.regular_bits(members.newlines) if is_whole else None
             found = token_set(self._irregular_ids.get(members, ()), self._word_count, bits)
@@ -46,6 +60,34 @@ class TokenClasses:
 
     def ids(self, members: TokenClass) -> list[int]:
         return row_of([self.members(members)], None, self._word_count).tokens()
+
+    def _selected(self, members: TextTokens, among: Selection) -> TokenSet:
+        """Sets are worked out as integers, in which bit t stands for token t."""
+        plain = row_of([self.members(replace(members, among=None))], None, self._word_count)
+        candidates = int.from_bytes(plain.packed(), "little")
+        if members.before == members.after == utf8.BETWEEN_CHARACTERS:
+            candidates |= self._textless & self._named if among.negated else self._textless
+        listed, size = 0, 32 * self._word_count
+        named = self._named_ids(SpecialToken(among.name)) if among.name else []
+        for low, high in (*among.ids, *zip(named, named, strict=True)):
+            listed |= (2 << min(high, size)) - (1 << min(low, size))
+        bits = candidates & ~listed if among.negated else candidates & listed
+        if not bits:
+            return self._no_tokens
+        return token_set((), self._word_count, bits.to_bytes(size // 8, "little"))
+
+    @cached_property
+    def _textless(self) -> int:
+        tokens = enumerate(self._signatures.trie.tokens)
+        return self._bits([at for at, data in tokens if data is None and at not in self._end_ids])
+
+    @cached_property
+    def _named(self) -> int:
+        return self._bits(list(self._special_ids.values()))
+
+    def _bits(self, ids: list[int]) -> int:
+        row = row_of([token_set(ids, self._word_count)], None, self._word_count)
+        return int.from_bytes(row.packed(), "little")
 
     def _named_ids(self, members: SpecialToken | ImagePart) -> list[int]:
         if isinstance(members, SpecialToken):

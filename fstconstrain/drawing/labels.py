@@ -44,6 +44,9 @@ def token_class(members: TokenClass) -> str:
         return symbol(members.name)
     if isinstance(members, ImagePart):
         return f"IMAGE {members.role}"
+    if among := members.among:
+        ids = ",".join("-".join(map(str, sorted({*span}))) for span in among.ids)
+        return symbol("!" * among.negated + (among.name or f"<[{ids}]>"))
     return "TEXT_TOKEN" if members.newlines else "PARAGRAPH_TOKEN"
 
 

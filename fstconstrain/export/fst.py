@@ -13,7 +13,7 @@ from fstconstrain.automata import Term, Work, one_step
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import utf8
 from fstconstrain.expression.labels import NUL_BYTE, Label, byte_label, token_label
-from fstconstrain.expression.tokens import ImagePart, SpecialToken, TokenClass
+from fstconstrain.expression.tokens import ImagePart, Selection, SpecialToken, TokenClass
 from fstconstrain.vocabulary import Detokenizer, Vocabulary
 from fstconstrain.vocabulary.fst import ROOT, detokenizing_fst
 
@@ -136,7 +136,7 @@ def _token_ids(members: TokenClass, vocabulary: Vocabulary, reader: Detokenizer)
         if image is None:
             return []
         return {"begin": [image.begin], "body": image.body, "end": [image.end]}[members.role]
-    return [
+    ids = [
         token_id
         for token_id, token in enumerate(reader.tokens)
         if token is not None
@@ -144,6 +144,19 @@ def _token_ids(members: TokenClass, vocabulary: Vocabulary, reader: Detokenizer)
         and (members.newlines or b"\n" not in token)
         and utf8.state_after(members.before, token) == members.after
     ]
+    if members.among is None:
+        return ids
+    if members.before == members.after == utf8.BETWEEN_CHARACTERS:
+        others = (
+            vocabulary.special_tokens.values() if members.among.negated else range(len(vocabulary))
+        )
+        ids += [token_id for token_id in others if reader.tokens[token_id] is None]
+    return [token_id for token_id in ids if _is_selected(token_id, members.among, vocabulary)]
+
+
+def _is_selected(token_id: int, among: Selection, vocabulary: Vocabulary) -> bool:
+    is_named = token_id == vocabulary.special_tokens.get(among.name or "")
+    return among.negated != (is_named or any(low <= token_id <= high for low, high in among.ids))
 
 
 def _determinized(fst: pynini.Fst, work: Work) -> pynini.Fst:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fstconstrain.expression import utf8
 from fstconstrain.expression.build import EMPTY, choice, repeat, sequence
 from fstconstrain.expression.nodes import Expression, Rule, Token
-from fstconstrain.expression.tokens import TextTokens
+from fstconstrain.expression.tokens import Selection, TextTokens
 
 
 @dataclass(unsafe_hash=True)
@@ -19,6 +19,7 @@ class TokenRun(Rule):
     low: int
     high: int | None
     pending: int = utf8.BETWEEN_CHARACTERS
+    among: Selection | None = None
 
     name = "TEXT_TOKEN"
     finite_state = names_tokens = counts_tokens = True
@@ -33,9 +34,9 @@ class TokenRun(Rule):
     def shortcut(self) -> Expression:
         if self.pending != utf8.BETWEEN_CHARACTERS:
             return self._one_token_to(utf8.BETWEEN_CHARACTERS)
-        return repeat(Token(TextTokens(self.newlines, 0, 0)), self.low, self.low)
+        return repeat(Token(TextTokens(self.newlines, 0, 0, self.among)), self.low, self.low)
 
     def _one_token_to(self, target: int) -> Expression:
         high = None if self.high is None else self.high - 1
-        rest = TokenRun(self.newlines, max(self.low - 1, 0), high, target)
-        return sequence(Token(TextTokens(self.newlines, self.pending, target)), rest)
+        rest = TokenRun(self.newlines, max(self.low - 1, 0), high, target, self.among)
+        return sequence(Token(TextTokens(self.newlines, self.pending, target, self.among)), rest)

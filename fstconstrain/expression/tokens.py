@@ -5,12 +5,24 @@ from typing import Literal
 
 
 @dataclass(frozen=True)
+class Selection:
+    """The tokens with these ids or this name; or if `negated`, all others with a text or a name."""
+
+    ids: tuple[tuple[int, int], ...] = ()
+    """Inclusive ranges."""
+    name: str | None = None
+    negated: bool = False
+
+
+@dataclass(frozen=True)
 class TextTokens:
     """The text tokens that take a UTF-8 decoder from the state `before` to the state `after`."""
 
     newlines: bool
     before: int
     after: int
+    among: Selection | None = None
+    """Narrows the class. A selected token without text counts as whole characters."""
 
 
 @dataclass(frozen=True)
