@@ -12,6 +12,7 @@ from fstconstrain.composition.lexicon import lexicon_of
 from fstconstrain.decoding.forced_tokens import forced_tokens
 from fstconstrain.generation._steps import Step
 from fstconstrain.generation.processor import ConstraintLogitsProcessor
+from fstconstrain.generation.runner import Runner
 from fstconstrain.vocabulary.reading import Encode
 
 
@@ -41,7 +42,7 @@ class JumpForward:
         generation_config: Any,
         **model_kwargs: Any,
     ) -> torch.Tensor:
-        runner = _Runner(model, generation_config, model_kwargs)
+        runner = Runner(model, generation_config, model_kwargs)
         rows = [_Row() for _ in input_ids]
         while not all(row.is_stopped for row in rows):
             for row, step in zip(rows, self._processor.follow(input_ids), strict=True):
@@ -95,40 +96,3 @@ class _Row:
     def write(self, choice: int) -> int:
         self._written.append(self._forced.popleft() if self._forced else choice)
         return self._written[-1]
-
-
-class _Runner:
-    """The model with its cache, mask and positions, kept by transformers' own helpers."""
-
-    def __init__(self, model: Any, generation_config: Any, model_kwargs: dict[str, Any]) -> None:
-        self._model = model
-        self._generation_config = generation_config
-        self._kwargs = model_kwargs
-        self._step = model
-        if model._valid_auto_compile_criteria(model_kwargs, generation_config):
-            self._step = model.get_compiled_call(generation_config.compile_config)
-        self._outputs: Any = {}
-        self._fed = 0
-        self.takes_single_tokens = False
-
-    def next_logits(self, input_ids: torch.Tensor) -> torch.Tensor:
-        if self._fed:
-            inputs = self._model.prepare_inputs_for_generation(
-                input_ids, next_sequence_length=input_ids.shape[1] - self._fed, **self._kwargs
-            )
-            # The compiled call is made for one token at a time: a jump would compile it anew.
-            forward = self._step if input_ids.shape[1] == self._fed + 1 else self._model
-            self._outputs = forward(**inputs, return_dict=True)
-        else:
-            self._outputs = self._model._prefill(input_ids, self._generation_config, self._kwargs)
-            # Some recurrent layers, such as Mamba's, forget their state when given several tokens.
-            self.takes_single_tokens = any(getattr(self._outputs.get("cache"), "is_linear", ()))
-        self._fed = input_ids.shape[1]
-        logits: torch.Tensor = self._outputs.logits[:, -1]
-        return logits.to(copy=True, dtype=torch.float32, device=input_ids.device)
-
-    def note_token(self) -> None:
-        self._kwargs = self._model._update_model_kwargs_for_generation(
-            self._outputs, self._kwargs, is_encoder_decoder=self._model.config.is_encoder_decoder
-        )
-        self._outputs = {}

@@ -1,0 +1,42 @@
+"""The forward passes of a decoding loop of our own."""
+
+from typing import Any
+
+import torch
+
+
+class Runner:
+    """The model with its cache, mask and positions, kept by transformers' own helpers."""
+
+    def __init__(self, model: Any, generation_config: Any, model_kwargs: dict[str, Any]) -> None:
+        self._model = model
+        self._generation_config = generation_config
+        self._kwargs = model_kwargs
+        self._step = model
+        if model._valid_auto_compile_criteria(model_kwargs, generation_config):
+            self._step = model.get_compiled_call(generation_config.compile_config)
+        self._outputs: Any = {}
+        self._fed = 0
+        self.takes_single_tokens = False
+
+    def next_logits(self, input_ids: torch.Tensor) -> torch.Tensor:
+        if self._fed:
+            inputs = self._model.prepare_inputs_for_generation(
+                input_ids, next_sequence_length=input_ids.shape[1] - self._fed, **self._kwargs
+            )
+            # The compiled call is made for one token at a time: a jump would compile it anew.
+            forward = self._step if input_ids.shape[1] == self._fed + 1 else self._model
+            self._outputs = forward(**inputs, return_dict=True)
+        else:
+            self._outputs = self._model._prefill(input_ids, self._generation_config, self._kwargs)
+            # Some recurrent layers, such as Mamba's, forget their state when given several tokens.
+            self.takes_single_tokens = any(getattr(self._outputs.get("cache"), "is_linear", ()))
+        self._fed = input_ids.shape[1]
+        logits: torch.Tensor = self._outputs.logits[:, -1]
+        return logits.to(copy=True, dtype=torch.float32, device=input_ids.device)
+
+    def note_token(self) -> None:
+        self._kwargs = self._model._update_model_kwargs_for_generation(
+            self._outputs, self._kwargs, is_encoder_decoder=self._model.config.is_encoder_decoder
+        )
+        self._outputs = {}
