@@ -3,20 +3,25 @@
 import json
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress
 from typing import Any
 
 from fstconstrain.errors import ConstraintError
+from fstconstrain.vocabulary.checking import Comparison
 from fstconstrain.vocabulary.decoders import Config, Tokens, decode_pieces
 from fstconstrain.vocabulary.split_rules import SplitRules, read_split_rules
+from fstconstrain.vocabulary.undeclared import find_bytes, listed_pieces, tiktoken_specials
 
 Encode = Callable[[str], list[int]]
 """From a text to its ids, with no special token added."""
 
-_CHECKED_TOKENS = 200
+_Read = tuple[Tokens, Tokens, dict[str, int]]
+"""The bytes in mid-text, those as the first token, and the ids that have names."""
+
 # Listing Gemma's 6,415 added tokens for each processor would cost more than compiling does.
 _MAX_WATCHED_TOKENS = 1500
 
@@ -56,17 +61,20 @@ def read_tokenizer(tokenizer: Any) -> Reading:
             tokens, first_tokens, special = _read_tokenizers_backend(tokenizer)
         elif hasattr(tokenizer, "sp_model"):
             tokens, first_tokens, special = _read_sentencepiece(tokenizer)
-        elif hasattr(getattr(tokenizer, "tokenizer", None), "instruct_tokenizer"):
+        elif _mistral_engine(tokenizer) is not None:
             tokens, first_tokens, special = _read_mistral_common(tokenizer)
         else:
-            raise ConstraintError("it decodes with Python code and declares no decoder")
-        _check_sample(tokenizer, tokens, first_tokens)
+            tokens, first_tokens, special = _read_undeclared(tokenizer)
+        # This catches a class that overrides `decode`, and so ignores the decoder that it declares.
+        comparison = Comparison(partial(_decode, tokenizer), tokens, first_tokens)
+        for token_id in comparison.misread(comparison.sample):
+            raise ConstraintError(f"its decode method and its decoder disagree on id {token_id}")
     except ConstraintError as error:
         raise ConstraintError(
             f"cannot read the tokenizer {type(tokenizer).__name__}: {error}; give the bytes of "
             "each id to Vocabulary(tokens, eos_token_ids), and pass that in its place"
         ) from None
-    _warn_of_cleanup(tokenizer)
+    _warn_of_cleanup(tokenizer, comparison)
     backend = getattr(tokenizer, "backend_tokenizer", None)
     added = 0 if backend is None else len(backend.get_added_tokens_decoder())
     stamp = _stamp(tokenizer, len(tokens), added)
@@ -86,7 +94,10 @@ def _encoder(tokenizer: Any) -> Encode:
         return encode
     if hasattr(tokenizer, "sp_model"):
         return partial(tokenizer.sp_model.encode, out_type=int)
-    return partial(tokenizer.tokenizer.instruct_tokenizer.tokenizer.encode, bos=False, eos=False)
+    if (engine := _mistral_engine(tokenizer)) is not None:
+        return partial(engine.encode, bos=False, eos=False)
+    held = weakref.ref(tokenizer)
+    return lambda text: [] if (it := held()) is None else it.encode(text, add_special_tokens=False)
 
 
 def _stamp(tokenizer: Any, size: int, added_count: int) -> object:
@@ -111,7 +122,7 @@ def _decoder_config(backend: Any) -> Config | None:
     return config
 
 
-def _read_tokenizers_backend(tokenizer: Any) -> tuple[Tokens, Tokens, dict[str, int]]:
+def _read_tokenizers_backend(tokenizer: Any) -> _Read:
     backend = tokenizer.backend_tokenizer
     pieces = list(map(backend.id_to_token, range(len(tokenizer))))
     if None in pieces:  # The ids have gaps, so some lie beyond their count.
@@ -119,91 +130,96 @@ def _read_tokenizers_backend(tokenizer: Any) -> tuple[Tokens, Tokens, dict[str, 
     return _read_pieces(tokenizer, pieces, _decoder_config(backend))
 
 
-def _read_sentencepiece(tokenizer: Any) -> tuple[Tokens, Tokens, dict[str, int]]:
-    """These classes decode in Python, each in its own way, so two rules are found by trial."""
+def _read_sentencepiece(tokenizer: Any) -> _Read:
     pieces = tokenizer.convert_ids_to_tokens(range(len(tokenizer)))
+    return _read_pieces(tokenizer, pieces, _sentencepiece_decoder(tokenizer, pieces))
+
+
+def _sentencepiece_decoder(tokenizer: Any, pieces: list[str | None]) -> Config:
+    """These classes decode in Python, and only some of them know bytes."""
     steps: list[Config] = [{"type": "Replace", "pattern": {"String": "▁"}, "content": " "}]
-    if "<0x41>" in pieces and _decode(tokenizer, [pieces.index("<0x41>")]) == b"A":
+    if "<0x41>" in pieces and _decode(tokenizer, [pieces.index("<0x41>")]) == "A":
         steps.append({"type": "ByteFallback"})
     steps += [{"type": "Fuse"}, {"type": "Strip", "content": " ", "start": sys.maxsize, "stop": 0}]
-    if "▁" in pieces and not _decode(tokenizer, [pieces.index("▁")] * 3):
+    return {"type": "Sequence", "decoders": steps}
+
+
+def _read_mistral_common(tokenizer: Any) -> _Read:
+    inner = _mistral_engine(tokenizer)
+    special = {*tokenizer.all_special_ids, inner.unk_id}
+    names = {inner.id_to_piece(token_id): token_id for token_id in special}
+    is_tekken = hasattr(inner, "id_to_byte_piece")
+    piece_of = inner.id_to_byte_piece if is_tekken else inner.id_to_piece
+    pieces = [None if at in special else piece_of(at) for at in range(len(tokenizer))]
+    if is_tekken:
+        return pieces, pieces, names
+    return *decode_pieces(_sentencepiece_decoder(tokenizer, pieces), pieces), names
+
+
+def _mistral_engine(tokenizer: Any) -> Any:
+    """Return the tokenizer of `mistral_common` that this one wraps, or None."""
+    instruct = getattr(getattr(tokenizer, "tokenizer", None), "instruct_tokenizer", None)
+    return getattr(instruct, "tokenizer", None)
+
+
+def _read_undeclared(tokenizer: Any) -> _Read:
+    pieces, names = listed_pieces(tokenizer), tiktoken_specials(tokenizer)
+    added = {at: token.content for at, token in tokenizer.added_tokens_decoder.items()}
+    special_ids = _special_ids(tokenizer) | {*names.values()}
+    own = [None if at in special_ids or at in added else each for at, each in enumerate(pieces)]
+    tokens = find_bytes(tokenizer, own, partial(_decode, tokenizer))
+    for token_id in added.keys() - special_ids:
+        if token_id < len(tokens):
+            tokens[token_id] = added[token_id].encode()
+    texts = [each if isinstance(each, str) else None for each in pieces]
+    return tokens, tokens, names | _named(tokenizer, texts, tokens, tokens, special_ids)
+
+
+def _read_pieces(tokenizer: Any, pieces: list[str | None], decoder: Config | None) -> _Read:
+    special_ids = _special_ids(tokenizer)
+    text_pieces = [None if index in special_ids else piece for index, piece in enumerate(pieces)]
+    tokens, first_tokens = decode_pieces(decoder, text_pieces)
+    return tokens, first_tokens, _named(tokenizer, pieces, tokens, first_tokens, special_ids)
+
+
+def _special_ids(tokenizer: Any) -> set[int]:
+    flagged = (at for at, token in tokenizer.added_tokens_decoder.items() if token.special)
+    return {*flagged, *tokenizer.all_special_ids} - {None}
+
+
+def _named(
+    tokenizer: Any,
+    pieces: list[str | None],
+    tokens: Tokens,
+    first_tokens: Tokens,
+    special_ids: set[int],
+) -> dict[str, int]:
+    """Return the tokens that have names. An added one that does not decode as text loses that."""
+    added = [at for at in tokenizer.added_tokens_decoder if at < len(pieces)]
+    # Some classes give added tokens a meaning of their own, such as Whisper's timestamps.
+    misread = set(Comparison(partial(_decode, tokenizer), tokens, first_tokens).misread(added))
+    for token_id in misread:
+        tokens[token_id] = first_tokens[token_id] = None
+    # Any other added token, such as Qwen's <think>, stays text and can be named as well.
+    plain = {at for at in added if tokens[at] == first_tokens[at] == (pieces[at] or "").encode()}
+    named = sorted(special_ids | misread | plain)
+    return {name: at for at in named if at < len(pieces) and (name := pieces[at])}
+
+
+def _decode(tokenizer: Any, ids: list[int]) -> str:
+    # Where mistral_common keeps special tokens, it shows all the others as raw pieces.
+    options = {} if _mistral_engine(tokenizer) is None else {"skip_special_tokens": True}
+    text: str = tokenizer.decode(ids, clean_up_tokenization_spaces=False, **options)
+    return text
+
+
+def _warn_of_cleanup(tokenizer: Any, comparison: Comparison) -> None:
+    if not hasattr(tokenizer, "backend_tokenizer") and comparison.strips_whitespace():
         warnings.warn(
             f"{type(tokenizer).__name__}.decode strips whitespace from the ends of a text; if "
             "the constraint needs it there, decode with Vocabulary.decode",
             stacklevel=2,
         )
-    return _read_pieces(tokenizer, pieces, {"type": "Sequence", "decoders": steps})
-
-
-def _read_mistral_common(tokenizer: Any) -> tuple[Tokens, Tokens, dict[str, int]]:
-    inner = tokenizer.tokenizer.instruct_tokenizer.tokenizer
-    if not hasattr(inner, "id_to_byte_piece"):
-        raise ConstraintError("only its Tekken form declares the bytes of its tokens")
-    special = set(tokenizer.all_special_ids)
-    tokens: Tokens = [
-        None if token_id in special else inner.id_to_byte_piece(token_id)
-        for token_id in range(len(tokenizer))
-    ]
-    return tokens, tokens, {inner.id_to_piece(token_id): token_id for token_id in special}
-
-
-def _read_pieces(
-    tokenizer: Any, pieces: list[str | None], decoder: Config | None
-) -> tuple[Tokens, Tokens, dict[str, int]]:
-    added = tokenizer.added_tokens_decoder
-    special_ids = {token_id for token_id, token in added.items() if token.special}
-    special_ids.update(tokenizer.all_special_ids)
-    special_ids.discard(None)
-    text_pieces = [None if index in special_ids else piece for index, piece in enumerate(pieces)]
-    tokens, first_tokens = decode_pieces(decoder, text_pieces)
-    # Some classes give added tokens a meaning of their own, such as Whisper's timestamps.
-    for token_id in _misread(tokenizer, tokens, first_tokens, list(added)):
-        tokens[token_id] = first_tokens[token_id] = None
-        special_ids.add(token_id)
-    # Any other added token, such as Qwen's <think>, stays text and can be named as well.
-    named = special_ids | {
-        at for at in added if tokens[at] == first_tokens[at] == (pieces[at] or "").encode()
-    }
-    names = {name: token_id for token_id in sorted(named) if (name := pieces[token_id])}
-    return tokens, first_tokens, names
-
-
-def _check_sample(tokenizer: Any, tokens: Tokens, first_tokens: Tokens) -> None:
-    """Catch a class that overrides `decode`, and so ignores the decoder that it declares."""
-    sample = range(0, len(tokens), len(tokens) // _CHECKED_TOKENS + 1)
-    if misread := _misread(tokenizer, tokens, first_tokens, sample):
-        raise ConstraintError(f"its decode method and its decoder disagree on id {misread[0]}")
-
-
-def _misread(tokenizer: Any, tokens: Tokens, first_tokens: Tokens, ids: Sequence[int]) -> list[int]:
-    """Return the ids that decode, between two words, to something other than their bytes."""
-    words = (
-        (token_id, first, token)
-        for token_id, (first, token) in enumerate(zip(first_tokens, tokens, strict=True))
-        if first and token and first.isalnum()
-    )
-    if (word := next(words, None)) is None:
-        return []
-    word_id, opening, closing = word
-
-    def agrees(run: list[int]) -> bool:
-        expected = b"".join([opening, *(tokens[token_id] or b"" for token_id in run), closing])
-        return _decode(tokenizer, [word_id, *run, word_id]) == expected
-
-    whole = [token_id for token_id in ids if _is_whole_text(tokens[token_id])]
-    return [] if agrees(whole) else [token_id for token_id in whole if not agrees([token_id])]
-
-
-def _is_whole_text(token: bytes | None) -> bool:
-    return token is not None and token.decode(errors="ignore").encode() == token
-
-
-def _decode(tokenizer: Any, ids: list[int]) -> bytes:
-    text: str = tokenizer.decode(ids, clean_up_tokenization_spaces=False)
-    return text.encode()
-
-
-def _warn_of_cleanup(tokenizer: Any) -> None:
     model = getattr(getattr(tokenizer, "backend_tokenizer", None), "model", None)
     ignored = type(model).__name__ == "BPE"
     if getattr(tokenizer, "clean_up_tokenization_spaces", False) and not ignored:

@@ -4,11 +4,11 @@ import copy
 import io
 import itertools
 import random
-from importlib.resources import files
 
 import pytest
+from support.decoding import count_agreements
 from tokenizers import Regex, Tokenizer, decoders, models
-from transformers import ByT5Tokenizer, PreTrainedTokenizerFast
+from transformers import PreTrainedTokenizerFast
 
 from fstconstrain import ConstraintError, Vocabulary
 
@@ -23,18 +23,6 @@ def synthetic(decoder, ids=None, kind=PreTrainedTokenizerFast, **options):
     if decoder is not None:
         backend.decoder = decoder
     return kind(tokenizer_object=backend, eos_token="</s>", **options)
-
-
-def count_agreements(tokenizer, runs):
-    """Check each run that a constraint could allow: usable tokens that make valid UTF-8."""
-    vocabulary = Vocabulary.from_tokenizer(tokenizer)
-    count = 0
-    for run in runs:
-        parts = [vocabulary.first_tokens[run[0]], *(vocabulary.tokens[at] for at in run[1:])]
-        if None not in parts and "\ufffd" not in (text := b"".join(parts).decode(errors="replace")):
-            assert tokenizer.decode(list(run)) == text == vocabulary.decode(run), run
-            count += 1
-    return count
 
 
 @pytest.mark.parametrize("name", ["smol", "gpt2", "t5", "bert", "gemma3", "llama3", "mistral"])
@@ -100,7 +88,6 @@ class Timestamped(PreTrainedTokenizerFast):
             "strips",
         ),
         (lambda: synthetic(decoders.Fuse(), kind=Shouting), "disagree"),
-        (ByT5Tokenizer, "Python code"),
         (lambda: "gpt2", "AutoTokenizer.from_pretrained"),
     ],
 )
@@ -168,12 +155,3 @@ def test_sentencepiece(tmp_path):
     letter = tokenizer.convert_tokens_to_ids("a")
     runs = ([*pair, letter] for pair in itertools.product(range(250, 290), repeat=2))
     assert count_agreements(tokenizer, runs) > 1000
-
-
-def test_tekken():
-    resources = files(pytest.importorskip("mistral_common"))
-    from transformers import MistralCommonBackend
-
-    tokenizer = MistralCommonBackend(str(resources / "data" / "tekken_240911.json"))
-    runs = [tokenizer.encode(" naïve 龘 🦜\n", add_special_tokens=False), range(1032, 1127)]
-    assert count_agreements(tokenizer, runs) == 2
