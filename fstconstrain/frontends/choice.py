@@ -1,8 +1,9 @@
 """A choice among literal strings."""
 
 from collections.abc import Iterable
-from enum import Enum
+from enum import Enum, EnumType
 from functools import partial
+from typing import Any
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
@@ -18,13 +19,8 @@ def choice(options: Iterable[str] | type[Enum]) -> Constraint:
     An `Enum` class works too, and `parse` then returns a member. Members are written as their
     values if all of those are strings, and otherwise as their names.
     """
-    members: dict[str, Enum] = {}
-    if isinstance(options, type) and issubclass(options, Enum):
-        by_value = all(isinstance(member.value, str) for member in options)
-        texts = _checked([member.value if by_value else member.name for member in options])
-        members = dict(zip(texts, options, strict=True))
-    else:
-        texts = _checked(options)
+    members = enum_members(options) if isinstance(options, EnumType) else {}
+    texts = checked_options(members or options)
     shown = repr(texts[:_OPTIONS_SHOWN])
     if len(texts) > _OPTIONS_SHOWN:
         shown = f"{shown[:-1]}, ...]"
@@ -36,7 +32,13 @@ def choice(options: Iterable[str] | type[Enum]) -> Constraint:
     )
 
 
-def _checked(options: Iterable[object]) -> list[str]:
+def enum_members(kind: Iterable[Any]) -> dict[str, Enum]:
+    """Return the members of an `Enum` class, by the text that stands for each."""
+    by_value = all(isinstance(member.value, str) for member in kind)
+    return {member.value if by_value else member.name: member for member in kind}
+
+
+def checked_options(options: Iterable[object]) -> list[str]:
     if isinstance(options, str | bytes) or not isinstance(options, Iterable):
         raise ConstraintError(
             f"expected a list of strings, as in choice(['yes', 'no']), not {type(options).__name__}"

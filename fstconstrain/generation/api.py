@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any, Literal
 
 from tqdm.auto import tqdm
@@ -20,6 +21,7 @@ from fstconstrain.generation.arguments import (
 from fstconstrain.generation.attentive import Attention
 from fstconstrain.generation.batch import Batch, Job
 from fstconstrain.generation.output import Output
+from fstconstrain.generation.particles import Particles, Score
 from fstconstrain.generation.prompts import Encoder, listed_prompts, with_rejection
 from fstconstrain.generation.results import Results
 from fstconstrain.generation.settings import Settings
@@ -46,6 +48,8 @@ def generate(
     heal: bool = True,
     heed_stop: bool = True,
     answer_tokens: int | None = None,
+    particles: int | None = None,
+    score: Score | None = None,
     on_error: Literal["raise", "return", "retry"] = "raise",
     **generate_kwargs: Any,
 ) -> Any:
@@ -59,7 +63,8 @@ def generate(
         tokenizer: Its tokenizer, or its processor if prompts hold images or audio.
         prompts: A string, a list of chat messages or a waveform; or a list of those.
         constraint: A constraint or a Python type; or a list, one for each prompt.
-        batch_size: How many prompts run at once: 8, or 1 with a streamer, a draft or media.
+        batch_size: How many prompts run at once: 8, fewer with particles, or 1 with a streamer,
+            a draft or media.
         chat_template: False to use strings as they are, or options for `apply_chat_template`.
         jump_forward: Feed text that the constraint forces in one forward pass.
         details: Return each `Output` in place of its value.
@@ -70,6 +75,11 @@ def generate(
             In the free text of `after`, take a wish to stop as a wish for the marker.
         answer_tokens: The tokens that the free text of `after` leaves for the answer. By default
             about a quarter of the budget; 0 leaves only the fewest that finish it.
+        particles: Sample this many outputs at once, weighted to undo the bias of masking. The
+            value is that of the heaviest text, or with `do_sample` a draw by weight. `details`
+            gives a list of the distinct outputs, each with its `weight`, the heaviest first.
+        score: With `particles`, a function of a text and whether it is finished. It returns False
+            to refuse the text, or the logarithm of a factor for its weight.
         on_error: What an output without a value does. "raise" raises once all are done, with
             `index`, `text` and `results`; "return" puts the error in its place; "retry" first
             shows the model a validator's message, up to twice.
@@ -77,8 +87,10 @@ def generate(
     """
     listed, is_single = listed_prompts(prompts)
     settings = Settings(model, generate_kwargs)
+    settings.check(jump_forward=jump_forward, particles=particles is not None)
+    sampling = _particles(particles, score, details, settings)
     job = Job(
-        settings,
+        settings.for_particles() if sampling else settings,
         text_tokenizer(tokenizer),
         Attention(
             checked_switch("heed_stop", heed_stop) and settings.drafts_are_checked,
@@ -87,8 +99,8 @@ def generate(
         ),
         checked_switch("heal", heal),
         jump_forward,
+        sampling,
     )
-    settings.check(jump_forward=jump_forward)
     _check_on_error(on_error, settings)
     if not listed:
         return []
@@ -98,11 +110,22 @@ def generate(
     outputs = run.outputs(job, listed, compiled)
     if on_error == "retry":
         run.retry(job, listed, compiled, outputs)
-    results = Results(listed, outputs, is_single, details)
+    results = Results(listed, outputs, is_single, details, are_lists=bool(sampling and details))
     if on_error != "return":
         results.raise_errors()
     results.warn(compiled[0].vocabulary, stacklevel=2)
     return results.values
+
+
+def _particles(
+    count: int | None, score: Score | None, details: bool, settings: Settings
+) -> Particles | None:
+    if score is not None and (count is None or not callable(score)):
+        raise ConstraintError("score must be a function of (text, finished), and needs particles=N")
+    if count is None:
+        return None
+    do_sample = bool(settings.get("do_sample"))
+    return Particles(checked_count("particles", count, 1), score, details, do_sample)
 
 
 def _check_on_error(on_error: str, settings: Settings) -> None:
@@ -144,7 +167,8 @@ class _Run:
     ) -> list[list[Output]]:
         encoded = list(map(self._encoder.encode, prompts, (each.constraint for each in compiled)))
         is_streamed = job.settings.get("streamer") is not None
-        size = self._batch_size or (1 if is_streamed else _DEFAULT_BATCH_SIZE)
+        rows = job.particles.count if job.particles else 1
+        size = self._batch_size or (1 if is_streamed else max(1, _DEFAULT_BATCH_SIZE // rows))
         if job.settings.is_speculative or any(prompt.media for prompt in encoded):
             size = 1
         batches = [
@@ -171,13 +195,16 @@ class _Run:
         """Replace each output that a validator refused with the model's next try."""
         job = replace(job, settings=job.settings.updated(num_return_sequences=1))
         for prompt, constraint, group in zip(prompts, compiled, outputs, strict=True):
-            group[:] = [self._retried(job, prompt, constraint, output) for output in group]
+            tries = [self._retried(job, prompt, constraint, output) for output in group]
+            group[:] = chain.from_iterable(tries)
 
     def _retried(
         self, job: Job, prompt: Any, compiled: CompiledConstraint, output: Output
-    ) -> Output:
+    ) -> list[Output]:
         """The error stands if the longer prompt leaves no room in the model's context."""
+        outputs = [output]  # Only particles give several, and then none has an error.
         for _ in range(_RETRIES):
+            output = outputs[0]
             if output.error is None or output._is_cut_short:
                 break
             if (prompt := with_rejection(prompt, output, self._encoder.can_chat)) is None:
@@ -188,5 +215,5 @@ class _Run:
                 break
             if not batch.fits_context:
                 break
-            ((output,),) = batch.run()
-        return output
+            (outputs,) = batch.run()
+        return outputs

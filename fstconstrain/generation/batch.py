@@ -8,10 +8,11 @@ from typing import Any
 from transformers import LogitsProcessorList, StoppingCriteriaList, StopStringCriteria
 
 from fstconstrain.decoding import CompiledConstraint
-from fstconstrain.decoding.healing import take_back
+from fstconstrain.decoding.healing import output_bytes, take_back
 from fstconstrain.generation.attentive import Attention, AttentiveProcessor, Watcher
 from fstconstrain.generation.jump_forward import JumpForward
 from fstconstrain.generation.output import Output
+from fstconstrain.generation.particles import ParticleFilter, Particles
 from fstconstrain.generation.prompts import Encoded, model_inputs, padded_batch
 from fstconstrain.generation.settings import Settings
 from fstconstrain.generation.unhealing import (
@@ -31,6 +32,7 @@ class Job:
     attention: Attention
     heal: bool
     jump_forward: bool
+    particles: Particles | None
 
 
 class Batch:
@@ -63,14 +65,22 @@ class Batch:
         settings, processor = self._job.settings, self.processor
         pad_id = settings.pad_id(processor.vocabulary)
         inputs = model_inputs(self._healed, pad_id, settings.model)
-        outputs = processor.outputs(settings.model.generate(**inputs, **self._options(pad_id)))
+        options = self._options(pad_id)
+        if particles := self._job.particles:
+            options["custom_generate"] = ParticleFilter(processor, particles, self._output_bytes)
+        outputs = processor.outputs(settings.model.generate(**inputs, **options))
         processor.reset()  # Lets go of the batch's states.
+        if particles:
+            return list(options["custom_generate"].weighted(outputs))
         share = len(outputs) // len(self._prompts)
         groups = [outputs[start : start + share] for start in range(0, len(outputs), share)]
         if (settings.get("num_beams") or 1) == 1:
             return groups
         # With fewer valid outputs than beams, transformers returns some that it never finished.
         return [[group[0] if each._is_cut_short else each for each in group] for group in groups]
+
+    def _output_bytes(self, prompt: int, new_ids: list[int]) -> bytes:
+        return output_bytes(self._compiled[prompt], self._taken[prompt], new_ids)
 
     def _take_back(self, is_healing: bool) -> None:
         pairs = zip(self._compiled, self._prompts, strict=True)

@@ -16,8 +16,14 @@ class Results:
     """The outputs of each prompt, in the shape that the caller asked for."""
 
     def __init__(
-        self, prompts: list[Any], outputs: list[list[Output]], is_single: bool, details: bool
+        self,
+        prompts: list[Any],
+        outputs: list[list[Output]],
+        is_single: bool,
+        details: bool,
+        are_lists: bool = False,
     ) -> None:
+        """With `are_lists`, a prompt gives a list even if it has only one output."""
         self._prompts = prompts
         self._outputs = outputs
         self._is_single = is_single
@@ -25,7 +31,7 @@ class Results:
         items = [
             [each if details else each.error or each.value for each in group] for group in outputs
         ]
-        values = [group if len(group) > 1 else group[0] for group in items]
+        values = [group if are_lists or len(group) > 1 else group[0] for group in items]
         self.values = values[0] if is_single else values
 
     def raise_errors(self) -> None:

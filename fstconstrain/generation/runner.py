@@ -3,6 +3,9 @@
 from typing import Any
 
 import torch
+from transformers.generation.utils import ALL_CACHE_NAMES
+
+from fstconstrain.errors import ConstraintError
 
 
 class Runner:
@@ -40,3 +43,27 @@ class Runner:
             self._outputs, self._kwargs, is_encoder_decoder=self._model.config.is_encoder_decoder
         )
         self._outputs = {}
+
+    def repeat(self, prompts: torch.Tensor, count: int) -> None:
+        """Make `count` neighbouring rows of each prompt, which has been read only once."""
+        _, self._kwargs = self._model._expand_inputs_for_generation(
+            expand_size=count,
+            is_encoder_decoder=self._model.config.is_encoder_decoder,
+            input_ids=prompts,
+            **self._kwargs,
+        )
+        self.select(torch.arange(len(prompts)).repeat_interleave(count))
+
+    def select(self, rows: torch.Tensor) -> None:
+        """Let each row go on from another of the same prompt, whose mask and positions it has."""
+        name = next((name for name in ALL_CACHE_NAMES if name in self._kwargs), "")
+        cache, rows = self._kwargs.get(name), rows.to(self._model.device)
+        if hasattr(self._model, "_reorder_cache"):
+            self._kwargs[name] = self._model._reorder_cache(cache, rows)
+        elif cache is not None and hasattr(cache, "reorder_cache"):
+            cache.reorder_cache(rows)
+        else:
+            raise ConstraintError(
+                f"{type(self._model).__name__} has no cache whose rows can be copied; "
+                "drop particles"
+            )

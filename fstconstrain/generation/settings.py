@@ -17,8 +17,8 @@ from fstconstrain.vocabulary import Vocabulary
 DEFAULT_MAX_NEW_TOKENS = 512
 
 _DRAFT_OPTIONS = ("assistant_model", "prompt_lookup_num_tokens", "assistant_early_exit", "use_mtp")
-# What the jump-forward loop lacks, beside drafts and beams.
-_NOT_WITH_JUMPS = ("stop_strings", "token_healing", "cache", "past_key_values", "synced_gpus")
+# What our own loops lack, beside drafts and beams.
+_NOT_IN_OUR_LOOPS = ("stop_strings", "token_healing", "cache", "past_key_values", "synced_gpus")
 # What acts by a token's place in the output, or leaves the model no way to write its prompt again.
 _NOT_WITH_HEALING = (
     "begin_suppress_tokens",
@@ -93,6 +93,13 @@ class Settings:
     def updated(self, **changes: Any) -> Settings:
         return Settings(self.model, {**self._keywords, **changes})
 
+    def for_particles(self) -> Settings:
+        """They are always sampled, without the library's own top-k, in a cache that can grow."""
+        changes = {"do_sample": True, "top_k": self.get("top_k") or 0}
+        if self.get("cache_implementation") not in (None, "offloaded", "quantized"):
+            changes["cache_implementation"] = "dynamic"
+        return self.updated(**changes)
+
     def warn_of_unused(self, vocabulary: Vocabulary) -> None:
         """Warn of each option of this call that `generate` cannot honour."""
         config = self._keywords.get("generation_config")
@@ -112,7 +119,7 @@ class Settings:
         }:
             warnings.warn("eos_token_id is ignored, since vocabulary has its own", stacklevel=3)
 
-    def check(self, *, jump_forward: bool) -> None:
+    def check(self, *, jump_forward: bool, particles: bool = False) -> None:
         """Refuse the ways of generating that would not honour the constraint."""
         if self.get("cache_implementation") == "paged":
             raise ConstraintError(
@@ -128,9 +135,16 @@ class Settings:
             map(self._is_on, ("assistant_tokenizer", "use_mtp"))
         ):
             raise ensemble_error()
-        if not jump_forward:
-            return
-        conflicts = [name for name in (*_DRAFT_OPTIONS, *_NOT_WITH_JUMPS) if self._is_on(name)]
+        if jump_forward:
+            self._check_own_loop("jump_forward", ["particles"] * particles)
+        if particles:
+            conflicts = ["a streamer"] * self._is_on("streamer") + ["a recognizer"] * self.hears
+            if (self.get("num_return_sequences") or 1) > 1:
+                conflicts.append("num_return_sequences, as details=True gives every output")
+            self._check_own_loop("particles", conflicts)
+
+    def _check_own_loop(self, option: str, conflicts: list[str]) -> None:
+        conflicts += [name for name in (*_DRAFT_OPTIONS, *_NOT_IN_OUR_LOOPS) if self._is_on(name)]
         conflicts += [
             name for name in ("num_beams", "guidance_scale") if (self.get(name) or 1) != 1
         ]
@@ -139,7 +153,7 @@ class Settings:
         if getattr(getattr(self.model, "active_peft_config", None), "is_prompt_learning", False):
             conflicts.append("a PEFT adapter that learns a prompt or a prefix")
         if conflicts:
-            raise ConstraintError(f"jump_forward does not work with {conflicts[0]}; drop one")
+            raise ConstraintError(f"{option} does not work with {conflicts[0]}; drop one")
 
     def most_steps(self, prompt_length: int) -> int:
         """Return how many tokens the model's context has room for. The last is never fed back."""

@@ -54,6 +54,7 @@ def stream_with(
     conflicts = [
         each for each in ("num_beams", "num_return_sequences") if (settings.get(each) or 1) > 1
     ]
+    conflicts += ["particles"] * (options.get("particles") is not None)
     conflicts += ["streamer"] * (settings.get("streamer") is not None)
     conflicts += ['on_error="retry"'] * (options.get("on_error") == "retry")
     if conflicts:

@@ -62,7 +62,7 @@ def _check_one_path(prompt_count: int, settings: Settings) -> None:
         name for name in ("num_beams", "num_return_sequences") if (settings.get(name) or 1) > 1
     ]
     conflicts += ["drafting"] * settings.is_speculative
-    conflicts += ["jump_forward"] * bool(settings.get("jump_forward"))
+    conflicts += [name for name in ("jump_forward", "particles") if settings.get(name)]
     if conflicts:
         raise ConstraintError(
             f"trace follows one output a token at a time; turn off {conflicts[0]}"
