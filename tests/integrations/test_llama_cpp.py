@@ -107,8 +107,9 @@ def test_a_forced_ending_gets_a_warning(llm):
 def test_the_context_is_a_budget_too(llm):
     prompt = " word" * (llm.n_ctx() - 11)
     processor = LogitsProcessor(fc.regex(r"( word){1,99} end"), llm)
+    bias = dict.fromkeys(llm.tokenize(b" word", add_bos=False), 100)
     with pytest.warns(fc.BudgetWarning):
-        reply = llm(prompt, logits_processor=processor, temperature=0, max_tokens=None)
+        reply = llm(prompt, logits_processor=processor, logit_bias=bias, max_tokens=None)
     assert reply["choices"][0]["text"].endswith("word end")
     processor = LogitsProcessor(fc.regex(r"( word){40}"), llm)
     with pytest.warns(RuntimeWarning, match="leaves 11 tokens of the context"):

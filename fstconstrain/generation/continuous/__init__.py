@@ -1,0 +1,1 @@
+"""Constraints in transformers' continuous batching, which skips ordinary logits processors."""
