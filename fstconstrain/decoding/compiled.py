@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from fstconstrain.automata import Term, is_regular
 from fstconstrain.composition import Composed, Row, State
 from fstconstrain.decoding.budget import Budget
+from fstconstrain.decoding.canonical import Canonical, lookahead_of
 from fstconstrain.decoding.matcher import Matcher
 from fstconstrain.decoding.picture import token_picture
 from fstconstrain.decoding.prefix import Prefixed
@@ -45,26 +46,30 @@ class CompiledConstraint(Composed):
     def description(self) -> str:
         return repr(self.constraint)
 
-    def matcher(self, *, max_tokens: int | None = None, prefix: bytes = b"") -> Matcher:
+    def matcher(
+        self, *, max_tokens: int | None = None, prefix: bytes = b"", canonical: bool = False
+    ) -> Matcher:
         """Start one output, for a decoding loop of your own.
 
         Args:
             max_tokens: The output is complete within this many tokens, EOS not counted.
             prefix: Bytes that the output must start with, before the constraint's text.
+            canonical: Allow only the tokenizer's own split of each text.
         """
         if not isinstance(prefix, bytes | bytearray):
             raise ConstraintError(f"prefix must be bytes, not {prefix!r:.80}; encode it as UTF-8")
         check_limit("max_states", len(prefix), "the length of the prefix")
-        recipe = partial(self.matcher, max_tokens=max_tokens, prefix=bytes(prefix))
+        recipe = partial(
+            self.matcher, max_tokens=max_tokens, prefix=bytes(prefix), canonical=canonical
+        )
         automaton = Prefixed(self, bytes(prefix)) if prefix else self
         if prefix and not automaton.is_spellable():
             raise ConstraintError(
                 f"this vocabulary cannot spell {prefix!r:.80} and then a text that matches "
                 f"{self.constraint!r}; give a prefix that its tokens can write"
             )
-        if max_tokens is None:
-            return Matcher(automaton, recipe)
-        return Matcher(Budget(automaton, max_tokens, "max_tokens"), recipe)
+        inner = automaton if max_tokens is None else Budget(automaton, max_tokens, "max_tokens")
+        return Matcher(Canonical(inner) if canonical else inner, recipe)
 
     def continuing(self) -> CompiledConstraint:
         """Return the automaton for an output that goes on from a prompt.
@@ -101,12 +106,19 @@ class CompiledConstraint(Composed):
         """The rows that `precompile` found for this constraint and vocabulary, if it has run."""
         return self.lexicon.precompiled.get(self.constraint, ())
 
-    def to_fst(self) -> pynini.Fst:
-        """Compose eagerly in pynini, as the paper's Algorithm 2. Token id t is label t + 1."""
-        from fstconstrain.export.fst import token_acceptor
+    def to_fst(self, *, canonical: bool = False) -> pynini.Fst:
+        """Compose eagerly in pynini, as the paper's Algorithm 2. Token id t is label t + 1.
+
+        With `canonical`, it accepts only the tokenizer's own split of each text.
+        """
+        from fstconstrain.export.fst import canonical_part, token_acceptor
 
         self._check_regular("to_fst")
-        return token_acceptor(self.start.term, self.vocabulary)
+        fst = token_acceptor(self.start.term, self.vocabulary)
+        if not canonical:
+            return fst
+        policy = lookahead_of(self).policy
+        return canonical_part(fst, policy, policy.start(self.vocabulary.start.opens_text))
 
     def draw(self, *, max_states: int = DEFAULT_MAX_STATES) -> Picture:
         """Draw the automaton over tokens, or as much of it as fits."""

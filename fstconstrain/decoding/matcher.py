@@ -9,6 +9,7 @@ from typing import Any, SupportsIndex
 from fstconstrain.composition import Row
 from fstconstrain.composition._rows import fill_rows
 from fstconstrain.composition.lexicon import lexicon_of
+from fstconstrain.decoding.canonical import departures
 from fstconstrain.decoding.forced_tokens import forced_tokens
 from fstconstrain.decoding.protocol import Automaton
 from fstconstrain.errors import ConstraintError, LimitError
@@ -47,6 +48,11 @@ class Matcher:
     def is_finished(self) -> bool:
         """Whether the output has ended, with EOS or with an `error`."""
         return self._error is not None or self._states[-1].finished
+
+    @property
+    def noncanonical(self) -> bool:
+        """Whether `canonical=True` has had to allow a token that is not the tokenizer's own."""
+        return departures(self._states[-1]) > 0
 
     def consume(self, token: SupportsIndex) -> bool:
         """Take one token. Return False, and change nothing, if it is not allowed."""

@@ -4,8 +4,11 @@ The composition is eager and is done by pynini. It uses none of the engine's mas
 serve as their oracle.
 """
 
+from __future__ import annotations
+
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import pynini
 
@@ -16,6 +19,9 @@ from fstconstrain.expression.labels import NUL_BYTE, Label, byte_label, token_la
 from fstconstrain.expression.tokens import ImagePart, Selection, SpecialToken, TokenClass
 from fstconstrain.vocabulary import Detokenizer, Vocabulary
 from fstconstrain.vocabulary.fst import ROOT, detokenizing_fst
+
+if TYPE_CHECKING:
+    from fstconstrain.vocabulary._policy import Place, Policy
 
 _WORK_PER_STATE = 100
 _WORK_PER_ARC = 10
@@ -41,6 +47,34 @@ def token_acceptor(start: Term, vocabulary: Vocabulary) -> pynini.Fst:
         # Only a token that matches two edges makes the composition non-deterministic.
         composed = _determinized(composed, Work("determinizing the eager composition"))
     return composed.arcsort("ilabel")
+
+
+@one_step
+def canonical_part(tokens: pynini.Fst, policy: Policy, start: Place) -> pynini.Fst:
+    """Intersect a deterministic acceptor of tokens with the tokenizer's policy.
+
+    Only the reachable part of the policy is written out, as all of it has an arc for each pair of
+    tokens. The trimming is pynini's, so no lookahead has a part in it.
+    """
+    work = Work("the canonical composition")
+    result = pynini.Fst()
+    one = pynini.Weight.one(result.weight_type())
+    pairs = [(tokens.start(), start)]
+    numbers = {pairs[0]: result.add_state()}
+    result.set_start(0)
+    for source, (state, place) in enumerate(pairs):
+        work.spend(_WORK_PER_STATE + _WORK_PER_ARC * tokens.num_arcs(state))
+        work.check_states(len(pairs))
+        if tokens.final(state) == one and policy.is_final(place):
+            result.set_final(source)
+        for arc in tokens.arcs(state):
+            if (following := policy.step(place, arc.ilabel - token_label(0))) is not None:
+                target = arc.nextstate, following
+                if target not in numbers:
+                    numbers[target] = result.add_state()
+                    pairs.append(target)
+                result.add_arc(source, pynini.Arc(arc.ilabel, arc.ilabel, one, numbers[target]))
+    return result.connect().minimize().arcsort("ilabel")
 
 
 class _Automaton:

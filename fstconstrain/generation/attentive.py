@@ -104,7 +104,7 @@ class AttentiveProcessor(ConstraintLogitsProcessor):
         markers = markers_in(compiled.constraint)
         if not markers:
             return None
-        return Exits(Isolated(self._guide(compiled, taken, budgeted=False)), markers)
+        return Exits(Isolated(self._guide(compiled, taken, is_plain=True)), markers)
 
     def _owners(self, row_count: int) -> list[int]:
         share = row_count // len(self._guides)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.decoding import Automaton, CompiledConstraint
+from fstconstrain.decoding.canonical import departures
 from fstconstrain.decoding.healing import Taken, output_bytes, output_ids
 from fstconstrain.errors import ConstraintError
 
@@ -40,6 +41,8 @@ class Output:
     """The model's own log-probability of the text. Only `generate` records it."""
     overruled: tuple[Overruled, ...] = field(default=(), compare=False)
     """Where the mask went against a confident model. Only `generate` records it."""
+    noncanonical: bool = field(default=False, compare=False)
+    """Whether `canonical=True` had to allow a split that is not the tokenizer's own."""
     _parsed: tuple[Any, ...] = field(default=(), repr=False, compare=False)
     _is_cut_short: bool = field(default=False, repr=False, compare=False)
 
@@ -104,6 +107,9 @@ def read_output(path: Path, compiled: CompiledConstraint, taken: Taken, forced: 
     except Exception as failure:  # A validator may raise anything.
         error = failure
     ids = tuple(output_ids(compiled, taken, path.ids))
+    last = path.states[-1]
+    if path.is_whole:  # It may be the ending that is out of place.
+        last = path.guide.step(last, compiled.vocabulary.eos_token_ids[0]) or last
     return Output(
         text,
         ids,
@@ -111,6 +117,7 @@ def read_output(path: Path, compiled: CompiledConstraint, taken: Taken, forced: 
         forced,
         constraint,
         error,
+        noncanonical=departures(last) > 0,
         _parsed=parsed,
         _is_cut_short=not path.is_whole,
     )

@@ -13,7 +13,7 @@ import torch
 from transformers import LogitsProcessor
 
 from fstconstrain.composition import Composed
-from fstconstrain.decoding import Automaton, Budget
+from fstconstrain.decoding import Automaton, Budget, Canonical
 from fstconstrain.decoding.healing import Healed, Taken
 from fstconstrain.errors import AnswerWarning, ConstraintError
 from fstconstrain.generation import device_ids
@@ -57,12 +57,14 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         max_new_tokens: Every output is complete within this many tokens.
         prompt_length: How many ids of each row are prompt. By default, those of the first call.
         assistant_tokenizer: The tokenizer of a draft model, where that is not `tokenizer`.
+        canonical: Allow only the tokenizer's own split of each text.
     """
 
     _table: tuple[object, EdgeTable | None]
     """The layout of the last scores, and the table for it."""
     _taken: list[Taken] | None = None
     """For each prompt, the tokens that healing took back."""
+    _is_canonical = False
     _is_continuing = False
     _has_warned = False
     _may_omit_prompts = False
@@ -76,6 +78,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         max_new_tokens: int | None = None,
         prompt_length: int | None = None,
         assistant_tokenizer: Any = None,
+        canonical: bool = False,
     ) -> None:
         if max_new_tokens is not None:
             max_new_tokens = checked_count("max_new_tokens", max_new_tokens, 0)
@@ -93,6 +96,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         self.max_new_tokens = self._budget = max_new_tokens
         self._has_encoder = getattr(getattr(model, "config", None), "is_encoder_decoder", False)
         self._prompt_length = prompt_length
+        self._is_canonical = canonical
         self._knows_model = model is not None
         self._model = weakref.ref(model) if isinstance(model, torch.nn.Module) else None
         self._early_copy: device_ids.EarlyCopy | None = None
@@ -207,11 +211,12 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         shared = functools.cache(self._guide)
         return list(map(shared, self._compiled, self._taken or itertools.repeat(())))
 
-    def _guide(self, compiled: Composed, taken: Taken, *, budgeted: bool = True) -> Automaton:
+    def _guide(self, compiled: Composed, taken: Taken, *, is_plain: bool = False) -> Automaton:
         def narrow(composed: Composed) -> Automaton:
-            return (
-                composed if self._budget is None or not budgeted else Budget(composed, self._budget)
-            )
+            if is_plain:
+                return composed
+            inner = composed if self._budget is None else Budget(composed, self._budget)
+            return Canonical(inner) if self._is_canonical else inner
 
         return Healed(compiled, taken, narrow) if taken else narrow(compiled)
 

@@ -37,6 +37,8 @@ class TraceStep:
     allowed_count: int
     budget_narrowed: bool
     """Whether the budget ruled out a token that the constraint alone allows."""
+    noncanonical: bool = False
+    """Whether `canonical=True` had no way on here, and this token departs from the tokenizer's."""
 
     @property
     def overruled(self) -> bool:
@@ -90,6 +92,7 @@ class Trace:
 
 def _figures(step: TraceStep) -> list[str]:
     allowed = f"{step.allowed_count:,}{' (budget)' * step.budget_narrowed}"
+    allowed += " (not canonical)" * step.noncanonical
     return [f"{step.chosen.probability:.1%}", f"{step.removed_probability:.1%}", allowed]
 
 

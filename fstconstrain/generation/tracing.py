@@ -7,6 +7,7 @@ from typing import Any
 
 import torch
 
+from fstconstrain.decoding.canonical import departures
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation._steps import Step
 from fstconstrain.generation.api import generate
@@ -125,4 +126,5 @@ class _Recorder(Watcher):
             removed_probability=min(float(removed), 1.0),
             allowed_count=len(allowed),
             budget_narrowed=step.wider_row is not None,
+            noncanonical=departures(guide.step(step.state, token_id)) > departures(step.state),
         )

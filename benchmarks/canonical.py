@@ -1,0 +1,177 @@
+"""Canonical tokenization: its set-up, its steps, and how many outputs come out canonical.
+
+python benchmarks/canonical.py SCHEMAS TOKENIZER [TOKENIZER ...] [--limit 100] [--walks 3]
+
+SCHEMAS is a folder in MaskBench's format. The oracle is the tokenizer's own `encode`.
+"""
+
+import argparse
+import gc
+import random
+import time
+from pathlib import Path
+
+import numpy as np
+from side_by_side.corpus import read_cases
+from transformers import AutoTokenizer
+
+import fstconstrain as fc
+from fstconstrain.automata import clear_cache
+
+SLACK = 48
+"""A walk's budget is that of a valid instance and this much more. Random walks use it all up."""
+
+
+def megabytes_resident():
+    gc.collect()
+    return int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6
+
+
+def measure_setup(vocabulary):
+    compiled = fc.regex("a").compile(vocabulary)
+    memory, start = megabytes_resident(), time.process_time()
+    compiled.matcher(canonical=True)
+    seconds = time.process_time() - start
+    print(f"  set-up: {seconds:.2f} s, {megabytes_resident() - memory:.0f} MB")
+
+
+def compile_all(cases, vocabulary):
+    """Pair each schema that compiles with those of its valid instances that plain masks allow."""
+    found = []
+    for case in cases:
+        try:
+            compiled = fc.json_schema(case.schema).compile(vocabulary)
+        except fc.ConstraintError:
+            continue
+        valid = [ids for ids, label in zip(case.outputs, case.labels, strict=True) if label]
+        valid = [ids for ids in valid if compiled.matcher().validate(ids) == len(ids)]
+        if valid:
+            found.append((case, compiled, valid))
+    return found
+
+
+def time_matcher(compiled, ids, canonical):
+    bits = np.empty((compiled.vocabulary.size + 31) // 32, np.int32)
+    matcher = compiled.matcher(canonical=canonical)
+    start = time.process_time()
+    for token in ids:
+        matcher.fill_bitmask(bits)
+        matcher.consume(token)
+    return time.process_time() - start
+
+
+def time_processor(compiled, ids, canonical):
+    import torch
+
+    processor = fc.ConstraintLogitsProcessor(compiled, compiled.vocabulary, canonical=canonical)
+    row, scores = torch.tensor([[0, *ids]]), torch.zeros(1, compiled.vocabulary.size)
+    inputs = [row[:, : at + 1] for at in range(len(ids))]
+    start = time.process_time()
+    for input_ids in inputs:
+        processor(input_ids, scores)
+    return time.process_time() - start
+
+
+def measure_steps(schemas):
+    """Each schema is new to the engine, as a server meets it. Parts that they share stay cached."""
+    count = sum(len(valid[0]) for _, _, valid in schemas)
+    for name, timer in ("matcher", time_matcher), ("processor", time_processor):
+        means = []
+        for canonical in False, True:
+            clear_cache()
+            seconds = sum(timer(compiled, valid[0], canonical) for _, compiled, valid in schemas)
+            means.append(1e6 * seconds / count)
+        plain, canonical = means
+        print(
+            f"  {name} step: {plain:.0f} µs, canonical {canonical:.0f} µs, x{canonical / plain:.1f}"
+        )
+
+
+def count_kept(schemas, end):
+    outputs = [(compiled, [*ids, end]) for _, compiled, valid in schemas for ids in valid]
+    outputs = [(each, ids) for each, ids in outputs if each.matcher().validate(ids) == len(ids)]
+    kept = sum(each.matcher(canonical=True).validate(ids) == len(ids) for each, ids in outputs)
+    print(f"  the tokenizer's split of a valid instance is allowed: {kept} of {len(outputs)}")
+
+
+def allowed(matcher, vocabulary):
+    bits = np.empty((vocabulary.size + 31) // 32, np.int32)
+    matcher.fill_bitmask(bits)
+    return np.flatnonzero(np.unpackbits(bits.view(np.uint8), bitorder="little").view(bool))
+
+
+def walk(matcher, vocabulary, generator):
+    """Take any allowed token, each with the same chance."""
+    ids = []
+    while not matcher.is_finished:
+        ids.append(int(generator.choice(allowed(matcher, vocabulary))))
+        matcher.consume(ids[-1])
+    return ids[:-1]
+
+
+def count_walks(schemas, tokenizer, vocabulary, walks):
+    generator = np.random.default_rng(0)
+    total = exact = reported = 0
+    for case, compiled, valid in schemas:
+        for _ in range(walks):
+            try:
+                matcher = compiled.matcher(max_tokens=len(valid[0]) + SLACK, canonical=True)
+            except fc.ConstraintError:
+                continue
+            ids = walk(matcher, vocabulary, generator)
+            text = vocabulary.decode(ids)
+            assert matcher.error or compiled.constraint.matches(text), case.name
+            is_exact = ids == tokenizer.encode(text, add_special_tokens=False)
+            total, exact = total + 1, exact + is_exact
+            reported += matcher.noncanonical and not is_exact
+    print(f"  canonical random walks: {exact} of {total}; of the others, {reported} say so")
+
+
+def every_output(matcher, vocabulary):
+    for token in allowed(matcher, vocabulary).tolist():
+        if token in vocabulary.eos_token_ids:
+            yield []
+        else:
+            matcher.consume(token)
+            yield from ([token, *rest] for rest in every_output(matcher, vocabulary))
+            matcher.rollback(1)
+
+
+def count_choices(cases, tokenizer, vocabulary):
+    """The labels are runs of the instances' text, so they share prefixes and end in mid-word."""
+    generator = random.Random(0)
+    texts = [vocabulary.decode(ids) for case in cases for ids in case.outputs]
+    total = exact = wanted = 0
+    for text in texts[:200]:
+        starts = [generator.randrange(len(text)) for _ in range(5)] * 4
+        labels = {text[at : at + generator.randint(1, 30)].strip() for at in starts} - {""}
+        splits = [tokenizer.encode(label, add_special_tokens=False) for label in labels]
+        matcher = fc.choice(sorted(labels)).compile(vocabulary).matcher(canonical=True)
+        outputs = list(every_output(matcher, vocabulary))
+        total, wanted = total + len(outputs), wanted + len(labels)
+        exact += sum(ids in splits for ids in outputs)
+    print(f"  canonical outputs of choices: {exact} of {total}, for {wanted} labels")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("schemas", type=Path)
+    parser.add_argument("tokenizers", nargs="+")
+    parser.add_argument("--limit", type=int, default=100, help="how many schemas to read")
+    parser.add_argument("--walks", type=int, default=3, help="how many for each schema")
+    arguments = parser.parse_args()
+    for name in arguments.tokenizers:
+        tokenizer = AutoTokenizer.from_pretrained(name)
+        vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
+        print(name)
+        measure_setup(vocabulary)
+        cases = read_cases(arguments.schemas, tokenizer, arguments.limit)
+        schemas = compile_all(cases, vocabulary)
+        count_kept(schemas, tokenizer.eos_token_id)
+        count_choices(cases, tokenizer, vocabulary)
+        measure_steps(schemas)
+        count_walks(schemas, tokenizer, vocabulary, arguments.walks)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+# How many canonical tokens a term's shortest completion takes. That depends on the token before it,
+# which may even merge with its start.
+
+cdef int64_t NEVER = 1 << 30
+# The count recurses once for each token. A longer completion is left to the plain budget.
+cdef Py_ssize_t LONGEST_ENDING = 2000
+cdef int NAMED_TOKEN = 0xFF   # No text holds this byte.
+
+
+@cython.final
+cdef class Ending:
+    cdef Policy policy
+    cdef bytes text
+    cdef int64_t fewest   # the count in any tokens, which the plain budget goes by
+    cdef dict counts
+
+    def __cinit__(self, Policy policy not None, finisher, Term term not None):
+        self.policy, self.counts, self.text = policy, {}, b""
+        length = finisher.paths.length(term)
+        if length is not None and length <= LONGEST_ENDING:
+            symbols = finisher.completion(term)
+            self.text = bytes([each if type(each) is int else NAMED_TOKEN for each in symbols])
+            self.fewest = finisher.counts.exact_length(term) or 0
+        charge(ENTRY_BYTES + len(self.text))
+
+    cdef int64_t count_alone(self) except -1:
+        cdef Spot spot = spot_after(NO_TOKEN)
+        return self.count(0, &spot)
+
+    cdef int64_t count(self, Py_ssize_t offset, const Spot* before) except -1:
+        """Return the count for the text from `offset` on, or `NEVER`."""
+        if offset == len(self.text):
+            return 0 if self.policy.can_end(before) else NEVER
+        cdef Spot spot = before[0]
+        if spot.last >= 0 and not self.policy.clings(&spot, self.text[offset]):
+            spot.last = ANY_TOKEN
+        key = offset, spot_key(&spot)
+        found = self.counts.get(key)
+        if found is None:
+            found = self.counts[key] = self.split(offset, &spot, NULL)
+            charge(ENTRY_BYTES)
+        return found
+
+    cdef object first_token(self, const Spot* spot):
+        cdef int32_t token = -1
+        if self.text:
+            self.split(0, spot, &token)
+        return None if token < 0 else token
+
+    cdef int64_t split(self, Py_ssize_t offset, const Spot* before, int32_t* first) except -1:
+        """A text has at most one canonical split, so the first that is found is it."""
+        cdef Trie trie = self.policy.trie
+        cdef Spot spot = spot_after(NO_TOKEN)
+        cdef int at, node = 0
+        cdef int64_t rest
+        if self.text[offset] == NAMED_TOKEN:
+            rest = self.count(offset + 1, &spot) if self.policy.can_end(before) else NEVER
+            return min(rest + 1, NEVER)
+        for offset in range(offset, len(self.text)):
+            node = trie.child(node, self.text[offset])
+            if node < 0:
+                break
+            for at in range(trie.nodes[node].first_token, trie.nodes[node].end_token):
+                spot = before[0]
+                if self.policy.take(&spot, trie.ids[at]):
+                    rest = self.count(offset + 1, &spot)
+                    if rest < NEVER:
+                        if first != NULL:
+                            first[0] = trie.ids[at]
+                        return rest + 1
+        return NEVER

@@ -1,0 +1,149 @@
+# The depth-first search for canonical tokens that go on from one of a row's tokens.
+
+# In nodes of the trie. Proving that Llama 3 cannot start four digits with "1" takes 2,300.
+cdef int64_t WORK_PER_TOKEN = 5000
+cdef int64_t WORK_PER_ROW = 200_000
+cdef int DEEPEST = 64
+# A wide state is taken to have a way on, once so many tokens have followed the row's own.
+cdef int DEEPEST_IN_WIDE_TEXT = 2
+# Under a budget each node may cost a shortest completion.
+cdef int64_t WORK_PER_DETOUR = 200
+cdef int LONGEST_DETOUR = 3
+cdef int64_t NO_BUDGET = -2
+
+
+@cython.final
+cdef class Search:
+    cdef Lookahead lookahead
+    cdef Policy policy
+    cdef Trie trie
+    cdef object composer
+    cdef tuple texts
+    cdef Term term
+    cdef Spot spot
+    cdef int64_t spare
+    cdef int deepest
+    cdef int64_t work       # what is left for this token
+    cdef int64_t row_work
+
+    cdef int keep_passing(self, TokenList tokens) except -1:
+        cdef Py_ssize_t at, kept = 0
+        for at in range(tokens.count):
+            tokens.ids[kept] = tokens.ids[at]
+            kept += self.passes(tokens.ids[at])
+        tokens.count = kept
+        return 0
+
+    cdef int clear_failing(self, bytes bits, TokenList tokens) except -1:
+        cdef Py_ssize_t at
+        for at in range(0 if tokens is None else tokens.count):
+            if not self.passes(tokens.ids[at]):
+                words_of(bits)[tokens.ids[at] >> 5] &= ~(1U << (tokens.ids[at] & 31))
+        return 0
+
+    cdef bint passes(self, int32_t token) except -1:
+        cdef Spot spot = self.spot
+        cdef Term term
+        if not self.policy.take(&spot, token):
+            return False
+        data = self.texts[token] if self.policy.entries[token].size else None
+        ensure_open(self.term)
+        if self.term.token_first:
+            term = self.composer.advance(self.term, token)
+        else:
+            term = fail if data is None else run(self.term, <bytes>data)
+        if term is fail:
+            return True   # It is in the row, so it is EOS.
+        if self.spare == NO_BUDGET:
+            return self.attempt(term, &spot, DEEPEST, WORK_PER_TOKEN)
+        cdef int detour
+        for detour in range(1, LONGEST_DETOUR + 1):
+            if self.attempt(term, &spot, detour, WORK_PER_DETOUR):
+                return True
+        return False
+
+    cdef bint attempt(self, Term term, const Spot* spot, int deepest, int64_t work) except -1:
+        self.work = work = min(work, self.row_work)
+        self.deepest = deepest
+        cdef bint result = self.goes_on(term, spot, 0)
+        self.row_work -= work - self.work
+        return result
+
+    cdef bint goes_on(self, Term term, const Spot* spot, int depth) except -1:
+        """Tell whether canonical tokens can finish the term, `depth` tokens after the row's."""
+        ensure_open(term)
+        if term.nullable and self.policy.can_end(spot):
+            return True
+        if self.spare != NO_BUDGET:
+            return self.fits(term, spot, depth)
+        if self.policy.is_clear(spot, &term.first):
+            return True
+        if term.token_first and (self.policy.can_end(spot) or takes_any_text(term)):
+            return True
+        if depth >= (DEEPEST_IN_WIDE_TEXT if is_wide(&term.first) else self.deepest):
+            return True
+        return self.walk(0, term, spot, depth)
+
+    cdef bint fits(self, Term term, const Spot* spot, int depth) except -1:
+        cdef int64_t spare = self.spare - depth
+        if spare <= 0:
+            return False
+        cdef Ending ending = self.lookahead.ending(term)
+        if ending.count(0, spot) <= spare:
+            return True
+        # A detour must gain a token on the shortest completion, which it seldom can in wide text.
+        ensure_open(term)
+        if depth >= self.deepest or ending.fewest + is_wide(&term.first) > spare:
+            return False
+        return self.walk(0, term, spot, depth)
+
+    cdef bint walk(self, int parent, Term term, const Spot* before, int depth) except -1:
+        """Try the tokens under a node of the trie, those of its children first.
+
+        Once the work is used up, they pass, unless they would have to fit a budget.
+        """
+        cdef const Node* nodes = self.trie.nodes
+        cdef int node, at
+        cdef Term following
+        cdef Spot spot
+        ensure_open(term)
+        cdef ByteSet first = term.first
+        for node in range(nodes[parent].first_child, nodes[parent].end_child):
+            if not holds(&first, self.trie.edge_bytes[node]):
+                continue
+            if self.work <= 0:
+                return self.spare == NO_BUDGET
+            self.work -= 1
+            ensure_open(term)
+            following = follow(term, self.trie.edge_bytes[node], 0)
+            if following is fail:
+                continue
+            for at in range(nodes[node].first_token, nodes[node].end_token):
+                spot = before[0]
+                if self.policy.take(&spot, self.trie.ids[at]):
+                    if self.goes_on(following, &spot, depth + 1):
+                        return True
+        for node in range(nodes[parent].first_child, nodes[parent].end_child):
+            if holds(&first, self.trie.edge_bytes[node]):
+                ensure_open(term)
+                following = follow(term, self.trie.edge_bytes[node], 0)
+                if following is not fail and self.walk(node, following, before, depth):
+                    return True
+        return False
+
+
+cdef Search new_search(Lookahead lookahead, Term term, object composer, Place place):
+    cdef Search search = Search.__new__(Search)
+    search.lookahead, search.policy, search.trie = lookahead, lookahead.policy, lookahead.policy.trie
+    search.composer, search.texts = composer, (<Trie?>composer.trie).tokens
+    search.term, search.spot = term, place.spot
+    search.spare, search.row_work = NO_BUDGET, WORK_PER_ROW
+    return search
+
+
+cdef bint takes_any_text(Term term) except -1:
+    """Tell whether a class of ordinary tokens can come next, which the trie's walk does not see."""
+    for members in token_edges(term, 0):
+        if not isinstance(members, (SpecialToken, ImagePart)):
+            return True
+    return False

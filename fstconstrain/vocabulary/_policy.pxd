@@ -1,0 +1,96 @@
+cimport cython
+from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+
+from fstconstrain.automata._bytesets cimport ByteSet
+from fstconstrain.vocabulary._merges cimport Merges
+from fstconstrain.vocabulary._trie cimport Trie
+
+
+cdef enum Boundary:   # as in words.py
+    JOIN
+    CUT
+    EITHER
+
+
+cdef enum Role:
+    UNUSED
+    NOT_TEXT
+    ADDED
+    WHOLE_WORD   # BPE does not make it, but a word that is this token stays whole
+    FALLBACK
+    MERGED
+
+
+# What `Spot.last` may be besides a token.
+cdef enum:
+    NO_TOKEN = -1     # a text starts
+    NO_SPACE = -2     # one that the tokenizer puts a space before
+    ANY_TOKEN = -3    # one that does not merge with the next
+
+
+cdef struct Spot:
+    int32_t words     # the state of the pre-tokenizer
+    int32_t last
+    int32_t spelled   # the node for the word so far, if it may yet be one that has to stay whole
+    int32_t added     # the state of the added tokens
+    # A character that is under way: its bits so far, the bytes to come, and what stood before it.
+    int32_t code
+    int32_t missing
+    int32_t boundary
+
+
+cdef struct Entry:
+    const uint8_t* data
+    int32_t added     # where it leads from state 0 of the added tokens
+    int32_t spelled   # its node as the first token of a word
+    uint8_t role
+    uint8_t ending    # its last byte
+    unsigned short size
+
+
+@cython.final
+@cython.no_gc
+cdef class Place:
+    cdef Spot spot
+
+
+@cython.final
+cdef class Policy:
+    cdef readonly Trie trie
+    cdef readonly Py_ssize_t word_count
+    cdef Py_ssize_t size
+    cdef Entry* entries
+    cdef Merges merges
+    cdef object added
+    cdef bint adds_space
+    cdef uint8_t[::1] classes
+    cdef uint64_t[::1] block_classes
+    cdef const int32_t[:, :, ::1] table
+    cdef const uint8_t[::1] may_end
+    cdef uint64_t[:, ::1] live_classes
+    cdef uint64_t[:, :, ::1] settling
+    cdef dict spellings
+    cdef bytearray is_whole
+    cdef dict masks
+    cdef list added_bytes
+
+    cdef int32_t letter(self, const uint8_t* data, int size) noexcept
+    cdef int derive(self, object rules) except -1
+    cdef int summarize(self, object words, bint has_fallback) except -1
+    cdef uint64_t classes_from(self, int32_t code, int missing) noexcept
+    cdef bint read(self, Spot* spot, int boundary, const Entry* entry) noexcept
+    cdef bint take(self, Spot* spot, int32_t token) except -1
+    cdef bint can_end(self, const Spot* spot) noexcept
+    cdef const ByteSet* begun_bytes(self, int32_t added) except NULL
+    cdef bint clings(self, const Spot* spot, int byte) noexcept
+    cdef bint is_clear(self, const Spot* spot, const ByteSet* some) except -1
+    cdef bytes mask(self, int32_t words, int boundary)
+    cdef int keep_allowed(self, const Spot* spot, uint32_t* words) except -1
+
+
+cdef inline Spot spot_after(int32_t last) noexcept:
+    return Spot(0, last, 0, 0, 0, 0, 0)
+
+
+cdef inline bytes spot_key(const Spot* spot):
+    return (<const char*>spot)[: sizeof(Spot)]
