@@ -3,18 +3,20 @@
 import argparse
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import fstconstrain
 from fstconstrain.cli import values
 from fstconstrain.cli.files import read_file, read_pattern
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
+from fstconstrain.frontends.grammar.lexing import Lexer
+from fstconstrain.frontends.grammar.notations import Syntax
 
 # For each kind of constraint, the options that are handed to its constructor.
 _OPTIONS = {
     "schema": ("key_order", "whitespace", "extra_keys", "unsupported"),
-    "grammar": ("syntax", "start", "deterministic"),
+    "grammar": ("syntax", "start", "lexer", "deterministic"),
 }
 
 
@@ -33,7 +35,7 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
         "--grammar",
         metavar="FILE",
         help="a GBNF, Lark or arrow grammar: a file, its text, or the name of a shipped one "
-        "(json, arithmetic, sql, python_expression)",
+        "(json, arithmetic, sql, python, python_expression)",
     )
     add(
         "--choice",
@@ -61,8 +63,9 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("refuse", "drop"),
         help="what to do with a schema keyword that cannot be enforced (refuse)",
     )
-    add("--syntax", choices=("gbnf", "lark", "arrow"), help="the grammar's notation (detected)")
+    add("--syntax", choices=get_args(Syntax), help="the grammar's notation (detected)")
     add("--start", metavar="RULE", help="the grammar's start rule")
+    add("--lexer", choices=get_args(Lexer), help="where a Lark grammar's terminals end (auto)")
     add("--deterministic", action="store_true", help="refuse a grammar that is not LR(1)")
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
+from fstconstrain.automata import FAIL
 from fstconstrain.expression.build import EMPTY, NOTHING
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence, children
 from fstconstrain.frontends.grammar.form import (
@@ -23,7 +24,7 @@ def nullable_nodes(rules: Rules) -> set[Expression]:
 
 def productive_nodes(rules: Rules) -> set[Expression]:
     """Return the rules, and the parts of their bodies, that match some text."""
-    return _nodes_matching(rules, lambda leaf: True)
+    return _nodes_matching(rules, lambda leaf: not (type(leaf) is Opaque and leaf.term is FAIL))
 
 
 def trim(rules: Rules, start: Symbol) -> Rules:
@@ -69,6 +70,17 @@ def _nodes_matching(rules: Rules, leaf_matches: Callable[[Expression], bool]) ->
             if missing[parent] == 0:
                 found.append(parent)
     return set(found)
+
+
+def left_corners(body: Expression, nullable: set[Expression]) -> list[Symbol]:
+    """Return the rules that `body` can enter before it has read anything."""
+    found = [body]
+    for node in found:
+        for child in children(node):
+            found.append(child)
+            if type(node) is Sequence and child not in nullable:
+                break
+    return [node for node in found if type(node) is Symbol]
 
 
 def components(graph: Mapping[Symbol, Iterable[Symbol]]) -> Iterator[list[Symbol]]:

@@ -1,10 +1,11 @@
-"""`grammar`: a text is read, trimmed, tested if asked, rid of left recursion, and linked."""
+"""`grammar`: a text is read, trimmed, tested if asked, lexed, rid of left recursion, and linked."""
 
 import os
 import re
 from collections.abc import Mapping
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import get_args
 
 from fstconstrain.automata import one_step
 from fstconstrain.constraint import Constraint
@@ -14,15 +15,18 @@ from fstconstrain.frontends.grammar.analysis import productive_nodes, trim
 from fstconstrain.frontends.grammar.determinism import check_deterministic
 from fstconstrain.frontends.grammar.form import Rules, Symbol, reachable
 from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
+from fstconstrain.frontends.grammar.lexing import Lexer
 from fstconstrain.frontends.grammar.linking import link
 from fstconstrain.frontends.grammar.notations import Syntax, find_reader
 from fstconstrain.frontends.grammar.source import GrammarError, Source
 from fstconstrain.frontends.text_files import read_text
 from fstconstrain.limits import bounded_recursion
 
+_SHIPPED_FOLDER = Path(__file__).parent / "shipped"
 _SHIPPED = {
     "arithmetic": "arithmetic.gbnf",
     "json": "json.gbnf",
+    "python": "python.lark",
     "python_expression": "python_expression.lark",
     "sql": "sql.lark",
 }
@@ -36,38 +40,52 @@ def grammar(
     deterministic: bool = False,
     start: str | None = None,
     embed: Mapping[str, Constraint] | None = None,
+    lexer: Lexer = "auto",
 ) -> Constraint:
     """Make a constraint of the texts that a context-free grammar derives.
 
     Args:
         text: The grammar, a `Path` to it or its file's bytes; or the name of a shipped one:
-            "json", "arithmetic", "sql" or "python_expression".
-        syntax: The notation. None detects it from the first rule.
+            "json", "arithmetic", "sql", "python" or "python_expression".
+        syntax: The notation, or a peer's dialect of one. None detects it from the text.
         deterministic: Refuse a grammar that is not LR(1) over code points.
         start: The start rule, if not `root` (GBNF), `start` (Lark) or the first (arrow).
         embed: Constraints that the grammar uses by name. One replaces a rule of the same name.
+        lexer: Where a Lark grammar's terminals end. "dynamic", "contextual" and "basic" are Lark's
+            lexers, and with "none" any split into terminals will do. "auto" is "dynamic", or with
+            `_INDENT` "contextual", but lets free text end before the tag that closes it.
 
     Raises:
         GrammarError: With the line and column of what is wrong.
     """
     if start is not None and not isinstance(start, str):
         raise ConstraintError(f"start must be the name of a rule, not {start!r}")
+    if lexer not in get_args(Lexer):
+        raise ConstraintError(f"lexer must be one of {get_args(Lexer)}, not {lexer!r}")
     embedded = _checked_embed({} if embed is None else embed)
     text = read_text(text, "grammar")
     source = _source(text)
     with bounded_recursion():
         expressions = {name: constraint.expression for name, constraint in embedded.items()}
+        if text == "python":
+            expressions.setdefault("F_STRING", _f_string())
         reader = find_reader(syntax, source, _SHIPPED)(source, expressions)
         written, root = reader.read(start)
-        rules = trim(written, root)
-        if not rules:
-            raise _empty_language(written, root, reader.source)
-        if deterministic:
-            check_deterministic(rules, root, reader.source, partial(_link_part, rules))
+        expression = reader.lexed(_usual_lexer(text) if lexer == "auto" else lexer)
+        if expression is None or deterministic:
+            rules = trim(written, root)
+            if not rules:
+                raise _empty_language(written, root, source)
+            if deterministic and reader.is_indented:
+                reason = "deterministic=True cannot test indentation; leave the option out"
+                raise source.error(reason, root.offset)
+            if deterministic:
+                check_deterministic(rules, root, source, partial(_link_part, rules))
+            expression = expression or link(remove_left_recursion(rules, root), root)
         return Constraint(
-            link(remove_left_recursion(rules, root), root),
+            expression,
             description=f"grammar({text[:200]!r})",
-            recipe=partial(grammar, text, syntax=syntax, start=start, embed=embedded),
+            recipe=partial(grammar, text, syntax=syntax, start=start, embed=embedded, lexer=lexer),
         )
 
 
@@ -83,9 +101,21 @@ def _checked_embed(embed: object) -> dict[str, Constraint]:
     return dict(embed)
 
 
+def _usual_lexer(text: str) -> Lexer:
+    if text not in _SHIPPED:
+        return "auto"
+    return "basic" if text == "python" else "none"
+
+
+@cache
+def _f_string() -> Expression:
+    """It is a grammar of its own, since what is inside the quotes is lexed in another way."""
+    return grammar(_SHIPPED_FOLDER / "python_f_string.lark", lexer="none").expression
+
+
 def _source(text: str) -> Source:
     if text in _SHIPPED:
-        return Source((Path(__file__).parent / "shipped" / _SHIPPED[text]).read_text("utf-8"))
+        return Source((_SHIPPED_FOLDER / _SHIPPED[text]).read_text("utf-8"))
     source = Source(text)
     if not text.isascii() and (surrogate := re.search("[\ud800-\udfff]", text)):
         raise source.error("a lone surrogate is not text; remove it", surrogate.start())

@@ -4,7 +4,7 @@ The body of a rule is an expression made of `Literal`, `Chars`, `Sequence`, `Cho
 with two more kinds of leaf that only this package knows: `Symbol` and `Opaque`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 
 from fstconstrain.automata import FAIL, Term, lower
@@ -57,7 +57,7 @@ def symbols_in(body: Expression) -> list[Symbol]:
     return [node for node in nodes_in(body) if type(node) is Symbol]
 
 
-def reachable(rules: Rules, start: Symbol) -> Rules:
+def reachable(rules: Mapping[Symbol, Expression], start: Symbol) -> Rules:
     found = {start: rules[start]}
     pending = [start]
     while pending:
@@ -68,11 +68,15 @@ def reachable(rules: Rules, start: Symbol) -> Rules:
     return found
 
 
-def replace_leaves(body: Expression, replace: Callable[[Expression], Expression]) -> Expression:
-    """Rebuild `body` around new leaves. Parts that were shared stay shared."""
+def replace_leaves(
+    body: Expression, replace: Callable[[Expression], Expression], whole: Container[Expression] = ()
+) -> Expression:
+    """Rebuild `body` around new leaves. Nodes in `whole` count as leaves. Shared parts stay so."""
     done: dict[Expression, Expression] = {}
 
     def visit(node: Expression) -> Expression:
+        if node in whole:
+            return replace(node)
         if node not in done:
             if type(node) is Sequence:
                 done[node] = build.sequence(*map(visit, node.items))

@@ -10,10 +10,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fstconstrain.expression import build, charset
-from fstconstrain.expression.nodes import Expression
+from fstconstrain.expression.nodes import Choice, Expression, Sequence
 from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
-from fstconstrain.frontends.grammar.lark_library import LIBRARY
-from fstconstrain.frontends.grammar.lark_terminals import any_case, join_terminals
+from fstconstrain.frontends.grammar.lark_library import LAZY_FORMS, LIBRARY
+from fstconstrain.frontends.grammar.lark_terminals import any_case, join_terminals, unescaped_regex
+from fstconstrain.frontends.grammar.lexing import Lexer, Lexicon, Notes, Spelling, lex_as_lark
 from fstconstrain.frontends.grammar.reader import COUNTS, HEX_ESCAPE, REGEX, SPECIAL_TOKEN, Reader
 from fstconstrain.frontends.grammar.source import Lexeme, Source
 from fstconstrain.limits import check_limit
@@ -33,6 +34,7 @@ class _Definition:
     """The index of each body's first lexeme. `%extend` adds to them."""
     imported: str | None = None
     """The pattern of a terminal from the library."""
+    priority: int = 0
 
 
 class LarkReader(Reader):
@@ -63,6 +65,8 @@ class LarkReader(Reader):
         self._definitions: dict[str, _Definition] = {}
         self._ignore_bodies: list[int] = []
         self._ignored = build.EMPTY
+        self._declared: set[str] = set()
+        self._notes = Notes()
         self._instances: dict[tuple[Expression, ...], Symbol] = {}
         self._unread: deque[tuple[Symbol, _Definition, list[Expression], int]] = deque()
         # These describe the body that is being read.
@@ -85,13 +89,33 @@ class LarkReader(Reader):
                 self.rules[symbol] = leaf if symbol.terminal else self._then_ignored(leaf)
             elif name in self._definitions and self._definitions[name].parameters:
                 del self.symbols[name]
+            elif name in self._declared and name not in self._definitions:
+                self._read_declared(symbol)
         rules, root = self.finish("start" if start is None else start)
+        self._root = root
+        self._notes.parts = {symbol: body for symbol, body in rules.items() if symbol.terminal}
+        self._notes.priorities = {name: each.priority for name, each in self._definitions.items()}
         join_terminals(rules, self.source)
         if self._ignored is build.EMPTY:
             return rules, root
         whole = Symbol(root.name, root.offset)
         rules[whole] = build.sequence(self._ignored, self._then_ignored(root))
         return rules, whole
+
+    def lexed(self, lexer: Lexer) -> Expression | None:
+        if lexer == "none" and not self.is_indented:
+            return None
+        return lex_as_lark(Lexicon(self.rules, self._root, self._notes), lexer, self.source)
+
+    def _read_declared(self, symbol: Symbol) -> None:
+        if symbol.name not in ("_INDENT", "_DEDENT"):
+            reason = (
+                f"{symbol.name!r} is declared but undefined, and only _INDENT and _DEDENT are "
+                f"built in; give it a meaning with embed={{{symbol.name!r}: ...}}, or define it"
+            )
+            raise self.source.error(reason, symbol.offset)
+        self.rules[symbol], self.is_indented = build.EMPTY, True
+        self._notes.marks.add(symbol)
 
     def symbol(self, lexeme: Lexeme) -> Symbol:
         symbol = super().symbol(lexeme)
@@ -109,8 +133,8 @@ class LarkReader(Reader):
         elif directive == "%import":
             self._import()
         elif directive == "%declare":
-            while self.take("name"):
-                pass  # A declared name still needs a meaning, which only `embed` can give it.
+            while self.peek().kind == "name":
+                self._declared.add(self.expect("name", "a name").text)
         else:
             raise self.source.error(f"{directive[:40]} is not a directive of Lark's", offset)
         self._end_of_statement()
@@ -126,10 +150,9 @@ class LarkReader(Reader):
         parameters = [lexeme.text for lexeme in self._names("}")] if self.take("{") else []
         if len(set(parameters)) < len(parameters):
             raise self.source.error("two parameters of this template share a name", name.offset)
-        if self.take("."):
-            self.expect("number", "a priority")
+        priority = self.expect("number", "a priority").text[:18] if self.take(".") else "0"
         self.expect(":", "':'")
-        definition = _Definition(parameters, [self._skip_body()])
+        definition = _Definition(parameters, [self._skip_body()], priority=int(priority))
         known = self._definitions.get(name.text)
         if not directive:
             self._define(name, definition)
@@ -186,10 +209,11 @@ class LarkReader(Reader):
     def _read_ignored(self) -> None:
         if self._ignore_bodies:
             offset = self.lexemes[self._ignore_bodies[0]].offset
-            one, run = (Symbol("%ignore", offset, terminal=True) for _ in range(2))
-            self._unread.append((one, _Definition([], self._ignore_bodies), [], 0))
-            self.rules[run] = build.repeat(one)
-            self._ignored = run
+            for body in self._ignore_bodies:
+                self._notes.ignored.append(one := Symbol("%ignore", offset, terminal=True))
+                self._unread.append((one, _Definition([], [body]), [], 0))
+            self._ignored = run = Symbol("%ignore", offset, terminal=True)
+            self.rules[run] = build.repeat(build.choice(self._notes.ignored))
 
     def _read_definitions(self) -> None:
         lexemes_read = 0
@@ -200,6 +224,9 @@ class LarkReader(Reader):
             options = []
             if definition.imported:
                 imported = self.regex(f"/{definition.imported}/", symbol.offset)
+                self._notes.spellings[imported] = Spelling(definition.imported, "", False)
+                if lazy := LAZY_FORMS.get(definition.imported):
+                    self._notes.in_part[imported] = Spelling(lazy, "", False)
                 options.append(imported if symbol.terminal else self._then_ignored(imported))
             for first in definition.bodies:
                 self.at = first
@@ -207,6 +234,8 @@ class LarkReader(Reader):
                 self._end_of_statement()
                 lexemes_read += self.at - first + 1
                 check_limit("max_states", lexemes_read // 2, "the grammar, with its templates,")
+            if len(options) > 1 and type(options[0]) is Choice:
+                options[:1] = options[0].options  # Lark sorts them together with the extensions.
             self.rules[symbol] = build.choice(options)
 
     def alternative(self) -> Expression:
@@ -237,13 +266,15 @@ class LarkReader(Reader):
             if self._in_terminal and not value.terminal:
                 reason = f"a terminal cannot hold the rule {value.name!r}; make both rules"
                 raise self.source.error(reason, offset)
-        return value if self._in_terminal else self._then_ignored(value)
+        return value if self._in_terminal else self._then_ignored(value, offset)
 
-    def _then_ignored(self, value: Expression) -> Expression:
+    def _then_ignored(self, value: Expression, offset: int = 0) -> Expression:
         """Put the ignored text after a terminal. Having it on one side keeps it unambiguous."""
         if isinstance(value, Symbol) and not value.terminal:
             return value
-        return build.sequence(value, self._ignored)
+        mention = Sequence((value,) if self._ignored is build.EMPTY else (value, self._ignored))
+        self._notes.mentions[mention] = value, offset
+        return mention
 
     def _value(self, depth: int) -> Expression:
         """Read what a template can take as an argument."""
@@ -287,8 +318,14 @@ class LarkReader(Reader):
         kind, text, offset = lexeme
         if kind == "string":
             string = self._string(lexeme)
-            return any_case(string, offset) if text.endswith("i") else build.literal(string)
-        return self.regex(text, offset)
+            flags = text[text.rindex('"') + 1 :]
+            leaf = any_case(string, offset) if flags else build.literal(string)
+            self._notes.spellings[leaf] = Spelling(string, flags, True)
+        else:
+            leaf = self.regex(text, offset)
+            pattern, _, flags = text[1:].rpartition("/")
+            self._notes.spellings[leaf] = Spelling(unescaped_regex(pattern), flags, False)
+        return leaf
 
     def _range(self, first: Lexeme, last: Lexeme) -> Expression:
         low, high = self._string(first), self._string(last)
@@ -296,7 +333,9 @@ class LarkReader(Reader):
             reason = 'a range runs between two single characters, as in "a".."z"'
             raise self.source.error(reason, first.offset)
         members = charset.from_ranges([self.character_range(low, high, first.offset)])
-        return self.leaves.setdefault(f"{first.text}..{last.text}", build.chars(members))
+        leaf = self.leaves.setdefault(f"{first.text}..{last.text}", build.chars(members))
+        self._notes.spellings[leaf] = Spelling(f"[{re.escape(low)}-{re.escape(high)}]", "", False)
+        return leaf
 
     def _string(self, lexeme: Lexeme) -> str:
         def unescape(match: re.Match[str]) -> str:

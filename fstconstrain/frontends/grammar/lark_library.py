@@ -1,7 +1,7 @@
 """The terminals that a Lark grammar can `%import`, as regexes.
 
-Lark's own `ESCAPED_STRING` and `C_COMMENT` count on its lexer to stop at the first closer. With no
-lexer, these patterns say so themselves.
+Lark's own `ESCAPED_STRING` and `C_COMMENT` count on its lexer to stop at the first closer. These
+patterns say so themselves, which is quicker and holds without a lexer too.
 """
 
 _EXPONENT = r"[eE][+-]?[0-9]+"
@@ -44,3 +44,15 @@ LIBRARY = {
         "WS": r"[ \t\xa0\f\r\n]+",
     },
 }
+
+_UNESCAPED = r".*?(?<!\\)(?:\\\\)*?"
+LAZY_FORMS = {
+    LIBRARY["common"][name]: pattern
+    for name, pattern in {
+        "_STRING_INNER": r".*?",
+        "_STRING_ESC_INNER": _UNESCAPED,
+        "ESCAPED_STRING": f'"{_UNESCAPED}"',
+        "C_COMMENT": r"/\*[\s\S]*?\*/",
+    }.items()
+}
+"""What those come to as part of a longer terminal, which can make them go on past a closer."""

@@ -7,12 +7,29 @@ from fstconstrain.expression import build, charset
 from fstconstrain.expression.nodes import Chars, Choice, Expression, Literal, Repeat, Sequence
 from fstconstrain.frontends.grammar.analysis import components, is_cycle
 from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, nodes_in, opaque, symbols_in
+from fstconstrain.frontends.grammar.reader import HEX_ESCAPE
 from fstconstrain.frontends.grammar.source import Source
 from fstconstrain.frontends.regex import RegexError, translate
 from fstconstrain.limits import check_limit
 
+_ESCAPE = re.compile(rf'\\(?:\\"|{HEX_ESCAPE}|.)', re.DOTALL)
+# Lark drops a backslash before a quote, even one that is itself escaped.
+_REGEX_ESCAPES = {r"\n": "\n", r"\f": "\f", r"\t": "\t", r"\r": "\r", r"\"": '"', r'\\"': r"\""}
 # Finds every lookaround and anchor. A false alarm costs only time.
 _ASSERTION = re.compile(r"\(\?<?[=!]|\\[bBAZz]|\$|(?<!\[)\^|\\\[\^")
+
+
+def unescaped_regex(pattern: str) -> str:
+    """Return the pattern that Lark hands to `re`, once it has read a string's escapes in it."""
+
+    def unescape(match: re.Match[str]) -> str:
+        escape = match[0]
+        if escape[1] in "xuU" and len(escape) > 2:
+            code = int(escape[2:], 16)
+            return chr(code) if code <= charset.MAX_CODE_POINT else escape
+        return _REGEX_ESCAPES.get(escape, escape)
+
+    return _ESCAPE.sub(unescape, pattern)
 
 
 def any_case(text: str, offset: int) -> Expression:

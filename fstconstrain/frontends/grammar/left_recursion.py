@@ -20,7 +20,13 @@ from functools import partial
 from fstconstrain.expression import nodes
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, repeat, sequence
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, children
-from fstconstrain.frontends.grammar.analysis import components, is_cycle, nullable_nodes, trim
+from fstconstrain.frontends.grammar.analysis import (
+    components,
+    is_cycle,
+    left_corners,
+    nullable_nodes,
+    trim,
+)
 from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, opaque, symbols_in
 from fstconstrain.frontends.grammar.nonempty import without_empty_text
 from fstconstrain.limits import check_limit
@@ -33,22 +39,11 @@ Split = dict[Symbol | None, Expression]
 def remove_left_recursion(rules: Rules, start: Symbol) -> Rules:
     """Return trimmed rules for the same language. The given ones must be trimmed too."""
     nullable = nullable_nodes(rules)
-    corners = {symbol: _left_corners(body, nullable) for symbol, body in rules.items()}
+    corners = {symbol: left_corners(body, nullable) for symbol, body in rules.items()}
     groups = [group for group in components(corners) if is_cycle(group, corners)]
     if not groups:
         return rules
     return trim(_Transform(rules, nullable, groups).rules_from(start), start)
-
-
-def _left_corners(body: Expression, nullable: set[Expression]) -> list[Symbol]:
-    """Return the rules that `body` can enter before it has read anything."""
-    found = [body]
-    for node in found:
-        for child in children(node):
-            found.append(child)
-            if type(node) is nodes.Sequence and child not in nullable:
-                break
-    return [node for node in found if type(node) is Symbol]
 
 
 class _Group:

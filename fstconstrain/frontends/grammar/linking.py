@@ -46,54 +46,63 @@ class GrammarRule(Rule):
 
 def link(rules: Rules, start: Symbol) -> Expression:
     """Return the expression for `start`. The rules must be trimmed and not left-recursive."""
-    return _Linker(rules).link(start)
+    return Linker(rules).resolve(start)
 
 
-class _Linker:
+def without_tail_calls(symbol: Symbol, body: Expression) -> Expression | None:
+    """Return a rule's body with its calls to itself as a loop, or None if some are not last."""
+    if symbol not in symbols_in(body):
+        return body
+    again, last = _split_tail_calls(body, symbol)
+    body = sequence(repeat(again), last)
+    return None if symbol in symbols_in(body) else body
+
+
+class Linker:
+    """Links all the rules that it is given."""
+
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
         self._graph = {symbol: symbols_in(body) for symbol, body in rules.items()}
         self._users = Counter(symbol for named in self._graph.values() for symbol in named)
         self._linked: dict[Symbol, Expression] = {}
         self._extents: dict[Expression, _Extent] = {}
-        self._names_tokens = self._counts_tokens = False
-
-    def link(self, start: Symbol) -> Expression:
+        self.names_tokens = self.counts_tokens = False
         calls: dict[Symbol, GrammarRule] = {}
         for component in components(self._graph):
             if len(component) > 1 or not self._inline(component[0]):
                 for symbol in component:
                     self._linked[symbol] = calls[symbol] = GrammarRule(symbol.name)
         for symbol, call in calls.items():
-            call.expression = replace_leaves(self._rules[symbol], self._resolve)
+            call.expression = self.resolve(self._rules[symbol])
         for call in calls.values():
-            call.names_tokens, call.counts_tokens = self._names_tokens, self._counts_tokens
-        return self._linked[start]
+            call.names_tokens, call.counts_tokens = self.names_tokens, self.counts_tokens
+
+    def resolve(self, body: Expression) -> Expression:
+        """Link `body`. A rule that is not among the linker's stays as it is."""
+        return replace_leaves(body, self._resolve)
 
     def _inline(self, symbol: Symbol) -> bool:
         """Inline a rule that no other leads back to, if that pays. Those it names are linked."""
-        body = self._rules[symbol]
         recursive = symbol in self._graph[symbol]
-        if recursive:
-            again, last = _split_tail_calls(body, symbol)
-            body = sequence(repeat(again), last)
-            if symbol in symbols_in(body):
-                return False
+        body = without_tail_calls(symbol, self._rules[symbol]) if recursive else self._rules[symbol]
+        if body is None:
+            return False
         extent = _extent(body, self._extents)
         # A part that holds a call is lowered and stepped anew in each place, so it is never shared.
         most_calls = 0 if recursive or self._users[symbol] > 1 else 1
         if extent.depth > _MAX_DEPTH or extent.length > _MAX_LENGTH or extent.calls > most_calls:
             return False
         self._extents[symbol] = extent
-        self._linked[symbol] = replace_leaves(body, self._resolve)
+        self._linked[symbol] = self.resolve(body)
         return True
 
     def _resolve(self, leaf: Expression) -> Expression:
         if type(leaf) is Symbol:
-            return self._linked[leaf]
+            return self._linked.get(leaf, leaf)
         if type(leaf) is Opaque:
-            self._names_tokens |= leaf.term.names_tokens
-            self._counts_tokens |= leaf.term.counts_tokens
+            self.names_tokens |= leaf.term.names_tokens
+            self.counts_tokens |= leaf.term.counts_tokens
             return leaf.expression
         return leaf
 

@@ -7,11 +7,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
-from fstconstrain.automata import Work
+from fstconstrain.automata import Work, lower
+from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.nodes import Expression, Token
 from fstconstrain.expression.tokens import SpecialToken
-from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
+from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, opaque
+from fstconstrain.frontends.grammar.lexing import Lexer
 from fstconstrain.frontends.grammar.source import GrammarError, Lexeme, Source
 from fstconstrain.frontends.regex import RegexError, translate
 from fstconstrain.limits import Limits, exceeded, get_limits
@@ -35,6 +37,8 @@ class Reader(ABC):
 
     SYNTAX: ClassVar[re.Pattern[str]]
     ENDS_ALTERNATIVE: ClassVar[frozenset[str]]
+    is_indented = False
+    """Whether the rules have blocks, and so mean nothing until they are `lexed`."""
 
     def __init__(self, source: Source, embedded: Mapping[str, Expression]) -> None:
         self.source = source
@@ -59,6 +63,12 @@ class Reader(ABC):
     @abstractmethod
     def make_leaf(self, lexeme: Lexeme) -> Expression:
         """Return what a literal of any kind stands for."""
+
+    def lexed(self, lexer: Lexer) -> Expression | None:
+        """After `read`, return the language under a lexer, or None if it is that of the rules."""
+        if lexer not in ("auto", "none"):
+            raise ConstraintError(f"lexer={lexer!r} is for grammars in Lark's own notation")
+        return None
 
     def peek(self) -> Lexeme:
         return self.lexemes[self.at]
@@ -167,7 +177,8 @@ class Reader(ABC):
             position = offset + 1 + error.position
             raise self.source.error(f"in this regex, {error.reason}", position) from None
         ending = "\n" if "x" in flags else ""  # A verbose pattern may end in a comment.
-        return opaque(expression, offset, f"(?{flags}:{pattern}{ending})")
+        # One that matches nothing alone is kept, since a lookaround may see more in a terminal.
+        return Opaque(expression, lower(expression), offset, f"(?{flags}:{pattern}{ending})")
 
     def hex_character(self, escape: str, offset: int) -> str:
         """Decode a backslash and a `HEX_ESCAPE`."""

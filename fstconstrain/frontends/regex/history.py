@@ -24,10 +24,11 @@ class Lookbehinds:
 
     def __init__(self, assertions: Iterable[Behind]) -> None:
         self._children: list[dict[CharSet, int]] = [{}]
-        self._reach = 0
+        self.reach = 0
         self._goals = {behind: set(map(self._add, behind.trails)) for behind in assertions}
         # In a split, each set can cut every part that the others left.
         sets = {members for children in self._children for members in children}
+        self.sets = sets - {TEXT_START}
         check_limit("max_states", len(sets) ** 2, "the number of cases that lookbehinds tell apart")
         self._splits: dict[tuple[CharSet, History], list[tuple[CharSet, History]]] = {}
         self.start = FORGOTTEN.union(self._awaited(FORGOTTEN).get(TEXT_START, ()))
@@ -36,8 +37,8 @@ class Lookbehinds:
         return history.isdisjoint(self._goals[assertion]) == assertion.negated
 
     def after(self, text: str, history: History) -> History:
-        if len(text) > self._reach:
-            text, history = text[len(text) - self._reach :], FORGOTTEN
+        if len(text) > self.reach:
+            text, history = text[len(text) - self.reach :], FORGOTTEN
         for code in map(ord, text):
             [(_, history)] = self.split(((code, code),), history)
         return history
@@ -80,5 +81,5 @@ class Lookbehinds:
             node = self._children[node].setdefault(members, len(self._children))
             if node == len(self._children):
                 self._children.append({})
-        self._reach = max(self._reach, len(trail))
+        self.reach = max(self.reach, len(trail))
         return node

@@ -50,8 +50,6 @@ ERRORS = [
     ('root ::= "\ud800"', 1, 11, "surrogate"),
     ("S -> T\nT -> /(a)\\1/", 2, 10, "in this regex"),
     ("start: /a/l", 1, 11, "locale"),
-    ("root ::= <[42]>", 1, 10, "token ids"),
-    ("root ::= !<think>", 1, 10, "negated"),
     ('start: A\nA: "a" A?', 2, 1, "is recursive"),
     ('start: A\nA: b\nb: "b"', 2, 4, "cannot hold the rule 'b'"),
     ('start: t{"a", "b"}\nt{x}: x', 1, 8, "takes 1 template argument(s), not 2"),
