@@ -29,9 +29,11 @@ from fstconstrain.vocabulary import ImageTokens, Vocabulary
 
 if TYPE_CHECKING:
     from fstconstrain.generation import (
+        Classification,
         ConstraintLogitsProcessor,
         Output,
         Trace,
+        classify,
         generate,
         stream,
         trace,
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AnswerWarning",
     "BudgetWarning",
+    "Classification",
     "CompiledConstraint",
     "Constraint",
     "ConstraintError",
@@ -62,6 +65,7 @@ __all__ = [
     "after",
     "apply_bitmask",
     "choice",
+    "classify",
     "fill_bitmasks",
     "from_fst",
     "from_openai",

@@ -46,10 +46,10 @@ def listed_prompts(prompts: Any) -> tuple[list[Any], bool]:
             f"not {type(prompts).__name__}"
         )
     listed = list(prompts)
-    if _is_chat(listed):
+    if is_chat(listed):
         return [listed], True
     for index, prompt in enumerate(listed):
-        if not (isinstance(prompt, str) or _is_chat(prompt) or media.is_recording(prompt)):
+        if not (isinstance(prompt, str) or is_chat(prompt) or media.is_recording(prompt)):
             raise ConstraintError(
                 f"prompts[{index}] is {prompt!r:.80}; give a string, or a list of chat messages "
                 "such as {'role': 'user', 'content': '...'}"
@@ -57,7 +57,7 @@ def listed_prompts(prompts: Any) -> tuple[list[Any], bool]:
     return listed, False
 
 
-def _is_chat(prompt: Any) -> bool:
+def is_chat(prompt: Any) -> bool:
     return (
         isinstance(prompt, list | tuple)
         and len(prompt) > 0
