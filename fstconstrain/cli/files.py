@@ -38,17 +38,8 @@ def read_pattern(name: str) -> str:
 def read_prompts(name: str) -> list[tuple[Any, Any]]:
     """Return each line of a JSONL file as it stands, with the prompt that it holds."""
     entries = []
-    for number, line in enumerate(read_lines(name, "prompts"), 1):
-        if not line.strip():
-            continue
-        try:
-            entry = json.loads(line)
-            json.dumps(entry, ensure_ascii=False).encode()  # Tokenizers refuse lone surrogates.
-        except (ValueError, RecursionError) as error:
-            reason = getattr(error, "msg", None) or getattr(error, "reason", error)
-            raise ConstraintError(
-                f"{name}, line {number}: not valid JSON ({reason}); write one value on each line"
-            ) from None
+    for number, line in _filled_lines(name, "prompts"):
+        entry = _json_line(name, number, line)
         prompt = entry.get("prompt", entry.get("messages")) if isinstance(entry, dict) else entry
         if not (isinstance(prompt, str) or _is_chat(prompt)):
             raise ConstraintError(
@@ -56,9 +47,47 @@ def read_prompts(name: str) -> list[tuple[Any, Any]]:
                 '{"messages": [{"role": "user", "content": "..."}]}'
             )
         entries.append((entry, prompt))
-    if not entries:
-        raise ConstraintError(f"{name} holds no prompts")
     return entries
+
+
+def read_texts(name: str) -> list[tuple[Any, str]]:
+    """Like `read_prompts`. Lines are plain texts, unless the name or the first line says JSON."""
+    lines = _filled_lines(name, "texts")
+    if not (name.lower().endswith((".json", ".jsonl")) or re.match(r'\s*\{\s*"', lines[0][1])):
+        return [(line.strip(), line.strip()) for _, line in lines]
+    entries = []
+    for number, line in lines:
+        entry = _json_line(name, number, line)
+        text = entry.get("text") if isinstance(entry, dict) else entry
+        if not isinstance(text, str):
+            raise ConstraintError(f'{name}, line {number}: expected a string or {{"text": "..."}}')
+        entries.append((entry, text))
+    return entries
+
+
+def check_output(name: str | None) -> None:
+    """Catch a mistyped path before the model runs, and without touching an earlier file."""
+    if name is not None and (Path(name).is_dir() or not Path(name).parent.is_dir()):
+        raise ConstraintError(f"cannot write {Path(name)}; name a file in a folder that exists")
+
+
+def _filled_lines(name: str, what: str) -> list[tuple[int, str]]:
+    lines = [(at, line) for at, line in enumerate(read_lines(name, what), 1) if line.strip()]
+    if not lines:
+        raise ConstraintError(f"{name} holds no {what}")
+    return lines
+
+
+def _json_line(name: str, number: int, line: str) -> Any:
+    try:
+        entry = json.loads(line)
+        json.dumps(entry, ensure_ascii=False).encode()  # Tokenizers refuse lone surrogates.
+    except (ValueError, RecursionError) as error:
+        reason = getattr(error, "msg", None) or getattr(error, "reason", error)
+        raise ConstraintError(
+            f"{name}, line {number}: not valid JSON ({reason}); write one value on each line"
+        ) from None
+    return entry
 
 
 def _is_chat(prompt: Any) -> bool:

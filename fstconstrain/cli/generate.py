@@ -12,13 +12,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import fstconstrain
 from fstconstrain.cli import values
 from fstconstrain.cli.constraints import add_constraint_arguments, constraint_from
-from fstconstrain.cli.files import read_prompts
+from fstconstrain.cli.files import check_output, read_prompts
 from fstconstrain.cli.models import add_model_arguments, load_model, load_tokenizer
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import AnswerWarning, ConstraintError
@@ -30,7 +29,6 @@ EXAMPLES = r"""examples:
   fstconstrain generate --schema person.json --prompts prompts.jsonl --output people.jsonl
 """
 
-_DEFAULT_MODEL = "HuggingFaceTB/SmolLM2-135M-Instruct"
 _FORMAT_VERSION = 1
 
 
@@ -40,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = prompts.add_mutually_exclusive_group(required=True).add_argument
     add("--prompt", metavar="TEXT", type=values.text, help="one prompt")
     add("--prompts", metavar="FILE", help="a JSONL file of prompts, or - for standard input")
-    add_model_arguments(parser, _DEFAULT_MODEL)
+    add_model_arguments(parser)
 
     add = parser.add_argument_group("generation").add_argument
     add(
@@ -66,8 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
                 "--stream prints the text of one --prompt; drop --prompts and --output"
             )
         return _stream(arguments, constraint)
-    if arguments.output is not None:
-        _check_output(Path(arguments.output))
+    check_output(arguments.output)
     outputs = _outputs(arguments, constraint, [prompt for _, prompt in entries])
     with ExitStack() as stack:
         file = sys.stdout
@@ -79,12 +76,6 @@ def run(arguments: argparse.Namespace) -> int:
                 raise output.error
             print(output.text if is_single else _line(entry, output), file=file, flush=True)
     return 0
-
-
-def _check_output(path: Path) -> None:
-    """Catch a mistyped path before the model runs, and without touching an earlier file."""
-    if path.is_dir() or not path.parent.is_dir():
-        raise ConstraintError(f"cannot write {path}; name a file in a folder that exists")
 
 
 def _options(arguments: argparse.Namespace) -> dict[str, Any]:

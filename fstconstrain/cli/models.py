@@ -12,7 +12,12 @@ from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary import Vocabulary
 
 
-def add_model_arguments(parser: argparse.ArgumentParser, default_model: str) -> None:
+def add_model_arguments(
+    parser: argparse.ArgumentParser,
+    default_model: str = "HuggingFaceTB/SmolLM2-135M-Instruct",
+    *,
+    has_budget: bool = True,
+) -> None:
     add = parser.add_argument_group("the model").add_argument
     add(
         "--model",
@@ -27,13 +32,14 @@ def add_model_arguments(parser: argparse.ArgumentParser, default_model: str) -> 
         default="auto",
         help="auto is float32 on a CPU, and the checkpoint's type elsewhere",
     )
-    add(
-        "--max-new-tokens",
-        metavar="N",
-        type=values.count,
-        default=512,
-        help="the budget, within which every constrained output is complete (%(default)s)",
-    )
+    if has_budget:
+        add(
+            "--max-new-tokens",
+            metavar="N",
+            type=values.count,
+            default=512,
+            help="the budget, within which every constrained output is complete (%(default)s)",
+        )
     add(
         "--batch-size",
         metavar="N",

@@ -9,12 +9,12 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from fstconstrain.cli import check, draw, generate, gpqa, values
+from fstconstrain.cli import check, classify, draw, generate, gpqa, values
 from fstconstrain.drawing.labels import printable
 from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.limits import set_limits
 
-_COMMANDS = {"generate": generate, "check": check, "draw": draw, "gpqa": gpqa}
+_COMMANDS = {"generate": generate, "classify": classify, "check": check, "draw": draw, "gpqa": gpqa}
 _ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 _SET_LIMITS_CALL = re.compile(r"fstconstrain\.set_limits\((\w+)=\.\.\.\)")
 _TEXT_OPTIONS = ("--regex", "--text", "--prompt")

@@ -8,7 +8,7 @@ import torch
 import transformers
 
 import fstconstrain as fc
-from fstconstrain.generation.classification import passes
+from fstconstrain.generation.classification import labels, passes
 from fstconstrain.generation.classification.tree import takes_trees
 
 SIZES = {"hidden_size": 16, "num_hidden_layers": 2, "initializer_range": 0.5}
@@ -32,7 +32,7 @@ CASES = {
     "card arrival": ["card arrival", "Card arrival", "Card Arrival"],
     "US": ["US"],
     "us": ["us"],
-    "été_2": ["été_2", "Été_2"],
+    "été_2": ["été_2"],
 }
 REVIEWS = {
     "I loved every minute of it.": "positive",
@@ -100,9 +100,8 @@ def test_calibration_and_the_end_of_the_prompt(tokenizer, endings):
 
     def run(ending, **options):
         prompt = "{text}" + ending
-        labels = list(CASES)
         return fc.classify(
-            model, tokenizer, TEXTS, labels, prompt=prompt, chat_template=False, **options
+            model, tokenizer, TEXTS, list(CASES), prompt=prompt, chat_template=False, **options
         )
 
     own, empty = (
@@ -112,8 +111,17 @@ def test_calibration_and_the_end_of_the_prompt(tokenizer, endings):
     assert_same(run(": ")[0], own - empty)
     raw = torch.stack(list(map(logarithms, run(":", calibrate=False))))
     assert_same(run(":", calibrate="batch")[0], raw[0] - raw.exp().mean(dim=0).log())
-    on_a_new_line = brute_force(model, tokenizer, f"{TEXTS[0]}\n", CASES, endings, [""])
-    assert_same(run("\n", calibrate=False)[0], on_a_new_line)
+
+
+@pytest.mark.parametrize(("ending", "space"), [(":", " "), ("\n", ""), (' "', "")])
+def test_many_labels_get_only_the_most_usual_spellings(
+    ending, space, tiny_model, tokenizer, endings, monkeypatch
+):
+    monkeypatch.setattr(labels, "_MOST_NODES", 1)
+    options = {"prompt": "{text}" + ending, "chat_template": False, "calibrate": False}
+    result = fc.classify(tiny_model, tokenizer, "x", list(CASES), **options)
+    cases = {label: texts[:2] for label, texts in CASES.items()}
+    assert_same(result, brute_force(tiny_model, tokenizer, f"x{ending}", cases, endings, [space]))
 
 
 @pytest.mark.parametrize("family", ["llama", "gemma3_text"])
@@ -131,7 +139,7 @@ def test_a_label_does_not_count_the_labels_that_go_on_from_it(tiny_model, tokeni
     result = fc.classify(tiny_model, tokenizer, "x", ["1", "1.5"], **options)
     others = [at for at in endings if tokenizer.decode([at]) != "."]
     expected = [
-        brute_force(tiny_model, tokenizer, "x\n", {text: [text]}, ends, [""])
+        brute_force(tiny_model, tokenizer, "x\n", {text: [text]}, ends)
         for text, ends in [("1", others), ("1.5", endings)]
     ]
     assert_same(result, torch.cat(expected))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -22,6 +23,7 @@ from fstconstrain.generation.settings import Settings
 from fstconstrain.vocabulary import Vocabulary
 
 _EMPTY_INPUT = "N/A"
+_WANTS_A_SPACE = re.compile(rb"[\w.,:;!?=>)-]")
 _SECONDS_BEFORE_PROGRESS_BAR = 3
 
 
@@ -126,10 +128,9 @@ class _Asker:
             spellings = self._spellings(vocabulary.start, ("",))
         else:
             # The model expects a last space to be part of the label's first token.
-            while len(ids) > 1 and not self._text_of(ids[-1]).strip(b" "):
+            while len(ids) > 1 and set(self._text_of(ids[-1])) == set(b" "):
                 ids.pop()
-            spaces = ("",) if self._text_of(ids[-1])[-1:].isspace() else ("", " ")
-            spellings = self._spellings(vocabulary.mid_text, spaces)
+            spellings = self._spellings(vocabulary.mid_text, self._spaces_after(ids[-1]))
         if max(len(each.ids) for each in spellings) >= self._settings.most_steps(len(ids)):
             raise ConstraintError(
                 f"{name} makes {len(ids):,} tokens, which leaves no room for a label in the "
@@ -149,6 +150,13 @@ class _Asker:
                 by_label[spelling.label].append(next(found))
             yield torch.stack([torch.tensor(at).double().logsumexp(dim=0) for at in by_label])
 
+    def _spaces_after(self, token: int) -> tuple[str, str]:
+        """Return what may come between a prompt's last token and a label, the usual one first."""
+        if text := self._text_of(token):
+            is_spaced = _WANTS_A_SPACE.match(text[-1:]) is not None
+        else:
+            is_spaced = self._vocabulary.start.opens_text
+        return (" ", "") if is_spaced else ("", " ")
+
     def _text_of(self, token: int) -> bytes:
-        """A token that is not text reads as one that is no space."""
-        return (self._vocabulary.tokens[token] if token < self._vocabulary.size else None) or b"?"
+        return (self._vocabulary.tokens[token] if token < self._vocabulary.size else None) or b""

@@ -2,9 +2,10 @@
 
 import re
 import string
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from enum import Enum, EnumType
+from itertools import product
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from fstconstrain.decoding.forced_tokens import split
@@ -15,6 +16,9 @@ from fstconstrain.vocabulary import Detokenizer, Vocabulary
 Ids = tuple[int, ...]
 
 _ENDS_A_LABEL = re.compile(r"""[ \t]*[\r\n]|[.,;!"`*)\]}]|。|，""".encode())
+# Rarer spellings are counted only while the trie stays this small, since each node costs a token.
+_MOST_NODES = 512
+_CASES_ALWAYS_COUNTED = 2
 
 
 class Spelling(NamedTuple):
@@ -46,36 +50,53 @@ def read_labels(labels: Any) -> dict[str, Any]:
 def spellings_of(
     labels: Sequence[str], vocabulary: Vocabulary, start: Detokenizer, spaces: Sequence[str]
 ) -> list[Spelling]:
-    """Return the tokenizer's split of each usual case of each label, after each of `spaces`.
+    """Return the tokenizer's split of each case of each label, after each of `spaces`.
 
-    They are sorted, so that neighbours share their first tokens.
+    The first space is the usual one. The result is sorted, so neighbours share their first tokens.
     """
     owners: dict[Ids, int] = {}
-    for text, label in _cases(labels).items():
-        for data in (f"{space}{text}".encode() for space in spaces):
-            if ids := tuple(split(data, vocabulary, start, ())):
-                owners[ids] = label
+    for rank, (space, texts) in enumerate(product(spaces, _cases(labels))):
+        splits = {text: split(f"{space}{text}".encode(), vocabulary, start, ()) for text in texts}
+        more = owners | {tuple(ids): texts[text] for text, ids in splits.items() if ids}
+        if rank >= _CASES_ALWAYS_COUNTED and len(_following(more)) > _MOST_NODES:
+            break
+        owners = more
     if missing := set(range(len(labels))).difference(owners.values()):
         raise ConstraintError(
             f"this tokenizer cannot write the label {labels[min(missing)]!r}; "
             "spell it with characters that the model knows"
         )
-    following: dict[Ids, set[int]] = defaultdict(set)
-    for ids in owners:
-        for length in range(1, len(ids)):
-            following[ids[:length]].add(ids[length])
+    following = _following(owners)
     return [Spelling(ids, owners[ids], tuple(following[ids])) for ids in sorted(owners)]
 
 
-def _cases(labels: Sequence[str]) -> dict[str, int]:
-    """A text that several labels could have counts only for the one that is written just so."""
-    claims: dict[str, set[int]] = defaultdict(set)
-    for index, label in enumerate(labels):
-        cases = [label.lower(), label.capitalize(), string.capwords(label, " ")]
-        for case in cases + [label.upper()] * label.isalpha():
-            claims[case].add(index)
-    alone = {case: min(owners) for case, owners in claims.items() if len(owners) == 1}
-    return alone | {label: index for index, label in enumerate(labels)}
+def _following(spellings: Iterable[Ids]) -> dict[Ids, set[int]]:
+    """Return the trie of some spellings, as the tokens that follow each node."""
+    following: dict[Ids, set[int]] = defaultdict(set)
+    for ids in spellings:
+        for length in range(1, len(ids) + 1):
+            following[ids[:length]].update(ids[length : length + 1])
+    return following
+
+
+def _cases(labels: Sequence[str]) -> list[dict[str, int]]:
+    """Return the labels' numbers by their texts in each case, the most usual case first.
+
+    A text that several labels could have counts only for the one that is written just so.
+    """
+    by_label = list(map(_in_each_case, labels))
+    claims = Counter(text for texts in by_label for text in set(texts))
+    return [
+        {text: at for at, text in enumerate(texts) if claims[text] == 1 or text == labels[at]}
+        for texts in zip(*by_label, strict=True)
+    ]
+
+
+def _in_each_case(label: str) -> list[str]:
+    if "_" in label:  # A name from a program gets no capitals.
+        return [label, label, label.lower(), label, label]
+    upper = label.upper() if label.isalpha() else label
+    return [label, label.capitalize(), label.lower(), string.capwords(label, " "), upper]
 
 
 def ending_tokens(vocabulary: Vocabulary) -> list[int]:
