@@ -48,6 +48,7 @@ def generate(
     heal: bool = True,
     heed_stop: bool = True,
     answer_tokens: int | None = None,
+    canonical: bool = False,
     particles: int | None = None,
     score: Score | None = None,
     on_error: Literal["raise", "return", "retry"] = "raise",
@@ -75,6 +76,7 @@ def generate(
             In the free text of `after`, take a wish to stop as a wish for the marker.
         answer_tokens: The tokens that the free text of `after` leaves for the answer. By default
             about a quarter of the budget; 0 leaves only the fewest that finish it.
+        canonical: Allow only the tokenizer's own split of each text.
         particles: Sample this many outputs at once, weighted to undo the bias of masking. The
             value is that of the heaviest text, or with `do_sample` a draw by weight. `details`
             gives a list of the distinct outputs, each with its `weight`, the heaviest first.
@@ -98,6 +100,7 @@ def generate(
             settings.is_speculative,
         ),
         checked_switch("heal", heal),
+        checked_switch("canonical", canonical),
         jump_forward,
         sampling,
     )

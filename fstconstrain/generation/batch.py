@@ -31,6 +31,7 @@ class Job:
     tokenizer: Any
     attention: Attention
     heal: bool
+    canonical: bool
     jump_forward: bool
     particles: Particles | None
 
@@ -57,6 +58,7 @@ class Batch:
             job.attention,
             model=settings.model,
             max_new_tokens=self._budget,
+            canonical=job.canonical,
             assistant_tokenizer=settings.get("assistant_tokenizer"),
         )
 
