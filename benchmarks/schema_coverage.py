@@ -4,17 +4,19 @@
     python benchmarks/schema_coverage.py suite FOLDER --tokenizer NAME --key-order any
     python benchmarks/schema_coverage.py walks FOLDER --tokenizer NAME
 
-`maskbench` and `walks` take MaskBench's data folder. `suite` takes one draft's folder of the
-JSON Schema Test Suite. The exit status is 1 if anything invalid got through, or anything crashed.
+`maskbench` and `walks` take MaskBench's data folder. `suite` takes the JSON Schema Test Suite's,
+which holds `tests` and `remotes`, or one draft's folder and `--remotes`. The exit status is 1 if
+anything invalid got through, or anything crashed.
 """
 
 import argparse
 import json
 import sys
 import time
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from schema_oracle import Walker, is_accepted, output_faults
 from transformers import AutoTokenizer
@@ -26,6 +28,8 @@ DRAFT_URIS = {
     "draft4": "http://json-schema.org/draft-04/schema#",
     "draft6": "http://json-schema.org/draft-06/schema#",
     "draft7": "http://json-schema.org/draft-07/schema#",
+    "draft2019-09": "https://json-schema.org/draft/2019-09/schema",
+    "draft2020-12": "https://json-schema.org/draft/2020-12/schema",
 }
 
 
@@ -33,26 +37,44 @@ class Case(NamedTuple):
     name: str
     schema: dict | bool
     tests: list[dict]
-    counted: bool = True
-    """Whether the case counts toward the share that is right. All count toward soundness."""
+    part: str = "all"
+    """The part of the corpus that it is counted in."""
+    options: Mapping[str, Any] = {}
+    is_required: bool = True
+    """Whether to report a valid instance that is left out. All cases count toward soundness."""
 
 
 def maskbench_cases(folder):
     for path in sorted(folder.glob("*.json")):
-        content = json.loads(path.read_text(encoding="utf-8"))
+        content = _load(path)
         yield Case(path.stem, content["schema"], content.get("tests", []))
 
 
-def suite_cases(folder):
-    for path in sorted(folder.rglob("*.json")):
-        core = path.parent == folder and path.stem not in ("refRemote", "format")
-        for group in json.loads(path.read_text(encoding="utf-8")):
-            schema = group["schema"]
-            if isinstance(schema, dict) and folder.name in DRAFT_URIS:
-                schema = {"$schema": DRAFT_URIS[folder.name], **schema}
-            dynamic = any(word in json.dumps(schema) for word in ('"unevaluated', '"$dynamicRef"'))
-            name = f"{path.relative_to(folder)}: {group['description']}"
-            yield Case(name, schema, group["tests"], core and not dynamic)
+def suite_cases(folder, remotes):
+    # The suite gives its remote documents these names. They are read from the folder.
+    resources = {
+        f"http://localhost:1234/{path.relative_to(remotes).as_posix()}": _load(path)
+        for path in sorted(remotes.rglob("*.json"))
+    }
+    is_draft = folder.name in DRAFT_URIS
+    for draft in [folder] if is_draft else [folder / "tests" / name for name in DRAFT_URIS]:
+        for path in sorted(draft.rglob("*.json")):
+            if path == draft / "optional" / "content.json":
+                continue  # It is for validators that assert `content*`, which are annotations.
+            is_required = path.parent == draft
+            part = f"{draft.name}, {'required' if is_required else 'optional'}"
+            # The required tests of `format` are those of a validator that does not assert it.
+            options = {"resources": resources, "assert_formats": path != draft / "format.json"}
+            for group in _load(path):
+                schema = group["schema"]
+                if isinstance(schema, dict):
+                    schema = {"$schema": DRAFT_URIS[draft.name], **schema}
+                name = f"{path.relative_to(draft.parent)}: {group['description']}"
+                yield Case(name, schema, group["tests"], part, options, is_required)
+
+
+def _load(path):
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
 class Judge:
@@ -67,7 +89,9 @@ class Judge:
     def verdict(self, case):
         try:
             try:
-                constraint = fc.json_schema(case.schema, key_order=self.options.key_order)
+                constraint = fc.json_schema(
+                    case.schema, key_order=self.options.key_order, **case.options
+                )
             except fc.ConstraintError as error:
                 has_valid = any(test["valid"] for test in case.tests)
                 return "refused" if has_valid or not case.tests else "right", str(error)
@@ -109,32 +133,36 @@ def main():
     parser.add_argument("corpus", choices=["maskbench", "suite", "walks"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--tokenizer", default="HuggingFaceTB/SmolLM2-135M-Instruct")
-    parser.add_argument("--key-order", choices=["schema", "any"], default="schema")
+    parser.add_argument("--key-order", choices=["schema", "flexible", "any"], default="schema")
+    parser.add_argument("--remotes", type=Path, help="the suite's folder of remote documents")
     parser.add_argument("--every", type=int, default=1, help="take every n-th schema")
     parser.add_argument("--walks", type=int, default=3, help="walks for each schema")
     parser.add_argument("--steps", type=int, default=100, help="random tokens in each walk")
     options = parser.parse_args()
 
-    read_cases = suite_cases if options.corpus == "suite" else maskbench_cases
-    cases = list(read_cases(options.folder))[:: options.every]
+    if options.corpus == "suite":
+        cases = suite_cases(options.folder, options.remotes or options.folder / "remotes")
+    else:
+        cases = maskbench_cases(options.folder)
+    cases = list(cases)[:: options.every]
     if not cases:
         parser.error(f"there are no .json files in {options.folder}")
     judge = Judge(options)
-    counted, others, seconds = Counter(), Counter(), {}
+    parts, seconds = defaultdict(Counter), {}
     for case in cases:
         start = time.process_time()
         verdict, detail = judge.verdict(case)
         seconds[case.name] = time.process_time() - start
-        (counted if case.counted else others)[verdict] += 1
-        if verdict in FAULTS or (verdict != "right" and case.counted):
+        parts[case.part][verdict] += 1
+        if verdict in FAULTS or (verdict != "right" and case.is_required):
             print(f"{verdict}: {case.name}: {detail[:200]!r}", flush=True)
 
-    for title, counts in (("counted", counted), ("checked for soundness only", others)):
+    for title, counts in parts.items():
         for verdict, count in counts.most_common():
             print(f"{title}: {verdict}: {count} of {counts.total()} ({count / counts.total():.1%})")
     for name in sorted(seconds, key=seconds.get, reverse=True)[:5]:
         print(f"slowest: {seconds[name]:.2f} s of CPU: {name}")
-    return any(counted[fault] or others[fault] for fault in FAULTS)
+    return any(counts[fault] for counts in parts.values() for fault in FAULTS)
 
 
 if __name__ == "__main__":

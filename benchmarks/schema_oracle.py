@@ -154,4 +154,22 @@ def _extended(base):
     return jsonschema.validators.extend(base, keywords)
 
 
-_FORMATS = jsonschema.Draft202012Validator.FORMAT_CHECKER
+_FORMATS = jsonschema.FormatChecker(())
+_FORMATS.checkers.update(jsonschema.Draft202012Validator.FORMAT_CHECKER.checkers)
+
+
+@_FORMATS.checks("relative-json-pointer")
+def _is_relative_pointer(value):
+    """`jsonschema` turns away any zero before a digit, as in 101."""
+    pattern = r"^(?:0|[1-9][0-9]*)(?:#|(?:/(?:[^~/]|~[01])*)*)$"
+    return not isinstance(value, str) or _found(pattern, value)
+
+
+@_FORMATS.checks("email")
+@_FORMATS.checks("idn-email")
+def _is_email(value):
+    """`jsonschema` only looks for the `@`. The lengths are RFC 5321's."""
+    if not isinstance(value, str):
+        return True
+    name, at, _ = value.encode(errors="replace").rpartition(b"@")
+    return bool(at) and len(name) <= 64 and len(value.encode(errors="replace")) <= 254

@@ -22,6 +22,90 @@ def random_schema(rng, depth=3):
     return _schema(rng, depth, rng.choice(["object", "object", "array", None]), inside=False)
 
 
+def random_unevaluated(rng, depth=2):
+    """A schema whose unevaluated keys or items hang on which of its subschemas a value passes."""
+    theme = rng.choice(["object", "object", "array"])
+    closer = "unevaluatedProperties" if theme == "object" else "unevaluatedItems"
+
+    def leaf():
+        return rng.choice([True, True, {"type": "string"}, {"type": "number"}, {"const": "a"}])
+
+    def keyed(keys, make):
+        return {key: make() for key in rng.sample(keys, rng.randint(1, 2))}
+
+    def level(depth, is_closed):
+        def inner():
+            return level(depth - 1, rng.random() < 0.15)
+
+        makers = {
+            "object": [
+                *[("properties", lambda: keyed(NAMES, leaf))] * 5,
+                *[("required", lambda: [rng.choice(NAMES)])] * 2,
+                ("patternProperties", lambda: keyed(["^a", "b", "c"], leaf)),
+                rng.choice([("additionalProperties", leaf), ("maxProperties", lambda: 2)]),
+            ],
+            "array": [
+                *[("prefixItems", lambda: [leaf() for _ in range(rng.randint(1, 3))])] * 3,
+                *[("contains", leaf)] * 2,
+                rng.choice([("items", leaf), ("minItems", lambda: 2), ("maxItems", lambda: 2)]),
+            ],
+        }[theme]
+        schema = {keyword: make() for keyword, make in rng.sample(makers, rng.randint(0, 2))}
+        applicators = ["allOf", "anyOf", "anyOf", "oneOf", "not", "if", "dependentSchemas"]
+        for keyword in rng.sample(applicators, rng.randint(depth > 1, 2) if depth else 0):
+            if keyword.endswith("Of"):
+                schema[keyword] = [inner() for _ in range(rng.randint(1, 3))]
+            else:
+                schema[keyword] = keyed(NAMES, inner) if keyword == "dependentSchemas" else inner()
+            if keyword == "if":
+                schema |= {each: inner() for each in ("then", "else") if rng.random() < 0.6}
+        if is_closed:
+            schema[closer] = rng.choice([False, False, False, leaf(), {"$ref": "#"}])
+        return schema
+
+    schema = level(depth, True)
+    return {"type": theme, **(schema if rng.random() < 0.7 else {"not": schema})}
+
+
+def random_resources(rng):
+    """Resources that extend each other, where a dynamic reference's target hangs on the way."""
+    is_recursive = rng.random() < 0.3
+    names = [f"r{at}" for at in range(4)]
+
+    def dynamic(anchors):
+        if is_recursive:
+            return {"$recursiveRef": "#"}
+        # `jsonschema` forgets a resource that it leaves by a bare fragment, and its other anchors.
+        local = f"#{anchors[0]}" if len(anchors) == 1 else "defaults#y"
+        return {"$dynamicRef": rng.choice([local, local, "defaults#x"])}
+
+    def resource(at):
+        anchors = rng.sample(["x", "y"], rng.randint(1, 2))
+        schema = {"$id": names[at], "not": {"const": rng.choice([0, 1, "a", []])}}
+        if is_recursive:
+            schema["$recursiveAnchor"] = at > 0 or rng.random() < 0.5
+        else:
+            schema["$defs"] = {
+                name: {"$dynamicAnchor": name, "type": rng.sample(TYPES, 4)} for name in anchors[1:]
+            }
+            schema["$dynamicAnchor"] = anchors[0]
+        later = [{"$ref": name} for name in names[at + 1 :]]
+        for keyword in ("items", "additionalProperties"):
+            schema[keyword] = rng.choice([dynamic(anchors), dynamic(anchors), *later])
+        if later and rng.random() < 0.7:
+            schema[rng.choice(["allOf", "anyOf"])] = rng.sample(later, min(len(later), 2))
+        return schema
+
+    defaults = {"$id": "defaults", "$defs": {name: {"$dynamicAnchor": name} for name in "xy"}}
+    draft = "2019-09" if is_recursive else "2020-12"
+    return {
+        "$schema": f"https://json-schema.org/draft/{draft}/schema",
+        "$id": "https://example.com/root",
+        "$defs": {name: resource(at) for at, name in enumerate(names)} | {"defaults": defaults},
+        "anyOf": [{"$ref": name} for name in rng.sample(names, rng.randint(1, 2))],
+    }
+
+
 def _schema(rng, depth, theme, inside):
     if rng.random() < 0.08:
         return {"$ref": "#"} if inside and rng.random() < 0.5 else rng.random() < 0.7
@@ -56,7 +140,7 @@ def _schema(rng, depth, theme, inside):
         },
         "array": {
             **dict.fromkeys(["minItems", "maxItems", "minContains", "maxContains"], count),
-            **dict.fromkeys(["items", "contains"], part),
+            **dict.fromkeys(["items", "contains", "unevaluatedItems"], part),
             "prefixItems": lambda: some(part, 2),
             "uniqueItems": lambda: True,
         },
@@ -65,6 +149,7 @@ def _schema(rng, depth, theme, inside):
             "properties": lambda: keyed(NAMES, part),
             "required": names,
             "additionalProperties": lambda: rng.random() < 0.6 and part(),
+            "unevaluatedProperties": lambda: rng.random() < 0.6 and part(),
             "patternProperties": lambda: keyed(PATTERNS, part),
             "propertyNames": lambda: _schema(rng, 0, "string", False),
             "dependentRequired": lambda: keyed(NAMES, names),

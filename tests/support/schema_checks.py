@@ -1,9 +1,12 @@
 """Holds JSON constraints to `jsonschema`, byte by byte, with no vocabulary."""
 
 import json
+import random
 
-from schema_oracle import output_faults
+from schema_oracle import output_faults, value_faults
+from support.random_schemas import random_value
 
+import fstconstrain as fc
 from fstconstrain.automata import ALL_BYTES, ShortestPaths, lower
 
 _FAVOURED = b'"",,:[]{}abc01.-'
@@ -35,3 +38,32 @@ def random_texts(constraint, rng, count, steps=40):
 def assert_sound(constraint, schema, rng, count=10, steps=40):
     for text in random_texts(constraint, rng, count, steps):
         assert not output_faults(schema, text), (schema, text)
+
+
+def assert_case(schema, valid, invalid):
+    """Check the listed values, with `jsonschema` as well, and some random outputs."""
+    constraint = fc.json_schema(schema, key_order="any")
+    for value in valid:
+        assert not value_faults(schema, value)
+        assert constraint.parse(dumps(value)) == value
+    for value in invalid:
+        assert value_faults(schema, value)
+        assert not constraint.matches(dumps(value)), value
+    assert_sound(constraint, schema, random.Random(0), 6)
+
+
+def assert_agrees(schema, rng):
+    """Check `jsonschema`'s verdicts on random values, and random outputs in two key orders."""
+    verdicts = {
+        dumps(value): not value_faults(schema, value)
+        for value in (random_value(rng) for _ in range(30))
+    }
+    try:
+        constraint = fc.json_schema(schema, key_order="any")
+    except fc.SchemaError as error:
+        assert "uniqueItems" in str(error) or not any(verdicts.values())  # noqa: PT017
+        return
+    for text, valid in verdicts.items():
+        assert constraint.matches(text) == valid, (schema, text)
+    assert_sound(constraint, schema, rng, 2)
+    assert_sound(fc.json_schema(schema), schema, rng, 2)

@@ -34,6 +34,7 @@ def json_schema(
     extra_keys: bool | None = None,
     resources: Mapping[str, Any] | None = None,
     unsupported: Unsupported = "refuse",
+    assert_formats: bool = True,
 ) -> Constraint:
     """Constrain the output to JSON that is valid under a schema.
 
@@ -50,6 +51,8 @@ def json_schema(
         resources: The documents that `$ref` may point to, by URI. Nothing is fetched.
         unsupported: "refuse" raises on a keyword that cannot be enforced. "drop" leaves such
             keywords out, and lists them in a `SchemaWarning`.
+        assert_formats: False reads `format` as a mere annotation, as validators of draft
+            2020-12 do by default. A Python type's formats hold either way.
 
     Raises:
         SchemaError: The schema is malformed, unsatisfiable, or cannot be enforced.
@@ -57,7 +60,13 @@ def json_schema(
     layout = Layout(whitespace, indent, max_whitespace)
     speller = _speller(layout, checked_order(key_order))
     schema = _unwrapped(schema)
-    read = read_schema(schema, extra_keys=extra_keys, resources=resources, unsupported=unsupported)
+    read = read_schema(
+        schema,
+        extra_keys=extra_keys,
+        resources=resources,
+        unsupported=unsupported,
+        assert_formats=assert_formats,
+    )
     recipe = partial(
         json_schema,
         read.source,
@@ -67,6 +76,7 @@ def json_schema(
         max_whitespace=max_whitespace,
         extra_keys=extra_keys,
         unsupported=unsupported,
+        assert_formats=assert_formats,
     )
     return Constraint(
         speller.value(read.shape),

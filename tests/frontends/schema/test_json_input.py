@@ -47,10 +47,7 @@ def chain(length, link, last=INTEGER):
         ({"$ref": "#/nowhere"}, "$ref"),
         ({"$dynamicRef": "#a"}, "$dynamicRef"),
         ({"not": {"uniqueItems": True}}, "not/uniqueItems"),
-        (
-            {"anyOf": [{"properties": {"a": {}}}], "unevaluatedProperties": False},
-            "unevaluatedProperties",
-        ),
+        ({"unevaluatedProperties": 5}, "unevaluatedProperties"),
         ({"type": "text"}, "type"),
         ({"minimum": "1"}, "minimum"),
         ({"maxLength": -1}, "maxLength"),
@@ -129,6 +126,7 @@ def test_errors(schema, message):
         {"extra_keys": "no"},
         {"unsupported": "ignore"},
         {"resources": [{}]},
+        {"assert_formats": "no"},
     ],
 )
 def test_bad_options(options):
@@ -227,7 +225,17 @@ def test_hostile_schemas_meet_a_limit(schema, set_limits):
 
 
 WORDS = st.sampled_from(
-    [*sorted(LATEST.keywords), "$defs", "$id", "id", "$anchor", "$schema", "a", "b"]
+    [
+        *sorted(LATEST.keywords),
+        "$defs",
+        "$id",
+        "id",
+        "$anchor",
+        "$dynamicAnchor",
+        "$schema",
+        "a",
+        "b",
+    ]
 )
 LEAVES = st.one_of(
     st.none(),

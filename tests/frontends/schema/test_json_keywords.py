@@ -5,9 +5,9 @@ import random
 from pathlib import Path
 
 import pytest
-from schema_oracle import Walker, is_accepted, output_faults, value_faults
-from support.random_schemas import random_schema, random_value
-from support.schema_checks import assert_sound, dumps
+from schema_oracle import Walker, is_accepted, output_faults
+from support.random_schemas import random_schema
+from support.schema_checks import assert_agrees, assert_case, assert_sound, dumps
 
 import fstconstrain as fc
 
@@ -81,6 +81,28 @@ CASES = {
         [[1, [1, 2]]],
         [[1, [2, 2]], [1, []]],
     ),
+    "unique objects under conditions": (
+        {
+            "items": {"type": "object", "minProperties": 1, "dependentRequired": {"a": ["b"]}},
+            "minItems": 2,
+            "uniqueItems": True,
+        },
+        [[{"b": 1}, {"a": 1, "b": 1}]],
+        [[{"b": 1}, {"b": 1}], [{"b": 1}, {"a": 1}]],
+    ),
+    "unique objects or strings, but not both": (
+        {
+            "oneOf": [
+                {"items": item, "minItems": 1, "uniqueItems": True, "type": "array"}
+                for item in (
+                    {"type": "object", "properties": {"a": INTEGER, "b": INTEGER}},
+                    {"anyOf": [STRING, {"type": "object", "additionalProperties": False}]},
+                )
+            ]
+        },
+        [[{"a": 1}, {}], ["x", {}]],
+        [[{}], [{"a": 1}, {"a": 1}]],
+    ),
     "names that can run out": (
         {"propertyNames": {"pattern": "^[ab]$"}, "minProperties": 2},
         [{"b": 1, "a": 1}],
@@ -121,16 +143,6 @@ CASES = {
         [{"a3": 0, "a9": 0, "v": 9}, {"v": -1}],
         [{"a3": 0, "a9": 0, "v": 8}],
     ),
-    "unevaluatedProperties": (
-        {"allOf": [{"properties": {"a": INTEGER}}], "unevaluatedProperties": STRING},
-        [{"a": 1, "b": "x"}],
-        [{"a": 1, "b": 1}],
-    ),
-    "unevaluatedItems": (
-        {"allOf": [{"prefixItems": [INTEGER]}], "unevaluatedItems": False},
-        [[1]],
-        [[1, 1]],
-    ),
     "unsatisfiable optional parts": (
         {"properties": {"a": {"type": "object", "required": ["a"], "$ref": "#"}, "b": False}},
         [{}],
@@ -141,14 +153,7 @@ CASES = {
 
 @pytest.mark.parametrize(("schema", "valid", "invalid"), CASES.values(), ids=CASES)
 def test_case(schema, valid, invalid):
-    constraint = fc.json_schema(schema, key_order="any")
-    for value in valid:
-        assert not value_faults(schema, value)
-        assert constraint.parse(dumps(value)) == value
-    for value in invalid:
-        assert value_faults(schema, value)
-        assert not constraint.matches(dumps(value)), value
-    assert_sound(constraint, schema, random.Random(0), 6)
+    assert_case(schema, valid, invalid)
 
 
 @pytest.mark.parametrize("case", REPORTED, ids=[case["id"] for case in REPORTED])
@@ -170,20 +175,7 @@ def walker(vocabulary):
 def test_random_schemas_agree_with_jsonschema(seed):
     rng = random.Random(seed)
     for _ in range(40):
-        schema = random_schema(rng, depth=2)
-        verdicts = {
-            dumps(value): not value_faults(schema, value)
-            for value in (random_value(rng) for _ in range(30))
-        }
-        try:
-            constraint = fc.json_schema(schema, key_order="any")
-        except fc.SchemaError as error:
-            assert "uniqueItems" in str(error) or not any(verdicts.values())  # noqa: PT017
-            continue
-        for text, valid in verdicts.items():
-            assert constraint.matches(text) == valid, (schema, text)
-        assert_sound(constraint, schema, rng, 2)
-        assert_sound(fc.json_schema(schema), schema, rng, 2)
+        assert_agrees(random_schema(rng, depth=2), rng)
 
 
 @pytest.mark.parametrize(
@@ -193,8 +185,16 @@ def test_random_schemas_agree_with_jsonschema(seed):
         ("time", ["23:59:59.5+05:30"], ["24:00:00Z", "12:00:00"]),
         ("date-time", ["2024-01-31T00:00:00Z"], ["2024-01-31", "2024-01-31T00:00:00"]),
         ("duration", ["P1Y2M3DT4H5M6S", "P2W"], ["P", "PT", "P1S"]),
-        ("email", ["a.b+c@d-e.org"], ["a..b@c", "a@", "a"]),
-        ("idn-email", ["zoë@example.org"], ["zoë"]),
+        (
+            "email",
+            ["a.b+c@d-e.org", "a" * 64 + "@b"],
+            ["a..b@c", "a@", "a", "a." * 32 + "a@b", "a@" + "b" * 64, "a@" + "b." * 126 + "b"],
+        ),
+        (
+            "idn-email",
+            ["zoë@example.org", "ë" * 32 + "@b"],
+            ["zoë", "ë" * 33 + "@b", "例" * 22 + "@b"],
+        ),
         ("hostname", ["a-1.example.org"], ["-a", "a" * 64, "a_b", ".".join(["a" * 63] * 4)]),
         ("idn-hostname", ["example.org"], ["a..b"]),
         ("ipv4", ["255.0.10.1"], ["256.0.0.1", "01.0.0.1", "1.1.1"]),
@@ -206,7 +206,7 @@ def test_random_schemas_agree_with_jsonschema(seed):
         ("uri-template", ["/a/{b}{?c,d*}"], ["{a", "{}"]),
         ("uuid", ["123e4567-E89B-12d3-a456-426614174000"], ["123e4567e89b12d3a456426614174000"]),
         ("json-pointer", ["", "/a~0/~1"], ["a", "/~2"]),
-        ("relative-json-pointer", ["0#", "2/a"], ["01", "/a"]),
+        ("relative-json-pointer", ["0#", "2/a", "101", "1000#"], ["01", "/a"]),
         ("regex", ["^(a|[b-]+)\\d{2,4}$", "[A-Za-z0-9_]*"], ["(", "a**", "[z-a]"]),
     ],
 )
@@ -216,6 +216,44 @@ def test_format(name, valid, invalid):
     constraint = fc.json_schema(schema)
     assert [text for text in valid + invalid if constraint.matches(dumps(text))] == valid
     assert_sound(constraint, schema, random.Random(0), 12)
+
+
+BIT = {"enum": [0, 1]}
+THREE_BITS = {
+    "type": "object",
+    "properties": dict.fromkeys("abc", BIT),
+    "additionalProperties": False,
+}
+
+
+def nested_bit(depth):
+    inner = nested_bit(depth - 1) if depth else BIT
+    return {**THREE_BITS, "properties": {"a": inner}, "required": ["a"]}
+
+
+@pytest.mark.parametrize(
+    ("item", "count"),
+    [
+        ({**THREE_BITS, "maxProperties": 1}, 7),
+        ({**THREE_BITS, "minProperties": 3}, 8),
+        (
+            {
+                **THREE_BITS,
+                "required": ["a", "b"],
+                "not": {"properties": {"a": {"const": 0}, "b": {"const": 0}}},
+            },
+            9,
+        ),
+        ({"type": "array", "items": BIT, "maxItems": 2, "contains": {"const": 1}}, 4),
+        ({"type": "array", "items": {"enum": [1, 2, 3]}, "minItems": 3, "uniqueItems": True}, 6),
+        (nested_bit(8), 2),
+    ],
+)
+def test_distinct_arrays_and_objects_are_counted_exactly(item, count):
+    schema = {"type": "array", "items": item, "uniqueItems": True, "minItems": count}
+    assert_sound(fc.json_schema(schema), schema, random.Random(0), 1)
+    with pytest.raises(fc.SchemaError, match="unsatisfiable"):
+        fc.json_schema({**schema, "minItems": count + 1})
 
 
 def test_older_spellings_are_read_without_a_draft():

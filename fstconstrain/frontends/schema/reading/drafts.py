@@ -1,8 +1,11 @@
-"""Which keywords each draft of JSON Schema has."""
+"""Which keywords each draft of JSON Schema has, and what a metaschema leaves of them."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
 
+from fstconstrain.frontends.schema.errors import Place, Refusal
 from fstconstrain.frontends.schema.reading.extensions import LANGUAGES
 from fstconstrain.limits import bounded_cache
 
@@ -10,8 +13,10 @@ STRING_KEYWORDS = frozenset({"minLength", "maxLength", "pattern", "format", LANG
 NUMBER_KEYWORDS = frozenset(
     {"minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"}
 )
-IN_PLACE_KEYWORDS = frozenset(
-    {"$ref", "$dynamicRef", "$recursiveRef", "allOf", "anyOf", "oneOf", "not", "if"}
+REFERENCE_KEYWORDS = frozenset({"$ref", "$dynamicRef", "$recursiveRef"})
+IN_PLACE_KEYWORDS = (
+    REFERENCE_KEYWORDS
+    | {"allOf", "anyOf", "oneOf", "not", "if"}
     | {"dependencies", "dependentRequired", "dependentSchemas", "enum", "const"}
     | {"patternProperties", "propertyNames", "unevaluatedItems", "unevaluatedProperties"}
 )
@@ -25,6 +30,8 @@ class Draft(NamedTuple):
     id_keyword: str = "$id"
     ref_stands_alone: bool = False
     """Whether the keywords beside `$ref` are ignored."""
+    contains_evaluates: bool = False
+    """Whether `unevaluatedItems` leaves alone the items that match a `contains`."""
 
 
 _FROM_4 = (
@@ -44,7 +51,9 @@ _FROM_2019 = (
 )
 
 LATEST = Draft(
-    "https://json-schema.org/draft/2020-12/schema", _FROM_2019 | {"prefixItems", "$dynamicRef"}
+    "https://json-schema.org/draft/2020-12/schema",
+    _FROM_2019 | {"prefixItems", "$dynamicRef"},
+    contains_evaluates=True,
 )
 DRAFTS = {
     "4": Draft("http://json-schema.org/draft-04/schema#", _FROM_4, "id", True),
@@ -54,14 +63,62 @@ DRAFTS = {
     "2020-12": LATEST,
 }
 
+_OFFICIAL = re.compile(r"https?://json-schema\.org/draft(?:-0(\d)|/(20(?:19-09|20-12)))/")
+_UNLISTED = {"nullable": "type", "additionalItems": "items", "dependencies": "dependentSchemas"}
+"""Keywords that we read and that a vocabulary may not list, each with one that it goes with."""
+
+
+def draft_of(root: dict[str, Any], documents: Mapping[str, Any]) -> Draft:
+    """Return the draft that a resource's `$schema` names.
+
+    A metaschema of the user's own is read as the latest draft, unless it is among the documents.
+    """
+    uri, place = root["$schema"], Place(root, "$schema")
+    draft = _draft_named(uri) if isinstance(uri, str) else None
+    if draft is None:
+        raise Refusal(place, "must name a draft from 4 to 2020-12")
+    metaschema = documents.get(uri.removesuffix("#"))
+    if not isinstance(metaschema, dict) or _OFFICIAL.match(uri):
+        return draft
+    if isinstance(metaschema.get("$schema"), str):
+        draft = _draft_named(metaschema["$schema"]) or draft
+    vocabularies = metaschema.get("$vocabulary")
+    if not isinstance(vocabularies, dict) or draft.ref_stands_alone:
+        return draft
+    kept = set(REFERENCE_KEYWORDS)
+    for name, is_required in vocabularies.items():
+        described = official_schema(str(name).replace("/vocab/", "/meta/"))
+        if described is None and is_required:
+            reason = (
+                f"needs the vocabulary {name!r}, whose keywords cannot be enforced; "
+                "to go without them, set it to false in the metaschema"
+            )
+            raise Refusal(place, reason)
+        kept.update(described["properties"] if described else ())
+    kept.update(older for older, beside in _UNLISTED.items() if beside in kept)
+    return draft._replace(keywords=draft.keywords & kept)
+
+
+def official_schema(uri: str) -> Any:
+    """Return the metaschema that the specification publishes under a URI, or None."""
+    if not _OFFICIAL.match(uri):
+        return None
+    path, known = uri.partition(":")[2], official_schemas()
+    return known.get(f"https:{path}") or known.get(f"http:{path}")
+
+
+@cache
+def official_schemas() -> dict[str, Any]:
+    # Loading them takes longer than making most constraints does.
+    from jsonschema_specifications import REGISTRY  # type: ignore[import-untyped]
+
+    return {uri: REGISTRY.contents(uri) for uri in REGISTRY}
+
 
 @bounded_cache(64)
-def draft_named(uri: str) -> Draft | None:
-    """Return the draft that a `$schema` names, or None for a draft before 4.
-
-    A metaschema of the user's own is read as the latest draft.
-    """
-    named = re.match(r"https?://json-schema\.org/draft(?:-0(\d)|/(20(?:19-09|20-12)))/", uri)
+def _draft_named(uri: str) -> Draft | None:
+    """Return None for a draft before 4, and the latest for a URI that is not a draft's."""
+    named = _OFFICIAL.match(uri)
     if named is None:
         return LATEST
     # Draft 5 only reworded draft 4.

@@ -1,7 +1,10 @@
 """The standard string formats, as regular expressions after their RFCs' grammars."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 
+from fstconstrain.expression.build import intersect, literal, sequence
+from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.regex import translate_search
 from fstconstrain.frontends.schema.shapes.model import Pattern
 
@@ -51,11 +54,20 @@ def _uri(letters: str, *, relative: bool) -> str:
     return f"(?:{absolute}|{rooted}|{one('@')}+{path})?{ending}" if relative else absolute + ending
 
 
-def _email(letters: str) -> str:
-    """RFC 5321's mailbox, without quoted names and address literals."""
+def _email(letters: str) -> Expression:
+    """RFC 5321's mailbox, without quoted names and address literals.
+
+    The name has at most 64 bytes and the whole 254. Bounding each side by itself keeps masks quick.
+    """
     atom = rf"[\w!#$%&'*+/=?^`{{|}}~{letters}-]+"
-    label = "[A-Za-z0-9]+(?:-+[A-Za-z0-9]+)*"
-    return rf"{atom}(?:\.{atom})*@{label}(?:\.{label})*"
+    # The widest character in UTF-8 says how many surely fit.
+    short = r"[!-~]{1,64}|[!-\u07ff]{1,32}|[!-\uffff]{1,21}|[\s\S]{1,16}"
+    label = "[A-Za-z0-9](?:[A-Za-z0-9-]{0,61}[A-Za-z0-9])?"
+    return sequence(
+        intersect(_whole(rf"{atom}(?:\.{atom})*"), _whole(short if letters else r"[\s\S]{1,64}")),
+        literal("@"),
+        intersect(_whole(rf"{label}(?:\.{label})*"), _whole(r"[\s\S]{1,189}")),
+    )
 
 
 # RFC 1123. Hyphens in third and fourth place mark Punycode, which would have to decode.
@@ -82,13 +94,13 @@ def _regex(depth: int) -> str:
 
 
 # For each format, what all validators accept, and (if wider) what any of them might.
-_FORMATS: dict[str, tuple[str, str | None]] = {
+_FORMATS: dict[str, tuple[str | Callable[[], Expression], str | None]] = {
     "date": (DATE, f"{DATE}|0000-{_DAY}|0000-02-29"),
     "time": (_TIME, _WIDE_TIME),
     "date-time": (f"{DATE}[Tt]{_TIME}", rf"\d{{4}}-\d\d-\d\d[Tt ]{_WIDE_TIME}"),
     "duration": (f"P(?:{_CALENDAR}(?:{_CLOCK})?|{_CLOCK}|{_COUNT}W)", f"[+-]?P{_ANY}"),
-    "email": (_email(""), f"{_ANY}@{_ANY}"),
-    "idn-email": (_email(_INTERNATIONAL), f"{_ANY}@{_ANY}"),
+    "email": (partial(_email, ""), f"{_ANY}@{_ANY}"),
+    "idn-email": (partial(_email, _INTERNATIONAL), f"{_ANY}@{_ANY}"),
     "hostname": (_HOSTNAME, r"(?:[A-Za-z0-9.\n-]|[^\x00-\x7f])+"),
     "idn-hostname": (_HOSTNAME, r"(?:[A-Za-z0-9.-]|[^\x00-\x7f])+"),
     "ipv4": (IPV4, None),
@@ -103,7 +115,7 @@ _FORMATS: dict[str, tuple[str, str | None]] = {
         rf"[\s\S]{{8}}(?:-[\s\S]{{4}}){{3}}-{_ANY}",
     ),
     "json-pointer": (_POINTER, None),
-    "relative-json-pointer": (rf"(?:0|[1-9]{{1,3}}0?)(?:#|{_POINTER})", rf"\d{_ANY}"),
+    "relative-json-pointer": (rf"(?:0|[1-9]\d{{0,11}})(?:#|{_POINTER})", rf"\d{_ANY}"),
     "regex": (_regex(2), _ANY),
 }
 
@@ -116,5 +128,9 @@ def format_pattern(name: str) -> Pattern | None:
 @cache
 def _translated(name: str) -> Pattern:
     narrow, wide = _FORMATS[name]
-    language = translate_search(f"^(?:{narrow})$")
-    return Pattern(language, translate_search(f"^(?:{wide})$") if wide else language)
+    language = _whole(narrow) if isinstance(narrow, str) else narrow()
+    return Pattern(language, _whole(wide) if wide else language)
+
+
+def _whole(pattern: str) -> Expression:
+    return translate_search(f"^(?:{pattern})$")

@@ -1,5 +1,6 @@
 """Reads a schema into shapes, in one pass that finds whatever must be refused."""
 
+from collections import deque
 from collections.abc import Iterator, Mapping, Set
 from typing import Any
 
@@ -7,9 +8,9 @@ from fstconstrain.frontends.schema.errors import Malformed, Place, Refusal
 from fstconstrain.frontends.schema.reading.drafts import (
     IN_PLACE_KEYWORDS,
     NUMBER_KEYWORDS,
+    REFERENCE_KEYWORDS,
     STRING_KEYWORDS,
 )
-from fstconstrain.frontends.schema.reading.evaluated import read_unevaluated
 from fstconstrain.frontends.schema.reading.extensions import RESERVED
 from fstconstrain.frontends.schema.reading.keywords import (
     READING,
@@ -26,9 +27,11 @@ from fstconstrain.frontends.schema.reading.keywords import (
     read_strings,
 )
 from fstconstrain.frontends.schema.reading.references import References, Scope, refuse_loops
+from fstconstrain.frontends.schema.reading.resources import Resources
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     BARE_TYPES,
+    EVERYTHING,
     NEVER,
     TYPES,
     AllOf,
@@ -37,6 +40,8 @@ from fstconstrain.frontends.schema.shapes.model import (
     Arrays,
     Cases,
     Contains,
+    Dependency,
+    Evaluated,
     KeyRule,
     Not,
     Numbers,
@@ -49,11 +54,23 @@ from fstconstrain.frontends.schema.shapes.model import (
     Strings,
     only_constraining,
 )
+from fstconstrain.frontends.schema.shapes.unevaluated import Unevaluated
 from fstconstrain.limits import exceeded, get_limits
 
 _ALL_TYPES = tuple(name for name in TYPES if name != "integer")
 _WORK_PER_SUBSCHEMA = 60
 _COMBINATIONS = {"allOf": AllOf, "anyOf": AnyOf, "oneOf": OneOf}
+_UNEVALUATED: dict[str, type[Objects | Arrays]] = {
+    "unevaluatedProperties": Objects,
+    "unevaluatedItems": Arrays,
+}
+_APPLICATORS = REFERENCE_KEYWORDS | {*_COMBINATIONS, "if", "then", "else", "dependentSchemas"}
+_FOR_KEYS = {"properties", "patternProperties", "additionalProperties", "unevaluatedProperties"}
+_FOR_ITEMS = {"prefixItems", "items", "additionalItems", "contains", "unevaluatedItems"}
+_UNKNOWN = Evaluated(is_all=True)
+"""What a keyword that was dropped would have evaluated."""
+
+_Unread = tuple[Reference, Any, Scope, Place]
 
 
 class Reader:
@@ -66,9 +83,10 @@ class Reader:
         *,
         extra_keys: bool,
         dropped: list[Refusal] | None,
+        assert_formats: bool = True,
     ) -> None:
         """Keywords that cannot be enforced are added to `dropped`, or refused if that is None."""
-        self._references = References(document, resources)
+        self._references = References(Resources(document, resources, assert_formats=assert_formats))
         self._extra_keys = extra_keys
         self._dropped = dropped
         self._ignored: dict[int, set[str]] = {}
@@ -77,19 +95,27 @@ class Reader:
         self._scope = self._references.top
         self._levels_left = get_limits().max_nesting
         self._targets: dict[tuple[int, Scope], Reference] = {}
-        self._unread: list[tuple[Reference, Any, Scope, Place]] = []
+        self._unread: deque[_Unread] = deque()
+        self._lone_conditions: deque[_Unread] = deque()
+        """Each `if` with no outcome. It is only read if something asks what it evaluates."""
+        self._unevaluated: list[tuple[Unevaluated, Place]] = []
         self.has_unique_items = False
         self.beyond_floats: Refusal | None = None
         """A bound that left no number to write, which is to blame if nothing else is left."""
 
     def read_document(self) -> Shape:
-        shape = self._read(self._scope.root, {}, "")
+        shape = self._read(self._scope.resource.root, {}, "")
+        places: dict[Reference, Place] = {}
         # Targets are read from a queue, so that a chain of references does not fill the stack.
-        for reference, schema, scope, _ in self._unread:
-            self._scope = scope
-            reference.parts = (self._read(schema, {}, ""),)
-        if self._unread:
-            refuse_loops({reference: place for reference, _, _, place in self._unread})
+        while queue := self._unread or (self._unevaluated and self._lone_conditions):
+            reference, schema, self._scope, place = queue.popleft()
+            assert isinstance(place.schema, dict)
+            reference.parts = (self._read(schema, place.schema, place.keyword),)
+            places[reference] = place
+        refuse_loops(places)
+        for unevaluated, place in self._unevaluated if self._dropped else ():
+            if any(claim.evaluated is _UNKNOWN for claim in unevaluated.claims):
+                raise Refusal(place, "depends on a keyword that was dropped", droppable=True)
         return shape
 
     def _read(self, schema: Any, parent: Subschema, keyword: str) -> Shape:
@@ -100,8 +126,8 @@ class Reader:
             reason = f"holds a {type(schema).__name__} where a schema (object or boolean) belongs"
             raise Malformed(Place(parent, keyword), reason)
         outer = scope = self._scope
-        if scope.draft.id_keyword in schema and scope.starts_resource(schema):
-            scope = self._references.scope_of(schema, outer)
+        if scope.draft.id_keyword in schema and scope.resource.ends_at(schema):
+            scope = self._references.embedded(schema, outer)
         keywords = schema.keys() & scope.draft.keywords
         if len(keywords) == 1 and type(name := schema.get("type")) is str and name in BARE_TYPES:
             return BARE_TYPES[name]
@@ -122,20 +148,24 @@ class Reader:
         while self._dropped is not None:
             ignored = self._ignored.setdefault(id(schema), set())
             try:
-                return self._read_keywords(schema, keywords - ignored)
+                kept = keywords - ignored
+                shape = _with_unknown(self._read_keywords(schema, kept), ignored)
+                return self._read_unevaluated(schema, kept, shape)
             except Refusal as refusal:
                 place = refusal.place
                 if not refusal.droppable or place.schema is not schema or place.keyword in ignored:
                     raise
                 self._dropped.append(refusal)
                 ignored.add(place.keyword)
-        return self._read_keywords(schema, keywords)
+        shape = self._read_keywords(schema, keywords)
+        is_plain = keywords.isdisjoint(_UNEVALUATED)
+        return shape if is_plain else self._read_unevaluated(schema, keywords, shape)
 
     def _read_keywords(self, schema: Subschema, keywords: Set[str]) -> Shape:
         if keywords.isdisjoint(IN_PLACE_KEYWORDS):
             return self._read_types(schema, keywords)
         if keywords == {"$ref"}:
-            return self._read_reference(schema)
+            return self._read_reference(schema, "$ref")
         if keywords == {"type", "enum"} and schema["type"] == "string":
             values = read_list(schema, "enum")
             if values and set(map(type, values)) == {str}:
@@ -178,15 +208,16 @@ class Reader:
         return Plain(tuple(alternatives), satisfiable)
 
     def _read_objects(self, schema: Subschema, keywords: Set[str]) -> Objects:
-        properties = {}
+        properties: dict[str, Shape] = {}
+        objects = Objects(properties)
         if "properties" in keywords:
+            objects.evaluated = Evaluated(properties)
             declared = read_mapping(schema, "properties")
             READING.spend(_WORK_PER_SUBSCHEMA * len(declared))
             for name, subschema in declared.items():
                 properties[name] = self._read(subschema, schema, "properties")
             if RESERVED in schema:
                 properties |= dict.fromkeys(read_list(schema, RESERVED), NEVER)
-        objects = Objects(properties)
         if "required" in keywords:
             objects.required = _names(read_list(schema, "required"), schema, "required")
             objects.placed = objects.required
@@ -195,6 +226,7 @@ class Reader:
                 reason = "depends on patternProperties, which was dropped"
                 raise Refusal(Place(schema, "additionalProperties"), reason, droppable=True)
             value = self._child(schema, "additionalProperties")
+            objects.evaluated = EVERYTHING
             patterned = self._patterned(schema) if "patternProperties" in keywords else {}
             if value is not ANYTHING or not self._extra_keys:
                 objects.rules = (KeyRule(_unmatched(tuple(patterned)), value),)
@@ -220,6 +252,12 @@ class Reader:
         if "contains" in keywords:
             counts = read_counts(schema, keywords, "minContains", "maxContains", default=1)
             arrays.contains = (Contains(self._child(schema, "contains"), *counts),)
+        matches = arrays.contains if self._scope.draft.contains_evaluates else ()
+        if rest in keywords:
+            arrays.evaluated = EVERYTHING
+        elif arrays.prefix or matches:
+            shapes = tuple(each.shape for each in matches)
+            arrays.evaluated = Evaluated(leading=len(arrays.prefix), matches=shapes)
         if "uniqueItems" in keywords and read_flag(schema, "uniqueItems"):
             arrays.unique = Place(schema, "uniqueItems")
             self.has_unique_items = True
@@ -229,8 +267,8 @@ class Reader:
         self, schema: Subschema, keywords: Set[str], keyword: str
     ) -> Iterator[Shape]:
         """Yield shapes that the value must also be in."""
-        if keyword == "$ref":
-            yield self._read_reference(schema)
+        if keyword in REFERENCE_KEYWORDS:
+            yield self._read_reference(schema, keyword)
         elif keyword in _COMBINATIONS:
             yield _COMBINATIONS[keyword](self._children(schema, keyword))
         elif keyword in ("enum", "const"):
@@ -241,35 +279,58 @@ class Reader:
         elif keyword == "if":
             if "then" in keywords or "else" in keywords:
                 yield self._read_conditional(schema, keywords)
+            elif "unevaluatedItems" in self._scope.draft.keywords:
+                yield self._put_off_condition(schema)
         elif keyword.startswith("depend"):
             yield from self._read_dependencies(schema, keyword)
         elif keyword == "patternProperties":
+            patterned = self._patterned(schema)
             rules = tuple(
                 KeyRule(Plain((Strings(patterns=(pattern,)),)), self._read(value, schema, keyword))
-                for pattern, value in self._patterned(schema).items()
+                for pattern, value in patterned.items()
             )
-            yield only_constraining(Objects({}, rules=rules))
+            evaluated = Evaluated(patterns=tuple(patterned))
+            yield only_constraining(Objects({}, rules=rules, evaluated=evaluated))
         elif keyword == "propertyNames":
             rule = KeyRule(Not((self._child(schema, keyword),)), NEVER)
             yield only_constraining(Objects({}, rules=(rule,)))
-        elif keyword.startswith("unevaluated"):
-            value = self._child(schema, keyword)
-            yield read_unevaluated(schema, keyword, value, self._scope, self._references)
-        else:
-            reason = "cannot be enforced, as its target depends on the path taken; use $ref"
-            raise Refusal(Place(schema, keyword), reason, droppable=True)
 
-    def _read_reference(self, schema: Subschema) -> Shape:
-        known = self._scope.references.get(schema["$ref"]) if type(schema["$ref"]) is str else None
-        if known is not None:
+    def _read_unevaluated(self, schema: Subschema, keywords: Set[str], shape: Shape) -> Shape:
+        """Narrow the shape of the other keywords by those that depend on what they evaluate."""
+        for keyword, kind in _UNEVALUATED.items():
+            if keyword not in keywords:
+                continue
+            value = self._child(schema, keyword)
+            if value is not ANYTHING:
+                shape = Unevaluated(shape, kind, value)
+                self._unevaluated.append((shape, Place(schema, keyword)))
+            elif kind is Arrays:
+                shape = AllOf((shape, only_constraining(Arrays(evaluated=EVERYTHING))))
+            else:
+                rules = () if self._extra_keys else (KeyRule(ANYTHING, ANYTHING),)
+                objects = Objects({}, rules=rules, evaluated=EVERYTHING)
+                shape = AllOf((shape, only_constraining(objects)))
+        return shape
+
+    def _read_reference(self, schema: Subschema, keyword: str) -> Shape:
+        text = schema[keyword]
+        is_static = keyword == "$ref" and type(text) is str
+        if is_static and (known := self._scope.references.get(text)) is not None:
             return known
-        found, scope = self._references.resolve(schema, self._scope)
+        found, scope = self._references.resolve(schema, keyword, self._scope)
         reference = self._targets.get((id(found), scope))
         if reference is None:
             reference = self._targets[id(found), scope] = Reference(())
-            self._unread.append((reference, found, scope, Place(schema, "$ref")))
-        self._scope.references[schema["$ref"]] = reference
+            self._unread.append((reference, found, scope, Place(schema, keyword)))
+        if is_static:
+            self._scope.references[text] = reference
         return reference
+
+    def _put_off_condition(self, schema: Subschema) -> Shape:
+        """Stand for an `if` with no outcome, which all values pass."""
+        condition = Reference((NEVER,))
+        self._lone_conditions.append((condition, schema["if"], self._scope, Place(schema, "if")))
+        return AnyOf((ANYTHING, condition))
 
     def _read_conditional(self, schema: Subschema, keywords: Set[str]) -> Shape:
         condition = self._child(schema, "if")
@@ -286,9 +347,8 @@ class Reader:
                 raise malformed(schema, keyword, "an object of arrays")
             else:
                 present = Plain((Objects({}, (name,)),))
-                yield Cases(
-                    (Not((present,)), AllOf((present, self._read(needed, schema, keyword))))
-                )
+                outcomes = Not((present,)), AllOf((present, self._read(needed, schema, keyword)))
+                yield Cases(outcomes) if keyword == "dependentSchemas" else Dependency(outcomes)
 
     def _child(self, schema: Subschema, keyword: str) -> Shape:
         return self._read(schema[keyword], schema, keyword)
@@ -316,6 +376,15 @@ def _type_names(schema: Subschema, keywords: Set[str]) -> tuple[str, ...]:
     if "nullable" in keywords and read_flag(schema, "nullable"):
         names += ("null",)
     return names if len(names) == 1 else tuple(dict.fromkeys(names))
+
+
+def _with_unknown(shape: Shape, dropped: Set[str]) -> Shape:
+    """Mark the shape of a subschema that has lost keywords which evaluate keys or items."""
+    if not dropped.isdisjoint(_APPLICATORS | _FOR_KEYS):
+        shape = AllOf((shape, only_constraining(Objects({}, evaluated=_UNKNOWN))))
+    if not dropped.isdisjoint(_APPLICATORS | _FOR_ITEMS):
+        shape = AllOf((shape, only_constraining(Arrays(evaluated=_UNKNOWN))))
+    return shape
 
 
 def _names(names: list[Any] | tuple[Any, ...], schema: Subschema, keyword: str) -> tuple[str, ...]:

@@ -55,12 +55,15 @@ def read_schema(
     extra_keys: bool | None = None,
     resources: Mapping[str, Any] | None = None,
     unsupported: Unsupported = "refuse",
+    assert_formats: bool = True,
 ) -> Schema:
     """Read a dict, a boolean, JSON or YAML text, or a Python type. See `json_schema`."""
     if unsupported not in ("refuse", "drop"):
         raise ConstraintError(f'unsupported must be "refuse" or "drop", not {unsupported!r}')
     if extra_keys is not None and not isinstance(extra_keys, bool):
         raise ConstraintError(f"extra_keys must be True, False or None, not {extra_keys!r}")
+    if not isinstance(assert_formats, bool):
+        raise ConstraintError(f"assert_formats must be True or False, not {assert_formats!r}")
     try:
         if isinstance(source, _Snapshot):
             document, resources = pickle.loads(source.pickled)
@@ -69,7 +72,9 @@ def read_schema(
         if isinstance(source, _RAW_FORMS):
             document = _as_document(source, "a schema")
             kept = _snapshot(document, others)
-            shape = read_shape(document, others, extra_keys is not False, unsupported)
+            shape = read_shape(
+                document, others, extra_keys is not False, unsupported, assert_formats
+            )
             return Schema(shape, load_json, _plain_value, kept, _describe(document), kept.document)
         # Pydantic takes a while to import, and raw schemas do without it.
         from fstconstrain.frontends.schema.python_types import TypeReader
@@ -131,7 +136,11 @@ def _describe(document: dict[str, Any] | bool) -> str:
 
 @one_step
 def read_shape(
-    document: Any, resources: dict[str, Any], extra_keys: bool, unsupported: Unsupported
+    document: Any,
+    resources: dict[str, Any],
+    extra_keys: bool,
+    unsupported: Unsupported,
+    assert_formats: bool = True,
 ) -> Shape:
     """Read a document that needs no copy, as one that Pydantic has just made."""
 
@@ -141,7 +150,13 @@ def read_shape(
     dropped: list[Refusal] | None = [] if unsupported == "drop" else None
     while True:
         try:
-            reader = Reader(document, resources, extra_keys=extra_keys, dropped=dropped)
+            reader = Reader(
+                document,
+                resources,
+                extra_keys=extra_keys,
+                dropped=dropped,
+                assert_formats=assert_formats,
+            )
             shape = reader.read_document()
             if reader.has_unique_items:
                 audit_unique_items(shape)

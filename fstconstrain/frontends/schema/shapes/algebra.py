@@ -29,6 +29,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     Objects,
     OneOf,
     Plain,
+    Refinement,
     Shape,
     Strings,
     both,
@@ -83,21 +84,23 @@ def value_of(objects: Objects, name: str) -> Shape:
 def _expand(shape: Shape) -> Union:
     assert isinstance(shape, Combination)
     if isinstance(shape, Conjunction) and shape.operands[0].expansion is not None:
-        return _product(map(expand, shape.operands))
+        return product(map(expand, shape.operands))
+    if isinstance(shape, Refinement):
+        return joined(shape.refine(each, True) for each in expand(shape.parts[0]))
     if isinstance(shape, AllOf):
         return _conjoin(shape.parts)
     if isinstance(shape, AnyOf):
-        union = _union(map(expand, shape.parts))
-        return _unplaced(union) if isinstance(shape, Cases) else union
+        union = joined(map(expand, shape.parts))
+        return unplaced(union) if isinstance(shape, Cases) else union
     if isinstance(shape, OneOf):
         return _exclusive(shape.parts, [expand(part) for part in shape.parts])
     negated = target(shape.parts[0])
     if isinstance(negated, Not):
         return expand(negated.parts[0])
-    return _unplaced(_complement(negated))
+    return unplaced(_complement(negated))
 
 
-def _unplaced(union: Union) -> Union:
+def unplaced(union: Union) -> Union:
     return tuple(
         replace(each, placed=()) if isinstance(each, Objects) and each.placed else each
         for each in union
@@ -105,14 +108,18 @@ def _unplaced(union: Union) -> Union:
 
 
 def _complement(negated: Shape) -> Union:
+    if isinstance(negated, Refinement):
+        (part,) = negated.parts
+        failing = [negated.refine(each, False) for each in expand(part)]
+        return joined([expand(negate(part)), *failing])
     if isinstance(negated, AllOf):
-        return _union(expand(negate(part)) for part in negated.parts)
+        return joined(expand(negate(part)) for part in negated.parts)
     if isinstance(negated, AnyOf | OneOf):
-        none = _product(expand(negate(part)) for part in negated.parts)
-        return _union([none, *_overlaps(negated.parts)]) if isinstance(negated, OneOf) else none
+        none = product(expand(negate(part)) for part in negated.parts)
+        return joined([none, *_overlaps(negated.parts)]) if isinstance(negated, OneOf) else none
     by_type = _by_type(expand(negated))
-    return _union(
-        _product([(every,), *(tuple(_others(each)) for each in by_type[kind])])
+    return joined(
+        product([(every,), *(tuple(others(each)) for each in by_type[kind])])
         for kind, every in EVERY.items()
     )
 
@@ -122,9 +129,9 @@ def _conjoin(parts: tuple[Shape, ...]) -> Union:
     shapes = [target(part) for part in parts]
     formulas = [shape for shape in shapes if not isinstance(shape, Plain)]
     if len(formulas) != 1 or not isinstance(one_of := formulas[0], OneOf) or len(shapes) == 1:
-        return _product(map(expand, shapes))
+        return product(map(expand, shapes))
     branches = [
-        _product(expand(branch if shape is one_of else shape) for shape in shapes)
+        product(expand(branch if shape is one_of else shape) for shape in shapes)
         for branch in one_of.parts
     ]
     return _exclusive(one_of.parts, branches)
@@ -132,8 +139,8 @@ def _conjoin(parts: tuple[Shape, ...]) -> Union:
 
 def _exclusive(parts: tuple[Shape, ...], branches: list[Union]) -> Union:
     """Return what is in one of the branches, which lie inside `parts`, and in no other part."""
-    return _union(
-        _product((expand(negate(parts[rival])) for rival in rivals), (alternative,))
+    return joined(
+        product((expand(negate(parts[rival])) for rival in rivals), (alternative,))
         for _, alternative, rivals in find_rivals(branches)
     )
 
@@ -143,7 +150,7 @@ def _overlaps(parts: tuple[Shape, ...]) -> Iterator[Union]:
     for index, alternative, rivals in find_rivals([expand(part) for part in parts]):
         for rival in rivals:
             if rival > index:
-                yield _product([expand(parts[rival])], (alternative,))
+                yield product([expand(parts[rival])], (alternative,))
 
 
 def _by_type(alternatives: Iterable[Alternative]) -> dict[type, list[Alternative]]:
@@ -153,19 +160,19 @@ def _by_type(alternatives: Iterable[Alternative]) -> dict[type, list[Alternative
     return by_type
 
 
-def _union(unions: Iterable[Union]) -> Union:
+def joined(unions: Iterable[Union]) -> Union:
     """Join unions, merging their lists of values and leaving out plain repeats."""
-    by_type = _by_type(alternative for union in unions for alternative in union)
-    joined: list[Alternative] = []
+    by_type = _by_type(alternative for each in unions for alternative in each)
+    union: list[Alternative] = []
     for kind, alternatives in by_type.items():
         spend(len(alternatives) // 8)
         if len(alternatives) == 1:
-            joined += alternatives
+            union += alternatives
         elif any(each is EVERY[kind] for each in alternatives):
-            joined.append(EVERY[kind])
+            union.append(EVERY[kind])
         else:
-            joined += _merge_values(dict.fromkeys(alternatives))
-    return tuple(joined)
+            union += _merge_values(dict.fromkeys(alternatives))
+    return tuple(union)
 
 
 def _merge_values(alternatives: Iterable[Alternative]) -> Iterator[Alternative]:
@@ -180,24 +187,43 @@ def _merge_values(alternatives: Iterable[Alternative]) -> Iterator[Alternative]:
         yield blank._replace(values=tuple(values))
 
 
-def _product(unions: Iterable[Union], product: Union | None = None) -> Union:
+def product(unions: Iterable[Union], met: Union | None = None) -> Union:
     """Intersect unions, left to right."""
     for union in unions:
-        if product is None:
-            product = union
+        if met is None:
+            met = union
             continue
         by_type = _by_type(union)
-        made, splits = _count_objects(product), len(by_type[Objects])
-        larger = _meet_all(product, by_type)
+        made, splits = _count_objects(met), len(by_type[Objects])
+        larger = _meet_all(met, by_type)
         most = _MAX_LINEAR if _count_objects(larger) <= made + splits else _MAX_DOUBLED
         if made > 1 and splits > 1 and _count_objects(larger) > most:
             folded = _as_exclusions(by_type[Objects])
             if folded is not None:
-                larger = _meet_all(product, {**by_type, Objects: [folded]})
-        product = larger
-        if not product:
+                larger = _meet_all(met, {**by_type, Objects: [folded]})
+        met = larger
+        if not met:
             break
-    return ANYTHING.expansion if product is None else product
+    return ANYTHING.expansion if met is None else met
+
+
+def is_inside(inner: Alternative, outer: Alternative) -> bool:
+    """Tell whether `outer` is known to take nothing from the arrays or objects `inner`."""
+    met = _meet(inner, outer)
+    if isinstance(met, Arrays) and isinstance(inner, Arrays):
+        places = range(len(met.prefix) + 1)
+        return all(met.item(at) is target(inner.item(at)) for at in places) and all(
+            getattr(met, field) == getattr(inner, field)
+            for field in ("min_items", "max_items", "contains", "unique", "not_unique")
+        )
+    if isinstance(met, Objects) and isinstance(inner, Objects):
+        return all(
+            getattr(met, field) == getattr(inner, field)
+            for field in ("required", "rules", "min_properties", "max_properties", "exclusions")
+        ) and all(
+            target(value) is target(value_of(inner, name)) for name, value in met.properties.items()
+        )
+    return False
 
 
 def _meet_all(union: Union, by_type: dict[type, list[Alternative]]) -> Union:
@@ -283,7 +309,7 @@ def _narrowed(ours: Shape, theirs: Shape) -> Shape:
     return both(ours, theirs)
 
 
-def _others(alternative: Alternative) -> Iterable[Alternative]:
+def others(alternative: Alternative) -> Iterable[Alternative]:
     """Return alternatives that together hold all the other values of the same type."""
     if alternative is EVERY[type(alternative)] or isinstance(alternative, Null):
         return ()
@@ -330,18 +356,30 @@ def _as_exclusions(union: list[Alternative]) -> Objects | None:
 
     A row of conditionals then takes linear space. Return None if the union does not suit.
     """
+    misses = misses_of(union, _MAX_EXCLUSIONS)
+    if misses is None:
+        return None
+    members = [each for each in union if isinstance(each, Objects)]
+    mentioned = {name: ANYTHING for each in members for name in each.properties}
+    return Objects(mentioned, sealed=all(each.sealed for each in members), exclusions=misses)
+
+
+def misses_of(union: Iterable[Alternative], most: int) -> tuple[Objects, ...] | None:
+    """Return the objects outside a union of them, unless that takes rules or over `most` sets."""
     misses: Union = (EVERY[Objects],)
-    mentioned: dict[str, None] = {}
     for objects in union:
         assert isinstance(objects, Objects)
-        ways = list(_ways_to_miss(objects))
-        if objects.rules or len(misses) * len(ways) > _MAX_EXCLUSIONS:
+        if objects.rules:
             return None
-        misses = tuple(filter(None, (_meet(miss, way) for miss in misses for way in ways)))
-        mentioned.update(dict.fromkeys(objects.properties))
-    exclusions = tuple(miss for miss in misses if isinstance(miss, Objects))
-    sealed = all(isinstance(objects, Objects) and objects.sealed for objects in union)
-    return Objects(dict.fromkeys(mentioned, ANYTHING), sealed=sealed, exclusions=exclusions)
+        ways = list(_ways_to_miss(objects))
+        near: list[Alternative] = []
+        outside: list[Alternative] = []
+        for miss in misses:
+            (outside if are_apart(miss, objects, 1) else near).append(miss)
+        if len(outside) + len(near) * len(ways) > most:
+            return None
+        misses = (*outside, *filter(None, (_meet(miss, way) for miss in near for way in ways)))
+    return tuple(miss for miss in misses if isinstance(miss, Objects))
 
 
 def _ways_to_miss(objects: Objects) -> Iterator[Objects]:

@@ -1,7 +1,7 @@
 """The members of objects that have counts or exclusions, where each move needs a search."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -32,6 +32,10 @@ from fstconstrain.frontends.schema.shapes.work import metered, spend
 _MANY_WAYS = 4
 
 
+def is_counted(objects: Objects) -> bool:
+    return bool(objects.min_properties or objects.exclusions) or objects.max_properties is not None
+
+
 class _Plan(NamedTuple):
     """Decisions about the rest of an object."""
 
@@ -51,7 +55,14 @@ class CountedMembers(Members):
         exclusions: list[Objects],
         key_order: KeyOrder,
         satisfiable: Satisfiable,
+        *,
+        spare_names: int = 0,
+        split: Callable[
+            [Shape, Iterable[tuple[int, Shape]], Satisfiable], list[Cell]
+        ] = split_by_many,
     ) -> None:
+        """Each class of names has `spare_names` more than any one object needs."""
+        self._split = split
         self._low, self._high = objects.min_properties, objects.max_properties
         self._exclusions = exclusions
         self._highs = {
@@ -63,7 +74,8 @@ class CountedMembers(Members):
         lows = (each.min_properties for each in exclusions)
         self._size_cap = max(distinct, self._high or 0, *lows)
         # The most undeclared names that one object may have to tell apart.
-        plenty = distinct + len(exclusions) if distinct > 1 or exclusions else 0
+        needed = distinct + len(exclusions) + spare_names
+        plenty = needed if distinct > 1 or exclusions or spare_names else 0
         keys = all_keys(objects, exclusions, plenty, satisfiable)
         super().__init__(objects, *keys, key_order, satisfiable)
         bits = {key.names: 1 << at for at, key in enumerate(self.keys)}
@@ -124,14 +136,15 @@ class CountedMembers(Members):
     @metered
     def shortest_moves(self, state: Progress) -> list[Member]:
         """The named keys of an ending may as well come in their order, and then the others."""
-        moves: list[Member] = []
+        return list(self.moves_in_order(state, -1 if self._size_cap else self._useful(state)))
+
+    def moves_in_order(self, state: Progress, keys: int = -1) -> Iterator[Member]:
+        """Yield the moves by some keys and by classes, each of which closes the keys before it."""
         if state.size != self._high:
-            keys = self._in_reach(state.left, -1)
-            for at in set_bits(keys if self._size_cap else keys & self._useful(state)):
-                moves += self._moves_by(
-                    self.keys[at], 1 << at, state, left_after(at, state.left, -1)
-                )
-        return moves + self._class_moves(state, -1)
+            for at in set_bits(self._in_reach(state.left, -1) & keys):
+                left = left_after(at, state.left, -1)
+                yield from self._moves_by(self.keys[at], 1 << at, state, left)
+        yield from self._class_moves(state, -1)
 
     def surely_shortest(self, state: Progress) -> int:
         return super().surely_shortest(state) if self._is_settled(state) else 0
@@ -216,7 +229,7 @@ class CountedMembers(Members):
             names = tuple(each._replace(excluded=state.taken | each.excluded) for each in names)
         cells = self._cells.get(question := (key.value, *tests))
         if cells is None:
-            cells = self._cells[question] = split_by_many(key.value, tests, self._satisfiable)
+            cells = self._cells[question] = self._split(key.value, tests, self._satisfiable)
         if not cells and self._satisfiable(key.value):
             # Validators disagree on every one of these values, so none counts as a way out.
             cells = [Cell(key.value, pending)]

@@ -6,7 +6,7 @@ This is a state machine without dead ends, and it knows nothing of punctuation.
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from fstconstrain.expression.text_set import NO_TEXTS, TextSet
@@ -20,11 +20,13 @@ from fstconstrain.frontends.schema.shapes.model import (
     Shape,
     lesser,
 )
-from fstconstrain.frontends.schema.shapes.seen import Seen, Sieve, is_run_of_integers
-from fstconstrain.frontends.schema.shapes.variety import count_values, few_values
+from fstconstrain.frontends.schema.shapes.seen import Seen, Sieve, few_values, is_run_of_integers
 from fstconstrain.frontends.schema.shapes.work import metered, spend
 
 _NONE_SEEN = Seen()
+
+CountValues = Callable[[Shape, int, Satisfiable], tuple[int, bool]]
+"""Counts a shape's values up to a number, and tells if that is exact and no lower bound."""
 
 
 class Position(NamedTuple):
@@ -67,8 +69,9 @@ class Items:
     """The ways through one set of arrays."""
 
     @metered
-    def __init__(self, arrays: Arrays, satisfiable: Satisfiable) -> None:
+    def __init__(self, arrays: Arrays, satisfiable: Satisfiable, count_values: CountValues) -> None:
         self._arrays = arrays
+        self._count_values = count_values
         self._satisfiable = satisfiable
         self._cells: dict[int, list[Cell]] = {}
         self._sieves: dict[Shape, Sieve | list[tuple[Any, Shape]]] = {}
@@ -135,6 +138,10 @@ class Items:
             return 0
         return max(arrays.min_items - state.size, 0)
 
+    def live_steps(self, state: Position) -> Iterator[tuple[Shape, Position]]:
+        """Yield the sets that the next item may be in, whatever was seen. No two share a value."""
+        return (step for step in self._steps(state) if self.can_finish(step[1]))
+
     def next_shapes(self, state: Position) -> list[Shape]:
         """Return shapes that hold every item that may come next."""
         return [value for value, _ in self._steps(state)]
@@ -168,9 +175,7 @@ class Items:
         return False
 
     def _moves_by_cell(self, state: Position) -> Iterator[list[Item]]:
-        for value, after in self._steps(state):
-            if not self.can_finish(after):
-                continue
+        for value, after in self.live_steps(state):
             if not self._arrays.unique:
                 moves = [Item(value, after)]
             elif isinstance(sieve := self._sieve(value), Sieve):
@@ -202,7 +207,7 @@ class Items:
         count, asked = self._counts.get(shape, (0, 0))
         if count == asked < wanted:
             asked = 2 * wanted
-            count, _ = count_values(shape, asked, self._satisfiable)
+            count, _ = self._count_values(shape, asked, self._satisfiable)
             self._counts[shape] = count, asked
         return count >= wanted
 

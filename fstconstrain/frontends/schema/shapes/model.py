@@ -6,7 +6,7 @@ of which holds values of one JSON type. The parts of an array or object are shap
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -57,7 +57,14 @@ class AnyOf(Combination):
 
 
 class Cases(AnyOf):
-    """The outcomes of a condition. What one of them requires is optional to whoever writes."""
+    """The outcomes of a condition. What one of them requires is optional to whoever writes.
+
+    Each is the condition or its negation, alone or as the first part of an `AllOf`.
+    """
+
+
+class Dependency(Cases):
+    """Those of the keyword `dependencies`, which no draft lets evaluate a key."""
 
 
 class OneOf(Combination):
@@ -70,6 +77,17 @@ class Not(Combination):
 
 class Reference(AllOf):
     """Stands for its one part, which the reader fills in once it has been read."""
+
+
+class Refinement(AllOf):
+    """Those values of its one part that pass a test, which depends on how they pass that part."""
+
+    inner: Shape
+    """What the test holds some keys or items to."""
+
+    def refine(self, alternative: Alternative, passing: bool) -> tuple[Alternative, ...]:
+        """Return the values of one of the part's alternatives that pass the test, or that fail."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -132,6 +150,19 @@ class Contains(NamedTuple):
     start: int = 0
 
 
+class Evaluated(NamedTuple):
+    """The keys or the items that one subschema's own keywords apply to."""
+
+    names: Collection[str] = ()
+    patterns: tuple[Pattern, ...] = ()
+    leading: int = 0
+    """How many of the first items."""
+    matches: tuple[Shape, ...] = ()
+    """An item that is in one of these is evaluated, wherever it lies."""
+    is_all: bool = False
+
+
+EVERYTHING = Evaluated(is_all=True)
 ANYTHING = Plain((), True)
 NEVER = Plain((), False)
 
@@ -147,6 +178,8 @@ class Arrays:
     """The keyword that makes the items differ, if any."""
     not_unique: Place | None = None
     """The keyword whose negation asks for two equal items. That is never spelled."""
+    evaluated: Evaluated | None = None
+    """Only for what the reader makes of one subschema, and not kept where sets combine."""
 
     def item(self, index: int) -> Shape:
         return self.prefix[index] if index < len(self.prefix) else self.rest
@@ -183,6 +216,8 @@ class Objects:
 
     A key that only a condition or a negation has made required is not among them.
     """
+    evaluated: Evaluated | None = None
+    """As for arrays."""
 
 
 Scalars = Null | Booleans | Numbers | Strings

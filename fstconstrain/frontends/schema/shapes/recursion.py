@@ -8,6 +8,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     Arrays,
     Combination,
     Objects,
+    Refinement,
     Shape,
 )
 from fstconstrain.frontends.schema.shapes.search import alternatives, is_plain
@@ -53,6 +54,8 @@ def _recurs(start: Shape) -> bool:
 def _parts(shape: Shape) -> Iterator[Shape]:
     if isinstance(shape, Combination):
         yield from shape.parts
+        if isinstance(shape, Refinement):
+            yield shape.inner
     elif shape is not ANYTHING:
         for each in shape.expansion or ():
             if isinstance(each, Arrays):

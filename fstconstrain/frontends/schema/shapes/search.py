@@ -6,7 +6,7 @@ from fstconstrain.frontends.schema.shapes.conditional_members import (
     ConditionalMembers,
     are_conditions,
 )
-from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers
+from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers, is_counted
 from fstconstrain.frontends.schema.shapes.items import Items, Run
 from fstconstrain.frontends.schema.shapes.keys import (
     all_keys,
@@ -29,6 +29,7 @@ from fstconstrain.frontends.schema.shapes.model import (
 from fstconstrain.frontends.schema.shapes.numbers import sample_numbers
 from fstconstrain.frontends.schema.shapes.overlap import are_apart
 from fstconstrain.frontends.schema.shapes.strings import has_strings
+from fstconstrain.frontends.schema.shapes.variety import count_values
 from fstconstrain.frontends.schema.shapes.work import metered, spend
 
 
@@ -62,7 +63,7 @@ def members_of(objects: Objects, key_order: KeyOrder = "schema", leading: int = 
 
 def is_plain(objects: Objects) -> bool:
     """Tell whether only declared keys, required keys and one shape for all others matter."""
-    return not _is_counted(objects) and has_plain_keys(objects)
+    return not is_counted(objects) and has_plain_keys(objects)
 
 
 def is_in_schema_order(objects: Objects, key_order: KeyOrder) -> bool:
@@ -84,7 +85,7 @@ def extra_value(objects: Objects) -> Shape | None:
 
 def items_of(arrays: Arrays) -> Items:
     """Return the state machine for arrays that `alternatives` gave."""
-    return Items(arrays, is_satisfiable)
+    return Items(arrays, is_satisfiable, count_values)
 
 
 def plain_run(arrays: Arrays) -> Run | None:
@@ -96,10 +97,6 @@ def plain_run(arrays: Arrays) -> Run | None:
         if is_satisfiable(arrays.rest)
         else None
     )
-
-
-def _is_counted(objects: Objects) -> bool:
-    return bool(objects.min_properties or objects.exclusions) or objects.max_properties is not None
 
 
 def _near_exclusions(objects: Objects) -> list[Objects]:
@@ -140,7 +137,7 @@ def _holds_value(alternative: Alternative, satisfiable: Satisfiable) -> bool:
     if isinstance(alternative, Objects):
         if not all(satisfiable(value_of(alternative, name)) for name in alternative.required):
             return False
-        if not _is_counted(alternative):
+        if not is_counted(alternative):
             return True
         members = _counted_members(alternative, _near_exclusions(alternative), "any", satisfiable)
         return members.can_finish(members.start)
@@ -151,7 +148,7 @@ def _holds_value(alternative: Alternative, satisfiable: Satisfiable) -> bool:
             low, prefix = alternative.min_items, alternative.prefix
             needed = [*prefix, alternative.rest][:low]
             return lesser(low, alternative.max_items) == low and all(map(satisfiable, needed))
-        items = Items(alternative, satisfiable)
+        items = Items(alternative, satisfiable, count_values)
         return items.can_finish(items.start)
     if isinstance(alternative, Numbers):
         return next(sample_numbers(alternative), None) is not None

@@ -7,7 +7,8 @@ are kept as sets of texts, which grow by one path, and are taken out of the item
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 from fstconstrain.expression.text_set import NO_TEXTS, TextSet
@@ -15,8 +16,11 @@ from fstconstrain.frontends.schema.shapes.algebra import expand
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.model import (
     Alternative,
+    Arrays,
     Numbers,
+    Objects,
     Plain,
+    Scalars,
     Shape,
     Strings,
     both,
@@ -24,8 +28,10 @@ from fstconstrain.frontends.schema.shapes.model import (
     negate,
 )
 from fstconstrain.frontends.schema.shapes.numbers import MAX_DIGITS, integer_range, sample_numbers
+from fstconstrain.frontends.schema.shapes.strings import sample_strings
 from fstconstrain.frontends.schema.shapes.work import spend
 
+_FEW = 64
 _EXACT_FLOATS = 2**53
 _SHORT_INTEGERS = 10 ** (MAX_DIGITS - 1)
 
@@ -106,6 +112,32 @@ class Sieve:
             values = constants(json.loads(text) for texts in rivals for text in texts)
             if self._satisfiable(left := both(Plain(tuple(slow)), negate(values))):
                 yield Unseen(left)
+
+
+def few_values(shape: Shape) -> list[tuple[Any, Shape]] | None:
+    """Return the values, each with a shape of its own, if they are a handful of scalars."""
+    found: dict[tuple[type, Any], tuple[Any, Shape]] = {}
+    for alternative in expand(shape):
+        if isinstance(alternative, Arrays | Objects):
+            return None
+        if isinstance(alternative, Strings) and alternative.values is None:
+            return None
+        values = list(islice(sample_scalars(alternative, _FEW + 1), _FEW + 1))
+        if len(found) + len(values) > _FEW:
+            return None
+        for value in values:
+            own = constants([value])
+            if isinstance(alternative, Numbers):
+                own = Plain((Numbers(alternative.integer, values=(value,)),), True)
+            found.setdefault((type(alternative), value), (value, own))
+    return list(found.values())
+
+
+def sample_scalars(scalars: Scalars, wanted: int) -> Iterable[Any]:
+    """Return distinct values: at least `wanted` of them, or else all."""
+    if isinstance(scalars, Numbers):
+        return sample_numbers(scalars)
+    return sample_strings(scalars, wanted) if isinstance(scalars, Strings) else scalars.values
 
 
 def is_run_of_integers(numbers: Numbers) -> bool:

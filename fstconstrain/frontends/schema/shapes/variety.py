@@ -1,81 +1,70 @@
 """Counts the distinct values of a shape, for arrays whose items must differ."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
-from fstconstrain.frontends.schema.shapes.cells import Satisfiable
+from fstconstrain.frontends.schema.shapes.cells import Satisfiable, split
+from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers, is_counted
+from fstconstrain.frontends.schema.shapes.items import Items, Position
 from fstconstrain.frontends.schema.shapes.keys import other_keys
+from fstconstrain.frontends.schema.shapes.members import Progress
 from fstconstrain.frontends.schema.shapes.model import (
     Arrays,
     Numbers,
     Objects,
-    Plain,
     Scalars,
     Shape,
     Strings,
-    constants,
-    lesser,
 )
-from fstconstrain.frontends.schema.shapes.numbers import sample_numbers
 from fstconstrain.frontends.schema.shapes.overlap import are_apart
-from fstconstrain.frontends.schema.shapes.strings import has_strings, sample_strings
+from fstconstrain.frontends.schema.shapes.seen import sample_scalars
+from fstconstrain.frontends.schema.shapes.strings import has_strings
 from fstconstrain.frontends.schema.shapes.work import spend
 
-_FEW = 64
-_DEPTH = 4
+_State = TypeVar("_State", bound=Hashable)
+
+_DEPTHS = (4, 24)
+"""How many levels to look through. Most values vary near the top, so a short look comes first."""
 
 
-def few_values(shape: Shape) -> list[tuple[Any, Shape]] | None:
-    """Return the values, each with a shape of its own, if they are a handful of scalars."""
-    found: dict[tuple[type, Any], tuple[Any, Shape]] = {}
-    for alternative in expand(shape):
-        if isinstance(alternative, Arrays | Objects):
-            return None
-        if isinstance(alternative, Strings) and alternative.values is None:
-            return None
-        values = list(islice(_sample(alternative, _FEW + 1), _FEW + 1))
-        if len(found) + len(values) > _FEW:
-            return None
-        for value in values:
-            own = constants([value])
-            if isinstance(alternative, Numbers):
-                own = Plain((Numbers(alternative.integer, values=(value,)),), True)
-            found.setdefault((type(alternative), value), (value, own))
-    return list(found.values())
-
-
-def count_values(
-    shape: Shape, enough: int, satisfiable: Satisfiable, depth: int = _DEPTH
-) -> tuple[int, bool]:
+def count_values(shape: Shape, enough: int, satisfiable: Satisfiable) -> tuple[int, bool]:
     """Count the values, up to `enough`. Also tell if that is exact, and not just a lower bound."""
+    for depth in _DEPTHS:
+        count, is_exact = _count(shape, enough, satisfiable, depth)
+        if is_exact:
+            break
+    return count, is_exact
+
+
+def _count(shape: Shape, enough: int, satisfiable: Satisfiable, depth: int) -> tuple[int, bool]:
     if not satisfiable(shape):
         return 0, True
     if enough <= 1 or not depth:
         return min(enough, 1), enough <= 1
     scalars: set[tuple[type, Any]] = set()
     composites: list[tuple[Arrays | Objects, int]] = []
-    exact = True
+    parts = _Parts(enough, satisfiable, depth - 1)
     for alternative in expand(shape):
         spend()
         if isinstance(alternative, Arrays | Objects):
-            count, counted_all = _count_composites(alternative, enough, satisfiable, depth - 1)
+            count = parts.combinations(alternative)
             if all(are_apart(alternative, other) for other, _ in composites):
                 composites.append((alternative, count))
             elif count:
                 composites = max(composites, [(alternative, count)], key=_total)
-                counted_all = False
-            exact = exact and counted_all
+                parts.is_exact = False
         elif _is_vast(alternative):
             return enough, True
         else:
-            for value in islice(_sample(alternative, enough), enough):
+            for value in islice(sample_scalars(alternative, enough), enough):
                 spend()
                 scalars.add((type(alternative), value))
         if len(scalars) + _total(composites) >= enough:
             return enough, True
-    return len(scalars) + _total(composites), exact
+    return max(len(scalars) + _total(composites), 1), parts.is_exact
 
 
 def _total(composites: list[tuple[Arrays | Objects, int]]) -> int:
@@ -92,47 +81,91 @@ def _is_vast(scalars: Scalars) -> bool:
     return False
 
 
-def _sample(scalars: Scalars, wanted: int) -> Iterable[Any]:
-    if isinstance(scalars, Numbers):
-        return sample_numbers(scalars)
-    return sample_strings(scalars, wanted) if isinstance(scalars, Strings) else scalars.values
+class _Parts:
+    """Counts arrays and objects by their parts, and notes whether it had to guess low."""
 
+    def __init__(self, enough: int, satisfiable: Satisfiable, depth: int) -> None:
+        self._enough, self._satisfiable, self._depth = enough, satisfiable, depth
+        self._counts: dict[tuple[Shape, int], int] = {}
+        self.is_exact = True
 
-def _count_composites(
-    values: Arrays | Objects, enough: int, satisfiable: Satisfiable, depth: int
-) -> tuple[int, bool]:
-    """Multiply the counts of the parts, where those are independent."""
-    exact = True
+    def combinations(self, values: Arrays | Objects) -> int:
+        if isinstance(values, Arrays):
+            return self._arrays(values)
+        if not all(self._satisfiable(value_of(values, name)) for name in values.required):
+            return 0
+        return self._tied_members(values) if is_counted(values) else self._free_members(values)
 
-    def count(part: Shape) -> int:
-        nonlocal exact
-        number, counted_all = count_values(part, enough, satisfiable, depth)
-        exact = exact and counted_all
-        return number
+    def _values(self, part: Shape, more: int = 0) -> int:
+        if (part, more) not in self._counts:
+            self._counts[part, more], _ = self._inner(part, self._enough + more, self._satisfiable)
+        return self._counts[part, more]
 
-    if isinstance(values, Objects):
-        counted = values.min_properties > len(values.required) or values.max_properties is not None
-        if values.exclusions or counted:
-            return 0, False
-        names = dict.fromkeys([*values.properties, *values.required])
+    def _inner(self, part: Shape, enough: int, satisfiable: Satisfiable) -> tuple[int, bool]:
+        count, is_exact = _count(part, enough, satisfiable, self._depth)
+        self.is_exact &= is_exact
+        return count, is_exact
+
+    def _free_members(self, objects: Objects) -> int:
+        names = dict.fromkeys([*objects.properties, *objects.required])
         total = 1
         for name in names:
-            if total < enough or name in values.required:
-                total *= count(value_of(values, name)) + (name not in values.required)
-        for key in other_keys(values, [], frozenset(names), enough, satisfiable):
-            total *= count(key.value) + 1 if isinstance(key.names, str) else enough
-        return min(total, enough), exact
-    if values.contains or values.not_unique:
-        return 0, False
-    if values.unique and values.prefix:
-        return 0, False
-    total, of_this_length = 0, 1
-    longest = lesser(values.max_items, max(values.min_items, len(values.prefix)) + enough) or 0
-    for length in range(longest + 1):
-        spend()
-        total += of_this_length * (length >= values.min_items)
-        if total >= enough or not of_this_length:
-            break
-        choices = count(values.item(length)) - (length if values.unique else 0)
-        of_this_length = min(of_this_length * max(choices, 0), enough)
-    return min(total, enough), exact and not values.unique
+            total *= self._values(value_of(objects, name)) + (name not in objects.required)
+            if total >= self._enough:
+                return total
+        for key in other_keys(objects, [], frozenset(names), self._enough, self._satisfiable):
+            total *= self._values(key.value) + 1 if isinstance(key.names, str) else self._enough
+        return total
+
+    def _tied_members(self, objects: Objects) -> int:
+        exclusions = list(objects.exclusions)
+        members = CountedMembers(
+            objects, exclusions, "any", self._satisfiable, spare_names=self._enough, split=split
+        )
+
+        def moves(state: Progress, _: int) -> Iterator[tuple[int, Progress]]:
+            for names, value, after, _remember in members.moves_in_order(state):
+                yield self._values(value) if isinstance(names, str) else self._enough, after
+
+        start = members.start
+        return self._paths(start, members.may_end, moves) if members.can_finish(start) else 0
+
+    def _arrays(self, arrays: Arrays) -> int:
+        if arrays.not_unique:
+            return 0
+        items = Items(arrays, self._satisfiable, self._inner)
+        if arrays.unique and (arrays.prefix or arrays.contains):
+            self.is_exact = False
+
+        def moves(state: Position, size: int) -> Iterator[tuple[int, Position]]:
+            taken = size if arrays.unique else 0
+            for value, after in items.live_steps(state):
+                yield max(self._values(value, taken) - taken, 0), after
+
+        start = items.start
+        return self._paths(start, items.may_end, moves) if items.can_finish(start) else 0
+
+    def _paths(
+        self,
+        start: _State,
+        may_end: Callable[[_State], bool],
+        moves: Callable[[_State, int], Iterable[tuple[int, _State]]],
+    ) -> int:
+        """Count the ways through a machine, whose moves each stand for a number of values.
+
+        It has no dead ends, so each way that is still open counts for at least one.
+        """
+        ended, size, ways = 0, 0, Counter({start: 1})
+        while ways:
+            following: Counter[_State] = Counter()
+            opened = 0
+            for state, count in ways.items():
+                spend()
+                ended += count * may_end(state)
+                for choices, after in moves(state, size):
+                    following[after] += count * choices
+                    opened += count * choices
+                    if ended + opened >= self._enough:
+                        return self._enough
+            ways, size = +following, size + 1
+        return ended

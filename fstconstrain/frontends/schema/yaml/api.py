@@ -20,6 +20,7 @@ def yaml_schema(
     extra_keys: bool | None = None,
     resources: Mapping[str, Any] | None = None,
     unsupported: Unsupported = "refuse",
+    assert_formats: bool = True,
 ) -> Constraint:
     """Constrain the output to a block-style YAML document that is valid under a schema.
 
@@ -27,13 +28,20 @@ def yaml_schema(
     instance if the schema is a Python type.
     """
     checked_order(key_order)
-    read = read_schema(schema, extra_keys=extra_keys, resources=resources, unsupported=unsupported)
+    read = read_schema(
+        schema,
+        extra_keys=extra_keys,
+        resources=resources,
+        unsupported=unsupported,
+        assert_formats=assert_formats,
+    )
     recipe = partial(
         yaml_schema,
         read.source,
         key_order=key_order,
         extra_keys=extra_keys,
         unsupported=unsupported,
+        assert_formats=assert_formats,
     )
     return Constraint(
         document(read.shape, key_order),
