@@ -9,6 +9,12 @@ from collections.abc import Iterator, Mapping
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.grammar.dialects.optionals import NESTED, count_nested_optionals
+from fstconstrain.frontends.grammar.dialects.whole_tokens import (
+    TOKEN_IDS,
+    join_runs,
+    read_selection,
+    tokens,
+)
 from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.reader import (
     COUNTS,
@@ -26,7 +32,7 @@ ARROW = r"(?:->|→)"
 
 _CONTROL_ESCAPES = dict(zip("0abtnvfre", "\0\a\b\t\n\v\f\r\x1b", strict=True))
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]..")
-_LEAVES = frozenset({"string", "class", "regex", "special", "."})
+_LEAVES = frozenset({"string", "class", "regex", "special", "tokens", "."})
 
 
 def lexical_syntax(name: str, arrow: str, more_marks: str = "") -> re.Pattern[str]:
@@ -37,6 +43,7 @@ def lexical_syntax(name: str, arrow: str, more_marks: str = "") -> re.Pattern[st
           | (?P<mark> {more_marks} \(= | [|()?*+.] )
           | (?P<class> \[ [^\]\\]*+ (?:\\.[^\]\\]*+)*+ \] )
           | (?P<regex>{REGEX}) | (?P<counts>{COUNTS}) | (?P<special>{SPECIAL_TOKEN})
+          | (?P<tokens> !?{TOKEN_IDS} | !{SPECIAL_TOKEN} )
           | (?P<end>\Z) | (?P<stray>.) )""",
         re.VERBOSE | re.DOTALL,
     )
@@ -59,6 +66,7 @@ class GbnfReader(Reader):
                 super().__init__(Source(source.text.replace("\r\n", "\n")), embedded)
         if NESTED.search(source.text):
             self.lexemes = count_nested_optionals(self.lexemes)
+        self.picks_tokens = False
 
     def read(self, start: str | None) -> tuple[Rules, Symbol]:
         definitions: dict[Symbol, list[Expression]] = {}
@@ -74,7 +82,10 @@ class GbnfReader(Reader):
         for name, symbol in self.symbols.items():
             if name in self.embedded:
                 self.rules[symbol] = opaque(self.embedded[name], symbol.offset)
-        return self.finish(self._usual_start() if start is None else start)
+        rules, root = self.finish(self._usual_start() if start is None else start)
+        if self.picks_tokens:
+            join_runs(rules)
+        return rules, root
 
     def body(self, symbol: Symbol) -> Expression:
         """Read what follows a rule's head."""
@@ -91,9 +102,6 @@ class GbnfReader(Reader):
             return self.group(")")
         if self.take("name"):
             return build.EMPTY if lexeme.text == "ε" else self.symbol(lexeme)
-        if self.source.text.startswith(("<[", "!<"), lexeme.offset):
-            reason = "token ids and negated tokens are not supported; name a token, as in <|end|>"
-            raise self.source.error(reason, lexeme.offset)
         raise self.unexpected("a name, a string, a [class], a /regex/ or a group")
 
     def make_leaf(self, lexeme: Lexeme) -> Expression:
@@ -104,6 +112,9 @@ class GbnfReader(Reader):
             return self._character_class(text, offset)
         if kind == ".":
             return build.ANY_CHAR
+        if kind == "tokens":
+            self.picks_tokens = True
+            return tokens(read_selection(lexeme, self.source), offset)
         return build.literal(self.string(lexeme))
 
     def string(self, lexeme: Lexeme) -> str:

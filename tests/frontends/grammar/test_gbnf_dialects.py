@@ -8,7 +8,7 @@ import warnings
 
 import pytest
 from support import peers
-from support.peers import XX, ids_of
+from support.peers import XX, A, B, ids_of
 from support.random_grammars import productions, random_grammar, texts_up_to, write
 from support.walks import random_texts
 
@@ -39,6 +39,16 @@ LLAMA_CPP = {
     "optionals with a choice": ('root ::= ("a" | "b" ("a" | "b")?)?', ["a", "bb"], ["ab", "aa"]),
     "optionals that differ": ('root ::= ("a" ("a" ("b")?)?)?', ["a", "aab"], ["aaa", "ab"]),
     "two hex digits": (r'root ::= "\x41b" [\x41a]', ["AbA", "Aba"], ["\u041b\u041a"]),
+}
+LLAMA_CPP_TOKENS = {
+    "an id": (f'root ::= <[{A}]> "a" <[{XX}]>', [(A, "a", XX)], [(B, "a", XX), (A, "axx")]),
+    "all but an id": (f"root ::= !<[{A}]>", [B, XX, "a"], [A, "", "aa"]),
+    "all but a name": (
+        'root ::= <|a|> !<|b|>* <|b|> "."',
+        [(A, B, "."), (A, "a", XX, A, B, ".")],
+        [(A, "."), (A, B, B, ".")],
+    ),
+    "counted tokens": ("root ::= t{1,2}\nt ::= !<|a|>", ["ab", (XX, XX)], ["", "aé", "xxx"]),
 }
 XGRAMMAR = {
     "long hex": (r"root ::= [\x4e00-\x9fff] | [\x9]", ["中", "\t"], ["A", "e"]),
@@ -76,11 +86,24 @@ XGRAMMAR = {
         ["<1a>", ">>"],
     ),
 }
+XGRAMMAR_TOKENS = {
+    "Token": (f"root ::= Token({A}, 98) ExcludeToken(98)", [(A, B), "ab"], [(B, B), "aa"]),
+    "TokenTagDispatch": (
+        f"root ::= TokenTagDispatch(({A}, x), excludes=({B},))" + ONE_TWO,
+        ["", "é", ("a", A, "1", XX, A, "1")],
+        [A, B, (A, "2")],
+    ),
+    "TokenTagDispatch once": (
+        f"root ::= TokenTagDispatch(({A}, x), loop_after_dispatch=false)" + ONE_TWO,
+        [("a", B), (A, "1")],
+        [(A, "1a")],
+    ),
+}
 CASES = [
     pytest.param(syntax, peer, *case, id=f"{peer.__name__}: {name}")
     for syntax, peer, cases in [
-        ("gbnf", peers.llama_cpp, LLAMA_CPP),
-        ("xgrammar", peers.xgrammar, XGRAMMAR),
+        ("gbnf", peers.llama_cpp, LLAMA_CPP | LLAMA_CPP_TOKENS),
+        ("xgrammar", peers.xgrammar, XGRAMMAR | XGRAMMAR_TOKENS),
     ]
     for name, case in cases.items()
 ]
@@ -126,6 +149,21 @@ def test_thousands_of_nested_optionals():
     assert not constraint.matches("a" * 5001)
 
 
+def test_picked_tokens_never_break_a_character():
+    compiled = fc.grammar("root ::= t* <|a|>\nt ::= !<|a|>").compile(peers.VOCABULARY)
+    first, second = ids_of("é")
+    assert second not in compiled.row(compiled.start)
+    inside = compiled.allowed_tokens(compiled.advance(compiled.start, first))
+    assert inside == list(range(0x81, 0xC1))
+
+
+def test_picked_tokens_agree_with_the_eager_composition():
+    compiled = fc.grammar(f"root ::= !<|a|> | <[{A}-9999]> <[1]>").compile(peers.VOCABULARY)
+    acceptor = compiled.to_fst()
+    labels = {arc.ilabel - 1 for arc in acceptor.arcs(acceptor.start())}
+    assert labels == set(compiled.allowed_tokens(compiled.start)) == {*range(1, 0x81), XX, A, B}
+
+
 ERRORS = [
     ('root ::= Regex("a", "b")', 10, "takes one pattern"),
     ('root ::= Regex("a", flags="m")', 10, "flags i, s and u"),
@@ -137,6 +175,8 @@ ERRORS = [
     ('root ::= TagDispatch(("a", b))', 28, "'b' is undefined"),
     ('root ::= Substring("a"', 23, "expected ',' or ')'"),
     ("root ::= Token(-1)", 16, "whole number"),
+    ("root ::= Token(true)", 10, "wrong argument"),
+    ("root ::= <[3-1]>", 10, "token ids are written"),
     ('root[suffix="a"] ::= "a"', 6, "'suffix' is not supported; choose from lazy"),
     ('root[lazy, lazy] ::= "a"', 12, "twice"),
     ('root[max_tokens] ::= "a"', 16, "the value of max_tokens"),
@@ -186,6 +226,29 @@ def test_random_optionals_mean_what_they_do_as_a_regex():
 
 def re_of(body):
     return body.replace('"', "").replace(" ", "")
+
+
+@pytest.mark.parametrize(
+    ("syntax", "peer", "spellings"),
+    [
+        ("gbnf", peers.llama_cpp, ["<[{}]>", "!<[{}]>", '"xx"']),
+        # XGrammar loses a parse where one token matches both as a text and by its id.
+        ("xgrammar", peers.xgrammar, ["Token({})", "ExcludeToken({})", '"b"']),
+    ],
+)
+def test_random_token_rules_mean_what_they_do_to_the_peer(syntax, peer, spellings):
+    alphabet = [*ids_of("a"), XX, A]
+    outputs = [ids for size in range(4) for ids in itertools.product(alphabet, repeat=size)]
+    for seed in range(40):
+        rng = random.Random(seed)
+        leaves = [each.format(token) for each in spellings for token in alphabet]
+        operators = ["", "", "*", "?", "+", "{0,2}"]
+        options = [
+            " ".join(rng.choice(leaves) + rng.choice(operators) for _ in range(rng.randint(1, 3)))
+            for _ in range(2)
+        ]
+        text = f"root ::= {' | '.join(options)}"
+        assert_alike(text, syntax, peer(text), outputs)
 
 
 def test_random_dispatches_mean_what_they_do_to_xgrammar():

@@ -66,6 +66,7 @@ class MacroReader(GbnfReader):
                 call.named[key] = self._argument(1)
             else:
                 call.listed.append(self._argument(1))
+        self.picks_tokens |= "Token" in name.text
         return call.expand()
 
     def _argument(self, depth: int) -> Argument:

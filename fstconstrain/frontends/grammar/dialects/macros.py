@@ -6,8 +6,10 @@ from typing import Any, TypeVar
 
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.expression.tokens import Selection
 from fstconstrain.frontends.grammar.dialects.languages import run_of
 from fstconstrain.frontends.grammar.dialects.regexes import XgrammarParser
+from fstconstrain.frontends.grammar.dialects.whole_tokens import tokens
 from fstconstrain.frontends.grammar.form import Symbol, opaque
 from fstconstrain.frontends.grammar.source import GrammarError, Lexeme, Source
 from fstconstrain.frontends.markers import tags_in, text_before, text_without_any, with_specials
@@ -70,8 +72,10 @@ def _substring(call: Call) -> Expression:
 
 
 def _token(call: Call) -> Expression:
-    reason = f"{call.name.text} is not supported; name a token, as in <|end|>"
-    raise call.source.error(reason, call.name.offset)
+    if not call.listed:
+        raise call.error("needs a token's id")
+    ids = [call.checked(each, int) for each in call.listed]
+    return tokens(_among(ids, negated=call.name.text == "ExcludeToken"), call.name.offset)
 
 
 def _tag_dispatch(call: Call) -> Expression:
@@ -93,6 +97,16 @@ def _tag_dispatch(call: Call) -> Expression:
     return build.choice([free, entered])
 
 
+def _token_tag_dispatch(call: Call) -> Expression:
+    pairs, excluded = _dispatched(call, int)
+    offset = call.name.offset
+    free = tokens(_among([*(tag for tag, _ in pairs), *excluded], negated=True), offset, 0, None)
+    entered = build.choice(build.sequence(tokens(_among([tag]), offset), to) for tag, to in pairs)
+    if call.option("loop_after_dispatch", True):
+        return build.sequence(free, build.repeat(build.sequence(entered, free)))
+    return build.sequence(free, build.optional(entered))
+
+
 def _dispatched(call: Call, kind: type[_Kind]) -> tuple[list[tuple[_Kind, Symbol]], list[_Kind]]:
     """Return the triggers with their rules, and what the free text may not hold."""
     pairs = []
@@ -104,12 +118,16 @@ def _dispatched(call: Call, kind: type[_Kind]) -> tuple[list[tuple[_Kind, Symbol
     return pairs, [call.checked(each, kind) for each in excluded]
 
 
+def _among(ids: list[int], *, negated: bool = False) -> Selection:
+    return Selection(tuple(zip(ids, ids, strict=True)), negated=negated)
+
+
 MACROS: dict[str, tuple[Callable[[Call], Expression], str]] = {
     "Regex": (_regex, '"[a-z]+", flags="i", json_string=true'),
     "Substring": (_substring, '"a", "bc"'),
     "Token": (_token, "1, 2"),
     "ExcludeToken": (_token, "1, 2"),
     "TagDispatch": (_tag_dispatch, '("<a>", rule), loop_after_dispatch=true, excludes=("</a>",)'),
-    "TokenTagDispatch": (_token, "(1, rule), loop_after_dispatch=true, excludes=(2,)"),
+    "TokenTagDispatch": (_token_tag_dispatch, "(1, rule), loop_after_dispatch=true, excludes=(2,)"),
 }
 """Each with an example of its arguments."""
