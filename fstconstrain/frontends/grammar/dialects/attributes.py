@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from fstconstrain.automata import lower
+from fstconstrain.automata import FAIL, lower
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Capped, Expression
 from fstconstrain.frontends.grammar.analysis import components, is_cycle
@@ -17,7 +17,7 @@ NO_EFFECT = ("capture", "stop_capture", "temperature")
 """These speak to the peer's sampler, or to its caller, and leave the language as it is."""
 
 _COUNT = re.compile(r"[0-9]{1,18}")
-_VALUES = frozenset({"name", "number", "string", "regex"})
+_VALUES = frozenset({"name", "number", "real", "string", "regex"})
 
 
 @dataclass
@@ -76,23 +76,28 @@ def apply_attributes(rules: Rules, marked: Mapping[Symbol, Attributes], source: 
                     "is recursive; put them on a rule that only calls it"
                 )
                 raise source.error(reason, symbol.offset)
-            narrowed = _narrowed(finished(rules, symbol), marked[symbol], symbol, source)
-            rules[symbol] = opaque(narrowed, symbol.offset)
+            marks = marked[symbol]
+            language = within_chars(finished(rules, symbol), marks, symbol, source)
+            language = capped(shortest(language) if marks.lazy else language, marks.max_tokens)
+            rules[symbol] = opaque(language, symbol.offset)
 
 
-def _narrowed(language: Expression, marks: Attributes, rule: Symbol, source: Source) -> Expression:
+def within_chars(
+    language: Expression, marks: Attributes, rule: Symbol, source: Source
+) -> Expression:
+    """Apply `max_chars`, and check that `lazy` can be applied."""
     if (marks.lazy or marks.max_chars is not None) and not is_plain(language):
         reason = (
             f"lazy and max_chars are not supported on {rule.name!r}, which holds recursion or "
             "whole tokens; write its text as a regex, or bound it with max_tokens"
         )
         raise source.error(reason, rule.offset)
-    if marks.lazy:
-        language = shortest(language)
-    if marks.max_chars is not None:
-        language = build.intersect(language, build.repeat(build.ANY_CHAR, 0, marks.max_chars))
-    if marks.max_tokens is None or language is build.NOTHING:
+    if marks.max_chars is None:
         return language
-    if not marks.max_tokens and lower(language).accepting:
-        return build.EMPTY
-    return Capped(language, max(marks.max_tokens, 1))
+    return build.intersect(language, build.repeat(build.ANY_CHAR, 0, marks.max_chars))
+
+
+def capped(language: Expression, max_tokens: int | None) -> Expression:
+    if max_tokens is None or lower(language) is FAIL:
+        return language
+    return Capped(language, max(max_tokens, 1))

@@ -5,13 +5,15 @@ of, unless the caller named the syntax.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 from fstconstrain.frontends.grammar.dialects.ebnf import ATTRIBUTES, MacroReader, XgrammarReader
+from fstconstrain.frontends.grammar.dialects.llguidance import LlguidanceReader, XgrammarLarkReader
 from fstconstrain.frontends.grammar.dialects.macros import MACROS
 from fstconstrain.frontends.grammar.gbnf import GbnfReader
-from fstconstrain.frontends.grammar.reader import Reader
+from fstconstrain.frontends.grammar.lark import LarkReader
+from fstconstrain.frontends.grammar.reader import REGEX, SPECIAL_TOKEN, STRING, Reader
 from fstconstrain.frontends.grammar.source import Lexeme, Source
 from fstconstrain.frontends.schema.errors import warn
 
@@ -21,10 +23,49 @@ class GrammarWarning(UserWarning):
 
 
 _MAY_BE_XGRAMMAR = re.compile(
-    rf"Regex|Substring|Token|TagDispatch|\(=|-1\s*+\}}|{ATTRIBUTES}|\\x[0-9a-fA-F]{{3}}"
+    rf"Regex|Substring|Token|TagDispatch|\(=|-1\s*+\}}|{ATTRIBUTES}"
+    r"|\\x[0-9a-fA-F]{3}"
 )
 _LONG_HEX = re.compile(r"\\(?:(x[0-9a-fA-F]{3,}+)|.)", re.DOTALL)
 _PRINTED_SCHEMA = re.compile(r'\s*+basic_escape ::= \(\(\[\\"')
+
+# What Lark cannot read. Literals and comments are passed over, and an unclosed one ends the search.
+_BEYOND_LARK = re.compile(
+    rf"""(?=["\#/<%m@:&~\[-])
+    (?: (?P<string>{STRING}) | (?:\#|//)[^\r\n]*+ | (?P<regex>{REGEX}) | {SPECIAL_TOKEN} | ["/].*
+      | (?P<xgrammar> %grammar_options | max_chars [ \t]*+ = )
+      | (?P<llguidance> %(?:json|regex|lark|llguidance|int_ranges)\b | <\[ | @\w | :: | &
+          | (?<=\w) - (?=\w) | ~ (?! [\s\\]*+ [-+0-9] )
+          | \[ (?= [ \t]*+ \w++ [ \t]*+ (?: [=,] | \] [ \t]*+ : ) ) ) )""",
+    re.VERBOSE | re.DOTALL,
+)
+_ONLY_IN_LLGUIDANCE = {
+    "string": re.compile(r"\\(?:(u[dD][89abAB]..\\u)|.)"),
+    "regex": re.compile(r"\\(?:([xuU]\{)|.)|(\(\?<\w++>)", re.DOTALL),
+}
+_READ_OTHERWISE = {
+    "string": re.compile(r"\\(?:([/b])|.)"),
+    "regex": re.compile(r"\\.|(\[:\^?[a-z]++:\]|&&(?=\[|\\[pPdwsDWS]))", re.DOTALL),
+}
+
+
+def lark_dialect(source: Source, *, is_guess: bool) -> type[Reader]:
+    literals, found = [], set()
+    for match in _BEYOND_LARK.finditer(source.text):
+        if match.lastgroup in _READ_OTHERWISE:
+            literals.append(Lexeme(match.lastgroup, match[0], match.start()))
+        else:
+            found.add(match.lastgroup)
+    if "xgrammar" in found:
+        return XgrammarLarkReader
+    if "llguidance" in found or any(_spellings(literals, _ONLY_IN_LLGUIDANCE)):
+        return LlguidanceReader
+    for spelling, offset in _spellings(literals if is_guess else [], _READ_OTHERWISE):
+        theirs = "one character" if spelling[0] == "\\" else "a part of a class"
+        readings = "the characters that it shows, as in Lark", f"{theirs}, as in llguidance"
+        _warn(source, offset, spelling, readings, ("lark", "llguidance"), 0)
+        break
+    return LarkReader
 
 
 def gbnf_dialect(source: Source, *, is_guess: bool) -> type[Reader]:
@@ -34,10 +75,10 @@ def gbnf_dialect(source: Source, *, is_guess: bool) -> type[Reader]:
     is_extended = any(_only_in_xgrammar(lexemes))
     if not is_guess or _PRINTED_SCHEMA.match(source.text):
         return MacroReader if is_extended else GbnfReader
-    for match, offset in _escapes(lexemes, _LONG_HEX, ("string", "class")):
-        short = f"{match[0][:4]} and then {match[0][4:20]!r}, as in llama.cpp"
+    for spelling, offset in _spellings(lexemes, dict.fromkeys(("string", "class"), _LONG_HEX)):
+        short = f"{spelling[:4]} and then {spelling[4:20]!r}, as in llama.cpp"
         readings = short, "one character, as in XGrammar"
-        _warn(source, offset, match[0], readings, ("gbnf", "xgrammar"), int(is_extended))
+        _warn(source, offset, spelling, readings, ("gbnf", "xgrammar"), int(is_extended))
         break
     return XgrammarReader if is_extended else GbnfReader
 
@@ -57,14 +98,14 @@ def _only_in_xgrammar(lexemes: list[Lexeme]) -> Iterator[bool]:
         )
 
 
-def _escapes(
-    lexemes: list[Lexeme], escape: re.Pattern[str], kinds: tuple[str, ...]
-) -> Iterator[tuple[re.Match[str], int]]:
-    """Yield the matches in which a group took part, each with its offset."""
+def _spellings(
+    lexemes: list[Lexeme], patterns: Mapping[str, re.Pattern[str]]
+) -> Iterator[tuple[str, int]]:
+    """Search each lexeme by its kind. Yield the matches with a group, and their offsets."""
     for kind, text, offset in lexemes:
-        if kind in kinds:
-            found = (match for match in escape.finditer(text) if match.lastindex)
-            yield from ((match, offset + match.start()) for match in found)
+        for match in patterns[kind].finditer(text) if kind in patterns else ():
+            if match.lastindex:
+                yield match[0], offset + match.start()
 
 
 def _warn(

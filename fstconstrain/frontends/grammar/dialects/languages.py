@@ -1,10 +1,18 @@
 """The languages behind the peers' attributes and macros."""
 
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable
 
-from fstconstrain.automata import Work, is_regular, lower
+from fstconstrain.automata import Work, is_empty, is_regular, lower
 from fstconstrain.expression import build
-from fstconstrain.expression.nodes import Expression
+from fstconstrain.expression.nodes import (
+    Choice,
+    Expression,
+    Intersection,
+    Repeat,
+    Trimmed,
+    children,
+)
 from fstconstrain.expression.respell import respell
 from fstconstrain.frontends.grammar.analysis import trim
 from fstconstrain.frontends.grammar.form import Rules, Symbol, nodes_in
@@ -15,6 +23,7 @@ from fstconstrain.frontends.regex.unicode import Case
 from fstconstrain.limits import check_limit
 
 _FIRST_CODE = 0xE000  # Past the surrogates.
+_LARGEST_COUNT = 16
 _WORK_PER_NODE = 50
 
 
@@ -31,9 +40,39 @@ def is_plain(language: Expression) -> bool:
     return not lower(language).names_tokens and is_regular(language)
 
 
-def shortest(language: Expression) -> Expression:
-    """Keep the texts that do not begin with another one."""
-    return build.subtract(language, build.sequence(language, build.ANY_CHAR, build.ANY_TEXT))
+def shortest(language: Expression, *rivals: Expression) -> Expression:
+    """Keep the texts that do not begin with a shorter one, of their own or of the rivals'."""
+    longer = build.sequence(build.choice([language, *rivals]), build.ANY_CHAR, build.ANY_BYTES)
+    return build.subtract(language, longer)
+
+
+def is_within(inner: Expression, outer: Expression) -> bool:
+    return is_empty(build.subtract(inner, outer))
+
+
+def with_parts(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    """Rebuild a sequence, a choice or a repeat around changed parts. Leave any other node."""
+    parts = list(map(change, children(node)))
+    if type(node) is Repeat:
+        return build.repeat(parts[0], node.low, node.high)
+    if type(node) is Choice:
+        return build.choice(parts)
+    return build.sequence(*parts) if parts else node
+
+
+def uncounted(language: Expression) -> Expression:
+    """Drop the large counts, for a wider language that has few states."""
+
+    @functools.cache
+    def visit(node: Expression) -> Expression:
+        match node:
+            case Repeat(body=body, low=low, high=high) if (high or low) > _LARGEST_COUNT:
+                return build.repeat(visit(body), min(low, 1))
+            case Trimmed(Intersection(parts)):
+                return build.intersect(*map(visit, parts))
+        return with_parts(node, visit)
+
+    return visit(language)
 
 
 def run_of(chunks: Iterable[str]) -> Expression:

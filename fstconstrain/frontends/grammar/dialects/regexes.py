@@ -1,5 +1,6 @@
 """The peers' regexes, which always match in full."""
 
+import re
 from collections.abc import Callable
 
 from fstconstrain.expression import build, charset
@@ -11,6 +12,7 @@ from fstconstrain.frontends.regex.translation import translate_found
 
 NOT_NEWLINE = build.chars(charset.complement(charset.of("\n")))
 
+_LONG_HEX = re.compile(r"\\x([0-9a-fA-F]++)")
 _MORE_CONTROLS = {"a": 0x07, "e": 0x1B}
 
 
@@ -41,3 +43,14 @@ class XgrammarParser(WholeMatch, EcmaParser):
             self.at += 2
             return code
         return super().escaped_character(in_class=in_class)
+
+
+class LongHexParser(XgrammarParser):
+    r"""In XGrammar's Lark, `\x` takes any number of digits, as in its EBNF's strings."""
+
+    def escaped_character(self, *, in_class: bool) -> int:
+        if not (match := self.take_match(_LONG_HEX)):
+            return super().escaped_character(in_class=in_class)
+        if int(match[1], 16) > charset.MAX_CODE_POINT:
+            raise self.error(r"the last character of Unicode is \x10FFFF", match.start())
+        return int(match[1], 16)

@@ -2,10 +2,10 @@
 
 import re
 
-from fstconstrain.expression import build
-from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
+from fstconstrain.expression.nodes import Expression, Repeat
 from fstconstrain.expression.token_runs import TokenRun
 from fstconstrain.expression.tokens import Selection
+from fstconstrain.frontends.grammar.dialects.languages import with_parts
 from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.source import Lexeme, Source
 
@@ -39,16 +39,10 @@ def join_runs(rules: Rules) -> None:
     """Make one run of each repeated token, since only within a run may tokens split a character."""
 
     def visit(node: Expression) -> Expression:
-        match node:
-            case Sequence(items=items):
-                return build.sequence(*map(visit, items))
-            case Choice(options=options):
-                return build.choice(map(visit, options))
-            case Repeat(body=body, low=low, high=high):
-                match rules[body] if type(body) is Symbol else body:
-                    case Opaque(TokenRun(low=1, high=1, among=Selection() as among), _, offset):
-                        return tokens(among, offset, low, high)
-                return build.repeat(visit(body), low, high)
-        return node
+        if type(node) is Repeat:
+            match rules[node.body] if type(node.body) is Symbol else node.body:
+                case Opaque(TokenRun(low=1, high=1, among=Selection() as among), _, offset):
+                    return tokens(among, offset, node.low, node.high)
+        return with_parts(node, visit)
 
     rules.update({symbol: visit(body) for symbol, body in rules.items()})
