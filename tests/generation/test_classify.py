@@ -105,7 +105,7 @@ def test_calibration_and_the_end_of_the_prompt(tokenizer, endings):
         )
 
     own, empty = (
-        brute_force(model, tokenizer, f"{at}:", CASES, endings) for at in (TEXTS[0], "N/A")
+        brute_force(model, tokenizer, f"{at}:", CASES, endings) for at in (TEXTS[0], "")
     )
     assert_same(run(":")[0], own - empty)
     assert_same(run(": ")[0], own - empty)

@@ -18,11 +18,10 @@ from fstconstrain.generation.classification.passes import Question
 from fstconstrain.generation.classification.prompts import check_prompt, default_prompt, filled
 from fstconstrain.generation.classification.rows import row_passes
 from fstconstrain.generation.classification.tree import Tree, takes_trees
-from fstconstrain.generation.prompts import Encoder
+from fstconstrain.generation.prompts import Encoder, is_chat
 from fstconstrain.generation.settings import Settings
 from fstconstrain.vocabulary import Vocabulary
 
-_EMPTY_INPUT = "N/A"
 _WANTS_A_SPACE = re.compile(rb"[\w.,:;!?=>)-]")
 _SECONDS_BEFORE_PROGRESS_BAR = 3
 
@@ -71,7 +70,7 @@ def classify(
     if not listed:
         return []
     questions = [asker.question(text, f"texts[{at}]") for at, text in enumerate(listed)]
-    empty = [asker.question(_EMPTY_INPUT, "the prompt")] if calibrate is True else []
+    empty = [asker.question("", "the prompt")] if calibrate is True else []
     with torch.no_grad():
         priors = list(asker.logprobs(empty))
         bar = partial(tqdm, unit="text", delay=_SECONDS_BEFORE_PROGRESS_BAR, disable=not progress)
@@ -114,8 +113,14 @@ class _Asker:
         self._model = model
         self._settings = Settings(model, {})
         self._encoder = Encoder(tokenizer, chat_template, self._settings)
-        self._prompt = default_prompt(labels, self._encoder.can_chat) if prompt is None else prompt
-        check_prompt(self._prompt)
+        if prompt is None:
+            prompt = default_prompt(labels, self._encoder.can_chat)
+        check_prompt(prompt)
+        self._prompt = prompt
+        if is_chat(prompt) and prompt[-1]["role"] == "assistant" and self._encoder.can_chat:
+            options = chat_template if isinstance(chat_template, Mapping) else {}
+            options = {"continue_final_message": True, **options}
+            self._encoder = Encoder(tokenizer, options, self._settings)
         self._vocabulary = vocabulary = Vocabulary.from_tokenizer(tokenizer, model)
         self._endings = torch.tensor(ending_tokens(vocabulary))
         self._label_count = len(labels)

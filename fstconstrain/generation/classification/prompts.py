@@ -9,10 +9,14 @@ from fstconstrain.generation.prompts import is_chat
 _PLACE = "{text}"
 
 
-def default_prompt(labels: Sequence[str], is_for_chat: bool) -> str:
+def default_prompt(labels: Sequence[str], is_for_chat: bool) -> Any:
+    """In a chat the reply is begun, or the model would start with a sentence or with reasoning."""
     listed = ", ".join(label.replace(_PLACE, "text") for label in labels)
-    question = f"Classify the text with one of these labels: {listed}.\n\nText: {_PLACE}\n"
-    return question + ("\nAnswer with the label alone." if is_for_chat else "Label:")
+    request = f"Classify the text with one of these labels: {listed}.\n\nText: {_PLACE}"
+    if not is_for_chat:
+        return f"{request}\nLabel:"
+    reply = 'The best label for this text is "'
+    return [{"role": "user", "content": request}, {"role": "assistant", "content": reply}]
 
 
 def check_prompt(prompt: Any) -> None:
