@@ -9,6 +9,7 @@ from fstconstrain.errors import AnswerWarning, BudgetWarning, ConstraintError, L
 from fstconstrain.frontends.acceptor import from_fst
 from fstconstrain.frontends.choice import choice
 from fstconstrain.frontends.grammar import GrammarError, grammar
+from fstconstrain.frontends.grammar.dialects.detection import GrammarWarning
 from fstconstrain.frontends.openai import from_openai
 from fstconstrain.frontends.reasoning import after, special_token
 from fstconstrain.frontends.regex import RegexError, regex
@@ -49,6 +50,7 @@ __all__ = [
     "ConstraintLogitsProcessor",
     "Explanation",
     "GrammarError",
+    "GrammarWarning",
     "ImageTokens",
     "LimitError",
     "Matcher",

@@ -213,6 +213,8 @@ FORMATS = [
         "content": {"type": "or", "elements": [const("x"), TAGS[1]]},
     },
     {"type": "star", "content": {"type": "grammar", "grammar": 'root ::= "x" | "no" root ";"'}},
+    {"type": "grammar", "grammar": r'root ::= Regex("x+") [\x0003b]?'},
+    {"type": "grammar", "grammar": 'start: a ";"\na[stop=";"]: /x*/', "syntax": "lark"},
 ]
 
 

@@ -109,8 +109,9 @@ class _Translator:
         return regex(fields.get("pattern", str)).expression
 
     def grammar(self, fields: Fields, ends: Ends) -> Expression:
-        is_lark = fields.one_of("syntax", ["ebnf", "gbnf", "lark"]) == "lark"
-        return grammar(fields.get("grammar", str), syntax="lark" if is_lark else "gbnf").expression
+        is_gbnf = fields.one_of("syntax", ["ebnf", "gbnf", "lark"]) == "gbnf"
+        text = fields.get("grammar", str)
+        return grammar(text, syntax="gbnf" if is_gbnf else "xgrammar").expression
 
     def any_text(self, fields: Fields, ends: Ends) -> Expression:
         text = text_without_any([*self._excluded(fields), *ends])
