@@ -107,12 +107,14 @@ def main():
     parser.add_argument("--corpus", type=Path, required=True, help="MaskBench's data folder")
     parser.add_argument("--requests", type=int, default=256)
     parser.add_argument("--peers", nargs="+", choices=list(CHECKS), default=list(CHECKS))
+    parser.add_argument("--leave-out", nargs="+", default=[], metavar="FILE")
     arguments = parser.parse_args()
     os.environ["FSTCONSTRAIN_VLLM"] = "1"
     register()
     logging.disable(logging.ERROR)
     tokenizer = AutoTokenizer.from_pretrained(arguments.tokenizer)
-    cases = read_cases(arguments.corpus, tokenizer, 2 * arguments.requests)[: arguments.requests]
+    cases = read_cases(arguments.corpus, tokenizer, 2 * arguments.requests)
+    cases = [case for case in cases if case.name not in arguments.leave_out][: arguments.requests]
     engine = Engine(arguments.tokenizer, len(tokenizer), batch=len(cases))
     backends, draw = [OURS, *arguments.peers], random.Random(0)
     for backend in backends:  # Each reads the vocabulary.

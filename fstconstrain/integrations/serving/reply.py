@@ -3,6 +3,7 @@
 import logging
 from array import array
 from collections.abc import Sequence
+from contextlib import suppress
 from time import thread_time
 from typing import Any
 
@@ -62,7 +63,9 @@ class Reply:
             self.rollback(taken)
             return False
         if self.is_complete and not self._is_reported:
-            self._report()
+            self._is_reported = True
+            with suppress(LimitError):
+                self._report()
         return True
 
     def validate(self, tokens: Sequence[int]) -> int:
@@ -130,7 +133,6 @@ class Reply:
 
     def _report(self) -> None:
         """A back end sees no logits, so it cannot tell whether the model minded."""
-        self._is_reported = True
         answer, forced = self._matcher, []
         if isinstance(answer, Reasoned):
             forced += ["reasoning"] * answer.was_cut_short
