@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import replace
 from itertools import chain
 from typing import Any, Literal
@@ -20,9 +22,10 @@ from fstconstrain.generation.arguments import (
 )
 from fstconstrain.generation.attentive import Attention
 from fstconstrain.generation.batch import Batch, Job
+from fstconstrain.generation.continuous.options import take_continuous
 from fstconstrain.generation.output import Output
 from fstconstrain.generation.particles import Particles, Score
-from fstconstrain.generation.prompts import Encoder, listed_prompts, with_rejection
+from fstconstrain.generation.prompts import Encoded, Encoder, listed_prompts, with_rejection
 from fstconstrain.generation.results import Results
 from fstconstrain.generation.settings import Settings
 from fstconstrain.vocabulary import Vocabulary
@@ -65,7 +68,7 @@ def generate(
         prompts: A string, a list of chat messages or a waveform; or a list of those.
         constraint: A constraint or a Python type; or a list, one for each prompt.
         batch_size: How many prompts run at once: 8, fewer with particles, or 1 with a streamer,
-            a draft or media.
+            a draft or media. In continuous batching, 256, or 32 on a CPU.
         chat_template: False to use strings as they are, or options for `apply_chat_template`.
         jump_forward: Feed text that the constraint forces in one forward pass.
         details: Return each `Output` in place of its value.
@@ -85,9 +88,13 @@ def generate(
         on_error: What an output without a value does. "raise" raises once all are done, with
             `index`, `text` and `results`; "return" puts the error in its place; "retry" first
             shows the model a validator's message, up to twice.
-        **generate_kwargs: Passed to `model.generate`. `max_new_tokens` is 512 unless it is set.
+        **generate_kwargs: Passed to `model.generate`. `max_new_tokens` is 512 unless it is set,
+            and may be a list, one for each prompt. `cache_implementation="paged"`, or a
+            `continuous_batching_config`, selects continuous batching.
     """
     listed, is_single = listed_prompts(prompts)
+    own_loops = {"jump_forward": jump_forward, "particles": particles}
+    continuous = take_continuous(model, generate_kwargs, batch_size, own_loops)
     settings = Settings(model, generate_kwargs)
     settings.check(jump_forward=jump_forward, particles=particles is not None)
     sampling = _particles(particles, score, details, settings)
@@ -103,6 +110,7 @@ def generate(
         checked_switch("canonical", canonical),
         jump_forward,
         sampling,
+        continuous,
     )
     _check_on_error(on_error, settings)
     if not listed:
@@ -110,9 +118,10 @@ def generate(
     compiled = _compiled(constraint, len(listed), job, vocabulary)
     settings.warn_of_unused(compiled[0].vocabulary)
     run = _Run(Encoder(tokenizer, chat_template, settings), batch_size, progress)
-    outputs = run.outputs(job, listed, compiled)
+    jobs = job.for_each(len(listed))
+    outputs = run.outputs(jobs, listed, compiled)
     if on_error == "retry":
-        run.retry(job, listed, compiled, outputs)
+        run.retry(jobs, listed, compiled, outputs)
     results = Results(listed, outputs, is_single, details, are_lists=bool(sampling and details))
     if on_error != "return":
         results.raise_errors()
@@ -166,38 +175,62 @@ class _Run:
         self._progress = progress
 
     def outputs(
-        self, job: Job, prompts: list[Any], compiled: list[CompiledConstraint]
+        self, jobs: list[Job], prompts: list[Any], compiled: list[CompiledConstraint]
     ) -> list[list[Output]]:
         encoded = list(map(self._encoder.encode, prompts, (each.constraint for each in compiled)))
-        is_streamed = job.settings.get("streamer") is not None
+        is_streamed = jobs[0].settings.get("streamer") is not None
+        shares = self._shares(jobs, encoded, is_streamed)
+        batches = [
+            Batch(jobs[share[0]], [encoded[at] for at in share], [compiled[at] for at in share])
+            for share in shares
+        ]
+        outputs: dict[int, list[Output]] = {}
+        is_quiet = not self._progress or len(batches) == 1 or is_streamed
+        with (
+            tqdm(
+                total=len(prompts),
+                unit="prompt",
+                delay=_SECONDS_BEFORE_PROGRESS_BAR,
+                disable=is_quiet,
+            ) as bar,
+            closing(Batch.run_all(batches)) as finished,
+        ):
+            for number, groups in finished:
+                outputs.update(zip(shares[number], groups, strict=True))
+                bar.update(len(groups))
+        return [outputs[at] for at in range(len(prompts))]
+
+    def _shares(
+        self, jobs: list[Job], encoded: list[Encoded], is_streamed: bool
+    ) -> list[list[int]]:
+        """Return the prompts of each batch, by number. A batch has one budget."""
+        job = jobs[0]
         rows = job.particles.count if job.particles else 1
         size = self._batch_size or (1 if is_streamed else max(1, _DEFAULT_BATCH_SIZE // rows))
-        if job.settings.is_speculative or any(prompt.media for prompt in encoded):
+        if job.continuous:
+            size = job.continuous.running
+        elif job.settings.is_speculative or any(prompt.media for prompt in encoded):
             size = 1
-        batches = [
-            Batch(job, encoded[start : start + size], compiled[start : start + size])
-            for start in range(0, len(prompts), size)
-        ]
-        outputs: list[list[Output]] = []
-        is_quiet = not self._progress or len(batches) == 1 or is_streamed
-        with tqdm(
-            total=len(prompts), unit="prompt", delay=_SECONDS_BEFORE_PROGRESS_BAR, disable=is_quiet
-        ) as bar:
-            for batch in batches:
-                outputs += batch.run()
-                bar.update(len(outputs) - bar.n)
-        return outputs
+        alike = defaultdict(list)
+        for at, (each, prompt) in enumerate(zip(jobs, encoded, strict=True)):
+            # Without padding, one prompt's length need not cut another's budget.
+            budget = each.settings.budget(len(prompt.ids)) if job.continuous else None
+            # A streamer shows the prompts in their order.
+            alike[id(each), budget, at // size if is_streamed else 0].append(at)
+        return [ats[at : at + size] for ats in alike.values() for at in range(0, len(ats), size)]
 
     def retry(
         self,
-        job: Job,
+        jobs: list[Job],
         prompts: list[Any],
         compiled: list[CompiledConstraint],
         outputs: list[list[Output]],
     ) -> None:
         """Replace each output that a validator refused with the model's next try."""
-        job = replace(job, settings=job.settings.updated(num_return_sequences=1))
-        for prompt, constraint, group in zip(prompts, compiled, outputs, strict=True):
+        for job, prompt, constraint, group in zip(jobs, prompts, compiled, outputs, strict=True):
+            job = replace(
+                job, settings=job.settings.updated(num_return_sequences=1), continuous=None
+            )
             tries = [self._retried(job, prompt, constraint, output) for output in group]
             group[:] = chain.from_iterable(tries)
 

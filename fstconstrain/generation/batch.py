@@ -1,15 +1,21 @@
-"""Prompts that go through one `model.generate`."""
+"""Prompts that share a processor, and go through one `model.generate` or into a manager."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Generator
+from dataclasses import dataclass, replace
 from typing import Any
 
 from transformers import LogitsProcessorList, StoppingCriteriaList, StopStringCriteria
 
 from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.decoding.healing import output_bytes, take_back
+from fstconstrain.errors import ConstraintError
+from fstconstrain.generation.arguments import checked_count
 from fstconstrain.generation.attentive import Attention, AttentiveProcessor, Watcher
+from fstconstrain.generation.continuous.options import Continuous
+from fstconstrain.generation.continuous.processor import RaggedProcessor
+from fstconstrain.generation.continuous.running import Requests, run_together
 from fstconstrain.generation.jump_forward import JumpForward
 from fstconstrain.generation.output import Output
 from fstconstrain.generation.particles import ParticleFilter, Particles
@@ -34,6 +40,19 @@ class Job:
     canonical: bool
     jump_forward: bool
     particles: Particles | None
+    continuous: Continuous | None
+
+    def for_each(self, count: int) -> list[Job]:
+        """Return the job of each of `count` prompts. They differ if each has its own budget."""
+        budgets = self.settings.get("max_new_tokens")
+        if not isinstance(budgets, list | tuple):
+            return [self] * count
+        if len(budgets) != count:
+            raise ConstraintError(f"max_new_tokens has {len(budgets)} budgets for {count} prompts")
+        budgets = [checked_count("max_new_tokens", each, 1) for each in budgets]
+        settings = {each: self.settings.updated(max_new_tokens=each) for each in budgets}
+        jobs = {each: replace(self, settings=settings[each]) for each in settings}
+        return [jobs[each] for each in budgets]
 
 
 class Batch:
@@ -52,7 +71,7 @@ class Batch:
         self._take_back(is_healing)
         if self.fits_context and self._needed_steps > settings.most_steps(self._width):
             self._take_back(False)  # The longest row would run on past the context meanwhile.
-        self.processor = AttentiveProcessor(
+        self.processor = (RaggedProcessor if job.continuous else AttentiveProcessor)(
             self._compiled,
             self._taken,
             job.attention,
@@ -74,12 +93,43 @@ class Batch:
         processor.reset()  # Lets go of the batch's states.
         if particles:
             return list(options["custom_generate"].weighted(outputs))
-        share = len(outputs) // len(self._prompts)
-        groups = [outputs[start : start + share] for start in range(0, len(outputs), share)]
+        groups = self._by_prompt(outputs)
         if (settings.get("num_beams") or 1) == 1:
             return groups
         # With fewer valid outputs than beams, transformers returns some that it never finished.
         return [[group[0] if each._is_cut_short else each for each in group] for group in groups]
+
+    @staticmethod
+    def run_all(batches: list[Batch]) -> Generator[tuple[int, list[list[Output]]]]:
+        """Yield each batch's number and outputs. Continuous batching ends them in any order."""
+        job = batches[0]._job
+        if job.continuous is None:
+            yield from enumerate(map(Batch.run, batches))
+            return
+        requests = [batch._requests() for batch in batches]
+        for number, outputs in run_together(job.settings.model, job.continuous, requests):
+            yield number, batches[number]._by_prompt(outputs)
+
+    def _requests(self) -> Requests:
+        assert isinstance(self.processor, RaggedProcessor)
+        if any(prompt.media for prompt in self._prompts):
+            raise ConstraintError(
+                "continuous batching takes only text; use another cache_implementation for media"
+            )
+        share = self._job.settings.get("num_return_sequences") or 1
+        prompts = enumerate(self._healed)
+        lines = [self.processor.line(at, each.ids) for at, each in prompts for _ in range(share)]
+        return Requests(self.processor, lines, self._steps)
+
+    def _by_prompt(self, outputs: list[Output]) -> list[list[Output]]:
+        share = len(outputs) // len(self._prompts)
+        return [outputs[start : start + share] for start in range(0, len(outputs), share)]
+
+    @property
+    def _steps(self) -> int:
+        """One step more shows whether an output that fills its budget would end there."""
+        is_full = self._needed_steps == self._job.settings.most_steps(self._width)
+        return self._needed_steps + (not is_full)
 
     def _output_bytes(self, prompt: int, new_ids: list[int]) -> bytes:
         return output_bytes(self._compiled[prompt], self._taken[prompt], new_ids)
@@ -95,11 +145,9 @@ class Batch:
         job, processor = self._job, self.processor
         processors = list(job.settings.get("logits_processor") or [])
         watchers = [each for each in processors if isinstance(each, Watcher)]
-        # One step more shows whether an output that fills its budget would end there.
-        is_full = self._needed_steps == job.settings.most_steps(self._width)
         options = job.settings.keywords(
             job.tokenizer,
-            max_new_tokens=self._needed_steps + (not is_full),
+            max_new_tokens=self._steps,
             eos_token_id=list(processor.vocabulary.eos_token_ids),
             pad_token_id=pad_id,
             **self._unhealed_options(pad_id),

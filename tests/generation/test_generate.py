@@ -161,7 +161,6 @@ def test_only_long_runs_show_progress(tiny_model, tokenizer, monkeypatch, capsys
 @pytest.mark.parametrize(
     ("prompts", "constraint", "options", "message"),
     [
-        ("x", DIGITS, {"cache_implementation": "paged"}, "paged cache skips"),
         ("x", DIGITS, {"custom_generate": print}, "custom_generate"),
         ("x", DIGITS, {"jump_forward": True, "num_beams": 2}, "not work with num_beams"),
         ("x", DIGITS, {"max_new_tokens": 1}, "needs 2 tokens"),

@@ -76,7 +76,7 @@ def test_forks_are_sampled_apart_and_masked_before_top_k(tiny_model, tokenizer, 
     cache = small_cache(per_request_processors=True, seed=0)
     with running(tiny_model, cache, temperature=2.0, **options) as manager:
         requests = ConstrainedRequests(manager, tokenizer)
-        name = requests.add(tokenizer.encode("One"), fc.regex(SENTENCE), temperature=3.0)
+        name = requests.add(tokenizer.encode("Two words"), fc.regex(SENTENCE), temperature=3.0)
         results = finished(manager, 4).values()
     texts = {requests.vocabulary.decode(each.generated_tokens) for each in results}
     assert len(texts) == 4
