@@ -17,6 +17,7 @@ import re
 import statistics
 import time
 from importlib import metadata, resources
+from pathlib import Path
 
 os.environ.setdefault("RAYON_NUM_THREADS", "1")
 
@@ -219,18 +220,50 @@ def show_flat_cost(tokenizer, ours):
         print(f"| {title} | {len(tokens):,} | {tenths} |")
 
 
+def show_lexing_cost(tokenizer, ours, folder):
+    """Time each Lark file of an index on its samples, from cold, with a lexer and with none."""
+    print("| grammar | lexer | compile, ms | median step, ms | worst step, ms |")
+    print("|---|---|--:|--:|--:|")
+    for entry in json.loads((folder / "index.json").read_text("utf-8")):
+        for lexer in ("none", "auto") if entry["file"].endswith(".lark") else ():
+            started = time.process_time()
+            try:
+                constraint = fc.grammar(
+                    folder / entry["file"], start=entry.get("start"), lexer=lexer
+                )
+            except fc.GrammarError:
+                continue
+            compiled = constraint.compile(ours.vocabulary)
+            compiling, times = time.process_time() - started, []
+            for sample in entry["samples"]:
+                state = compiled.start
+                for token in tokenizer.encode(sample, add_special_tokens=False):
+                    started = time.process_time()
+                    compiled.fill_bitmask(state, ours.mask)
+                    state = compiled.advance(state, token)
+                    times.append(time.process_time() - started)
+            figures = compiling, statistics.median(times), max(times)
+            print(
+                f"| {entry['file']} | {lexer} | {' | '.join(f'{s * 1e3:.2f}' for s in figures)} |"
+            )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--tokenizer", default="google/gemma-3-270m", help="a name or a folder")
     parser.add_argument("--runs", type=int, default=21, help="at least 2")
     parser.add_argument("--patience", type=float, default=5, help="seconds to give a slow route")
     parser.add_argument("--no-peers", action="store_true", help="only the long and deep outputs")
+    parser.add_argument("--folder", type=Path, help="only the Lark files of its index.json")
     arguments = parser.parse_args()
     if arguments.runs < 2:
         parser.error("--runs must be at least 2")
     torch.set_num_threads(1)
     tokenizer = AutoTokenizer.from_pretrained(arguments.tokenizer)
     ours = Ours(tokenizer)
+    if arguments.folder:
+        show_lexing_cost(tokenizer, ours, arguments.folder)
+        return
     if not arguments.no_peers:
         versions = [f"{name} {metadata.version(name)}" for name in ("llguidance", "xgrammar")]
         print(f"{len(tokenizer):,} tokens; {', '.join(versions)}; CPU time\n")

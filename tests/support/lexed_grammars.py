@@ -1,5 +1,6 @@
 """Seeded random Lark grammars whose terminals run into each other, and Lark as their judge."""
 
+import keyword
 import random
 
 import lark
@@ -10,6 +11,29 @@ from fstconstrain.decoding import Budget
 
 ASSERTIONS = ["(?={})", "(?!{})", "(?<=a)", "(?<!b)", "(?<!ab)", r"\b", "$", "^"]
 QUANTIFIERS = ["*", "+", "?", "*?", "+?", "??", "{2}", "{1,2}", "{0,2}?"]
+PYTHON_PIECES = [
+    *(f"{word} " for word in (*keyword.kwlist, "match", "case")),
+    *"()[]{},.:;*-=@/_ax01 ()[],:= ",
+    *[
+        "**",
+        ":=",
+        "->",
+        "+=",
+        "1j",
+        "1.",
+        "e",
+        "'",
+        '"',
+        'f"{',
+        "b'",
+        "\\",
+        "#",
+        "\\\n",
+        "if",
+        "!r",
+    ],
+    *["\n", "\n", "\n ", ":\n ", "\n  ", ":\n  ", "match a:\n case ", "def f(", "try:a\nexcept"],
+]
 
 
 def random_pattern(rng, depth=0):

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from fstconstrain.automata import charge_step
+from fstconstrain.automata import Work
 from fstconstrain.expression import charset
 from fstconstrain.expression.build import ANY_BYTES, ANY_CHAR, EMPTY
 from fstconstrain.expression.charset import CharSet
@@ -20,7 +20,8 @@ from fstconstrain.expression.nodes import Chars, Choice, Expression, Literal, Re
 from fstconstrain.frontends.regex.assertions import Ahead, Behind, End
 from fstconstrain.frontends.regex.history import History, Lookbehinds
 
-_WORK_PER_WAY = 15
+WORK = Work("finding where a terminal ends, which lexer='none' leaves out,")
+_WORK_PER_WAY = 30
 
 
 @dataclass(slots=True, eq=False)
@@ -159,7 +160,7 @@ class Search:
         if not self._is_settled:
             self.threads[thread] = None
             self._is_settled = not (thread.awaited or thread.condition)
-        elif thread not in self.threads:
+        elif thread not in self.threads and thread.agenda is not _ENDED_EARLIER:
             self.has_dropped = True
 
     def follow(self, agenda: Agenda | None, condition: Condition, idle: tuple[Agenda, ...]) -> None:
@@ -167,7 +168,7 @@ class Search:
         if (agenda, condition, idle) in self._seen:
             return
         self._seen.add((agenda, condition, idle))
-        charge_step(_WORK_PER_WAY)
+        WORK.spend(_WORK_PER_WAY)
         if agenda is None:
             self.add(Thread(None, None, condition))
             return

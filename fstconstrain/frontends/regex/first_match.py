@@ -11,9 +11,17 @@ from functools import cached_property, lru_cache
 from fstconstrain.automata import is_empty
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.charset import CharSet
-from fstconstrain.expression.nodes import Chars, Choice, Expression, Literal, Repeat, Sequence
+from fstconstrain.expression.nodes import (
+    Chars,
+    Choice,
+    Expression,
+    Literal,
+    Repeat,
+    Sequence,
+    children,
+)
 from fstconstrain.frontends.regex import extensions, unicode
-from fstconstrain.frontends.regex.assertions import Ahead, Behind, End
+from fstconstrain.frontends.regex.assertions import END, Ahead, Behind, End
 from fstconstrain.frontends.regex.backtracking import (
     Condition,
     Lazy,
@@ -76,7 +84,7 @@ def _with_ascii_digits(node: Expression) -> Expression:
 
 
 class FirstMatch:
-    """The match that `re` finds first. Raises a `RegexError` where `re` has no such pattern."""
+    """The match that `re` finds first. Raises a `RegexError` for a pattern not meant for `re`."""
 
     def __init__(self, pattern: str, flags: str = "") -> None:
         parser = _Parser(pattern, flags)
@@ -85,8 +93,10 @@ class FirstMatch:
         tree, self.reserved = _without_reserved_words(parser.parse())
         """Texts that `(?!(?:if|else)\\Z)` takes out of the terminal."""
         self._behind: dict[Behind, bool] = {}
-        self._asserts = False
+        self._asserts = self._reserves_more = False
         self.least, self.most = self._measure(tree, 0)
+        if self._reserves_more:
+            raise parser.error(r"(?!...\Z) is meant for the end of this terminal", 0)
         self.full = None if self._asserts else _plain(tree)
         """The texts that the pattern matches in full, unless that depends on their surroundings."""
         self.is_counted = False
@@ -146,7 +156,8 @@ class FirstMatch:
                 least, most = self._measure(node.body, before)
                 return least * node.low, most and most * (node.high or math.inf)
             case Ahead():
-                self._measure(node.body, before)
+                is_word = self._measure(node.body, before)[0] > 0
+                self._reserves_more |= is_word and node.negated and END in children(node.body)[-1:]
             case Behind():
                 reaches = any(len(trail) > before for trail in node.trails)
                 self._behind[node] = reaches or self._behind.get(node, False)
@@ -187,6 +198,14 @@ def _without_reserved_words(tree: Expression) -> tuple[Expression, Expression]:
                 words = _plain(words)
                 if is_empty(build.subtract(words, _plain(name))):
                     return name, words
+        case Choice(options):
+            splits = [_without_reserved_words(option) for option in options]
+            reserving = [split for split in splits if split[1] is not build.NOTHING]
+            if len(reserving) == 1 and all(_is_plain(name, finite=False) for name, _ in splits):
+                words = reserving[0][1]
+                others = build.choice(_plain(name) for name, each in splits if each is not words)
+                if is_empty(build.intersect(words, others)):
+                    return build.choice(name for name, _ in splits), words
     return tree, build.NOTHING
 
 

@@ -9,13 +9,13 @@ from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
-from fstconstrain.automata import Work
 from fstconstrain.expression import charset
 from fstconstrain.expression.build import EMPTY, NOTHING, chars, choice, repeat, sequence
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression, Rule
 from fstconstrain.frontends.regex.backtracking import (
     ALWAYS,
+    WORK,
     Condition,
     Past,
     Thread,
@@ -26,10 +26,10 @@ from fstconstrain.frontends.regex.backtracking import (
 )
 
 _State = TypeVar("_State", bound=Hashable)
-_WORK = Work("finding where a terminal ends, which lexer='none' leaves out,")
 _WORK_PER_EDGE = 100
 # Merging states takes up to quadratic time, and is only there to save time later.
 _MOST_MERGED = 200
+_MOST_WRITTEN_OUT = 50
 
 
 class Ending(NamedTuple):
@@ -118,13 +118,20 @@ class _Onward(Rule):
     finite_state = True
 
     def body(self) -> Expression:
-        edges = self.matches.edges[self.state]
-        options = [EMPTY] if self.matches.endings[self.state] else []
-        for target, members in edges.items():
-            if target != self.state:
-                later = _Onward(self.matches, target) if self.matches.edges[target] else EMPTY
-                options.append(sequence(chars(members), later))
-        return sequence(repeat(chars(edges.get(self.state, ()))), choice(options))
+        """Write out the nearer states. The engine knows more of plain parts, and shares them."""
+        written: dict[int, Expression] = {}
+
+        def onward(state: int) -> Expression:
+            if state in written or len(written) >= _MOST_WRITTEN_OUT:
+                return written.get(state) or _Onward(self.matches, state)
+            written[state] = _Onward(self.matches, state)
+            edges = self.matches.edges[state]
+            options = [sequence(chars(on), onward(to)) for to, on in edges.items() if to != state]
+            rest = choice([*options, EMPTY] if self.matches.endings[state] else options)
+            written[state] = sequence(repeat(chars(edges.get(state, ()))), rest)
+            return written[state]
+
+        return onward(self.state)
 
 
 def explore(
@@ -137,11 +144,11 @@ def explore(
     for state in states:
         parts = defaultdict(list)
         for members, target in moves(state):
-            _WORK.spend(_WORK_PER_EDGE)
+            WORK.spend(_WORK_PER_EDGE)
             if numbers.setdefault(target, len(states)) == len(states):
                 states.append(target)
             parts[numbers[target]].append(members)
-        _WORK.check_states(len(states))
+        WORK.check_states(len(states))
         edges.append(
             {target: _joined(*sets) if sets[1:] else sets[0] for target, sets in parts.items()}
         )
@@ -191,7 +198,7 @@ def _smallest(edges: list[dict[int, CharSet]], endings: list[tuple[Ending, ...]]
     if len(ranks) <= _MOST_MERGED:
         ranks, before = dict.fromkeys(ranks, 0), None
         while ranks != before:
-            _WORK.spend(_WORK_PER_EDGE * len(ranks))
+            WORK.spend(_WORK_PER_EDGE * len(ranks))
             leaders: dict[Hashable, int] = {}
             shapes = {at: (frozenset(endings[at]), frozenset(row(at).items())) for at in ranks}
             ranks, before = {at: leaders.setdefault(shapes[at], at) for at in sorted(ranks)}, ranks

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import lark
 import pytest
+from support.lexed_grammars import lark_accepts
 from support.random_grammars import texts_up_to
 
 import fstconstrain as fc
@@ -61,7 +62,11 @@ CASES = {
         ["a", "xxabb", "ab"],
         ["xa", "b"],
     ),
-    "lark: no greedy lexer": ('start: A B\nA: /a+/\nB: "ab"', ["aab", "aaab"], ["ab"]),
+    "lark: no text is left under a lexer": (
+        'start: A B\nA: /a+/\nB: "ab"',
+        ["aab", "aaab"],
+        ["ab"],
+    ),
     "lark: nothing is ignored inside a terminal": (
         'start: A+\nA: "a" "b"\n%ignore " "',
         [" ab  ab "],
@@ -116,17 +121,9 @@ def test_reported_case(case, tokenizer, vocabulary):
         assert allowed == (text in case["accept"])
 
 
-def lark_accepts(parser, text):
-    try:
-        parser.parse(text)
-    except lark.UnexpectedInput:
-        return False
-    return True
-
-
 @pytest.mark.parametrize(("text", "letters"), LARK_GRAMMARS.values(), ids=LARK_GRAMMARS)
 def test_lark_agrees(text, letters):
-    parser = lark.Lark(text, lexer="dynamic_complete", ambiguity="forest")
+    parser = lark.Lark(text, ambiguity="forest")
     texts = list(texts_up_to({2: 7, 3: 5}.get(len(letters), 4), letters))
     expected = [text for text in texts if lark_accepts(parser, text)]
     assert expected

@@ -30,6 +30,11 @@ LARGE = {
     ),
     "50,000 alternatives": ("S -> " + "|".join(f'"w{index}"' for index in range(50_000)), "w49999"),
     "nesting at the limit": ("start: " + '("a" | ' * 100 + "start" + ' "b")*' * 100, "abb"),
+    "the same, lexed": ("start: " + '("a" | ' * 100 + "/c+/" + ' "b")*' * 100, "abb"),
+    "a lexed chain": (
+        "start: r0\n" + "".join(f'r{at}: "a" r{at + 1}\n' for at in range(1_200)) + "r1200: /b+/",
+        "a" * 1_200 + "b",
+    ),
     "a long repeat": ("root ::= .{1,100000}", "é" * 1_000),
 }
 

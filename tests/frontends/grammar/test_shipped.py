@@ -1,18 +1,18 @@
 """The shipped grammars and the SQL example, against the parsers that will read their output."""
 
 import ast
+import bisect
 import json
-import random
 import runpy
 import sqlite3
 import warnings
 from pathlib import Path
 
 import pytest
+from support.lexed_grammars import PYTHON_PIECES, random_walks
 from support.random_grammars import texts_up_to
 
 import fstconstrain as fc
-from fstconstrain.decoding import Budget
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "sql_query.py"))
 SQL_WORDS = """SELECT FROM WHERE GROUP ORDER BY HAVING LIMIT JOIN LEFT ON USING AS AND OR NOT IN IS
@@ -21,21 +21,10 @@ PYTHON_WORDS = "if else lambda not and or in is for None True"
 
 
 def samples(constraint, words, count, length=50):
-    """Yield seeded random outputs, which the budget brings to an end."""
+    """Return seeded random outputs, mostly of `words` and punctuation."""
     favoured = [*words.split(), *"()[]{},.:;*-+=<'\"1a    "]
     favoured += [f" {word} " for word in words.split()]
-    tokens = [*(word.encode() for word in favoured), *(bytes([byte]) for byte in range(256))]
-    budget = Budget(constraint.compile(fc.Vocabulary([*tokens, None], [len(tokens)])), length)
-    for seed in range(count):
-        rng = random.Random(seed)
-        progress, data = budget.start, b""
-        while allowed := [id_ for id_ in budget.row(progress).tokens() if id_ < len(tokens)]:
-            likely = [id_ for id_ in allowed if id_ < len(favoured) and rng.random() < 0.9]
-            chosen = rng.choice(likely or allowed)
-            progress, data = budget.step(progress, chosen), data + tokens[chosen]
-            if budget.is_accepting(progress) and rng.random() < 0.05:
-                break
-        yield data.decode()
+    return random_walks(constraint, favoured, count, length)
 
 
 def is_json(text):
@@ -82,6 +71,61 @@ def test_python_expressions_parse():
     with warnings.catch_warnings(action="error"):
         for text in [*short, *samples(constraint, PYTHON_WORDS, 60)]:
             ast.parse(text, mode="eval")
+
+
+PROGRAMS = [
+    "x = 1",
+    "if x: y\nelse: z  # note",
+    "# note\n\n@a.b(c)\nasync def f(a, /, b=1, *c, d: int = 2, **e) -> None:\n\n  await g\n  # end",
+    "for a, *b in c:\n    with (d as e, f as g.h[0]):\n        del a, (b)\nelse:\n pass\n",
+    "x = [  # note\n  a for a in b\n    if(a)and not c\n] \\\n  + 1e-3j\r\n",
+    "try:\n  from ... import (a as b,)\nexcept* E as e:\n  raise A from e\nfinally:\n  pass\n",
+    "match match:\n  case [A(b, c=1) | {'d': -1 + 2j, **e}, *_] if _:\n    case = match(_)\n",
+    's = f\'{a!r:>{b}} {c["d"]}\' r\'\\d\' """e\n"f" """; t = b\'\\x00\'\n',
+]
+NOT_PROGRAMS = [
+    *[" x\n", "if x:\ny\n", "if x:\n    a\n  b\n", "x\n  y\n", "x = \\\n", "x.class\n", "a orb\n"],
+    *["f() = 1\n", "f(a=1, b)\n", "def f(a=1, b): pass\n", "def f(*): pass\n", "(a).b: int\n"],
+    *[
+        "a + not b\n",
+        "01\n",
+        "1.real\n",
+        "b'a' 'b'\n",
+        "b'é'\n",
+        "'\\x0'\n",
+        "f'{a b}'\n",
+        '"""a"\n',
+    ],
+]
+
+
+@pytest.fixture(scope="module")
+def python():
+    return fc.grammar("python")
+
+
+def is_python(text):
+    try:
+        with warnings.catch_warnings(action="error"):
+            ast.parse(text)
+    except SyntaxError:
+        return False
+    return True
+
+
+def test_python_is_what_ast_parse_reads(python):
+    texts = [*PROGRAMS, *NOT_PROGRAMS]
+    assert list(filter(python.matches, texts)) == list(filter(is_python, texts)) == PROGRAMS
+
+
+def test_every_python_output_parses(python):
+    short = filter(python.matches, texts_up_to(3, "a1(*,=):. \n\\#'"))
+    for text in [*short, *random_walks(python, PYTHON_PIECES, 25, 40)]:
+        assert is_python(text), text
+
+
+def test_a_module_of_the_standard_library_matches(python):
+    assert python.matches(Path(bisect.__file__).read_text("utf-8"))
 
 
 @pytest.mark.parametrize(

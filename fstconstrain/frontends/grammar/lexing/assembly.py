@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 from fstconstrain.expression import build
-from fstconstrain.expression.nodes import Expression
-from fstconstrain.frontends.grammar.form import Rules, Symbol, nodes_in
+from fstconstrain.expression.nodes import Expression, children
+from fstconstrain.frontends.grammar.form import Rules, Symbol, nodes_in, replace_leaves
 from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
 from fstconstrain.frontends.grammar.lexing.flow import Flow
 from fstconstrain.frontends.grammar.lexing.indentation import DEDENT, INDENT, Indentation, LineBreak
@@ -18,6 +20,7 @@ from fstconstrain.frontends.grammar.lexing.terminals import Terminal, Written
 from fstconstrain.frontends.grammar.linking import without_tail_calls
 from fstconstrain.frontends.regex.history import Lookbehinds
 
+_MAX_DEPTH = 12
 _INDENT = Step(INDENT, (Line.BROKEN,))
 # Lark also ends every block at the end of the text.
 _DEDENT = build.choice([Step(DEDENT, (Line.BROKEN, Line.DEDENTED), Line.DEDENTED), END])
@@ -38,6 +41,23 @@ def uses_in(rules: Rules) -> list[Use]:
     return [node for body in rules.values() for node in nodes_in(body) if type(node) is Use]
 
 
+def _shallow(rules: Rules) -> Rules:
+    """Make a rule of each part that lies deep in a body, since the passes to come recurse."""
+    pending, shallow = list(rules.items()), {}
+    for symbol, body in pending:
+        level = {body: None}
+        for _ in range(_MAX_DEPTH):
+            level = {child: None for node in level for child in children(node)}
+        deep = {node: replace(symbol) for node in level if children(node)}
+        pending += [(part, node) for node, part in deep.items()]
+        shallow[symbol] = replace_leaves(body, partial(_renamed, deep), deep) if deep else body
+    return shallow
+
+
+def _renamed(names: Mapping[Expression, Symbol], node: Expression) -> Expression:
+    return names.get(node, node)
+
+
 class Assembly:
     """The rules must be trimmed."""
 
@@ -53,7 +73,7 @@ class Assembly:
         # Loops stay loops in the product, so a grammar without recursion stays regular.
         rules = remove_left_recursion(rules, start)
         rules = {symbol: without_tail_calls(symbol, body) or body for symbol, body in rules.items()}
-        self._rules = without_ladders(rules, start)
+        self._rules = _shallow(without_ladders(rules, start))
         terminals = dict.fromkeys([*(use.terminal for use in self.uses), *ignored])
         watching = [
             each for each in terminals if isinstance(each, Written) and each.looks_before_start

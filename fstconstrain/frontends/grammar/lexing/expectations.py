@@ -5,7 +5,7 @@ a terminal gets the rivals of every state that expects it, so it has at least th
 """
 
 from collections import defaultdict
-from functools import reduce
+from functools import cache, reduce
 from operator import or_
 
 from fstconstrain.automata import Work
@@ -39,11 +39,16 @@ class Expectations:
         for state in self._states(start):
             if state & self._uses:
                 shifted[reduce(or_, (after[at] for at in bits(state)))] |= state
+        joined = cache(self._joined)
         for expected, state in shifted.items():
             terminals = self._terminals(expected)
             for rivals, positions in (self.with_use, expected), (self.after_use, state):
                 for use in self._mentions(positions):
-                    rivals[use] |= terminals
+                    rivals[use] = joined(rivals[use], terminals)
+
+    def _joined(self, left: frozenset[Terminal], right: frozenset[Terminal]) -> frozenset[Terminal]:
+        self._work.spend(len(left) + len(right))
+        return left | right
 
     def _mentions(self, positions: int) -> list[Use]:
         self._work.spend(_WORK_PER_POSITION * positions.bit_count())

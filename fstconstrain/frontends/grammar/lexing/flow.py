@@ -2,11 +2,10 @@
 
 from collections import defaultdict
 
-from fstconstrain.automata import Work
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence, children
 from fstconstrain.frontends.grammar.analysis import components, left_corners, nullable_nodes
 from fstconstrain.frontends.grammar.form import Rules, Symbol
-from fstconstrain.frontends.grammar.lexing.places import Places, Step, Use, bits
+from fstconstrain.frontends.grammar.lexing.places import WORK, Places, Step, Use, bits
 
 _Call = tuple[Symbol, int]
 # A rule that is met at this depth waits for its turn, so that no chain of rules is too long.
@@ -29,7 +28,6 @@ class Flow:
         self._stale: dict[_Call, None] = {}
         self._active: list[_Call] = []
         self._known: dict[tuple[Expression, int], int] = {}
-        self._work = Work("lexing the grammar")
         corners = {symbol: left_corners(body, self.nullable) for symbol, body in rules.items()}
         for (symbol,) in components(corners):
             self._firsts[symbol] = self.first(rules[symbol])
@@ -81,7 +79,7 @@ class Flow:
         found = known.get((node, places))
         if found is not None:
             return found
-        self._work.spend(_WORK_PER_PART)
+        WORK.spend(_WORK_PER_PART)
         found = 0
         if type(node) is Use:
             found = self._through(node.steps, places, known)
@@ -128,7 +126,7 @@ class Flow:
         low = 0 if loop.body in self.nullable else loop.low
         found = count = 0
         while count != loop.high:
-            self._work.spend(_WORK_PER_PART)
+            WORK.spend(_WORK_PER_PART)
             before, places = places, self._through(loop.body, places, known)
             count = max(count + 1, low if places == before else 0)
             if count >= low:

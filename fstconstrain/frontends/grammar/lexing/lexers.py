@@ -58,7 +58,8 @@ def lex_as_lark(lexicon: Lexicon, lexer: Lexer, source: Source) -> Expression | 
         product = None if is_moot else _sparing_free_text(lexicon, rules, terminals)
         return link(product.rules, product.start) if product else None
 
-    indentation = Indentation(rules, start, source, lexicon.named) if has_blocks else None
+    named = {name: each for name, each in lexicon.named.items() if each not in lexicon.ignored}
+    indentation = Indentation(rules, start, source, named) if has_blocks else None
     newline = indentation.newline if indentation else None
     scanner: Scanner
     if lexer in ("none", "dynamic"):

@@ -68,7 +68,9 @@ class Lexicon:
         graph = {symbol: symbols_in(body) for symbol, body in notes.parts.items()}
         for (symbol,) in components(graph):
             self._spellings[symbol] = self._spelled(notes.parts[symbol], is_whole=True)
-        self._names = {self._spellings[each]: each for each in notes.parts if each.name[0] != "%"}
+        self._names = {
+            self._spellings[each]: each for each in notes.parts if each not in notes.ignored
+        }
         self.ignored = [each for symbol in notes.ignored if (each := self._mention(symbol)[0])]
         self.start = Symbol(start.name, start.offset)
         self.rules: Rules = {self.start: self._use(start, 0) if start.terminal else start}
@@ -110,10 +112,10 @@ class Lexicon:
 
     def _written(self, value: Expression, spelling: Spelling) -> Written | None:
         """A string or a regex that is spelled as a named terminal is that terminal."""
-        is_named = type(value) is Symbol and value.name[0] != "%"
-        if not is_named and type(value) is Symbol and type(self._notes.parts[value]) is Symbol:
-            return self._written(self._notes.parts[value], spelling)
-        key = value if type(value) is Symbol and is_named else self._names.get(spelling, spelling)
+        if type(value) is Symbol and value in self._notes.ignored:
+            body = self._notes.parts[value]
+            value = body if type(body) is Symbol else value
+        key = value if type(value) is Symbol else self._names.get(spelling, spelling)
         if key not in self._terminals:
             try:
                 terminal = Written(spelling, self._fixed(value) if spelling.is_text else None)
@@ -121,7 +123,8 @@ class Lexicon:
                 return self._terminals.setdefault(key, None)
             self._terminals[key], self._values[terminal] = terminal, value
             if isinstance(key, Symbol):
-                terminal.name, terminal.priority = key.name, self._notes.priorities.get(key.name, 0)
+                terminal.name = key.name.replace("%", "__")  # Names break ties, and Lark's does so.
+                terminal.priority = self._notes.priorities.get(key.name, 0)
                 self.named[key.name] = terminal
         return self._terminals[key]
 

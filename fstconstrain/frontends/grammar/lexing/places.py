@@ -17,6 +17,7 @@ from fstconstrain.frontends.regex.history import FORGOTTEN, Lookbehinds
 from fstconstrain.frontends.regex.matches import Ending
 
 _WORK_PER_READING = 30
+WORK = Work("lexing the grammar, which lexer='none' leaves out,")
 
 GAP = "%ignore"
 """The name of each rule for the ignored text between two terminals."""
@@ -91,7 +92,6 @@ class Places:
         self._tried: dict[int, tuple[int, int]] = {}
         self._alike: dict[tuple[int, int], int] = {}
         self._by_effect: dict[Hashable, int] = {}
-        self._work = Work("lexing the grammar")
         self._inside(Past(lookbehinds, FORGOTTEN) if lookbehinds else None)
         self.start = self._inside(Past(lookbehinds, lookbehinds.start) if lookbehinds else None)
 
@@ -146,7 +146,7 @@ class Places:
 
     def _read(self, step: Step, place: int) -> tuple[Reading, int]:
         if (step, place) not in self._readings:
-            self._work.spend(_WORK_PER_READING)
+            WORK.spend(_WORK_PER_READING)
             ending, line = self._places[place]
             reading = step.terminal.read(ending) if line in step.follows else NO_READING
             exits = sum(1 << self._number(Place(each, step.leaves)) for each in reading.endings)

@@ -14,17 +14,17 @@ from collections import defaultdict
 from collections.abc import Sequence as Items
 from typing import NamedTuple
 
-from fstconstrain.automata import Work
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, optional, repeat, sequence
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
 from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.lexing.flow import Flow
-from fstconstrain.frontends.grammar.lexing.places import GAP, MARGIN, Step, Use, bits
+from fstconstrain.frontends.grammar.lexing.places import GAP, MARGIN, WORK, Step, Use, bits
 from fstconstrain.limits import check_limit
 
 # Later passes recurse on nesting, so a longer chain is cut into rules.
 _LONGEST_CHAIN = 16
 _WORK_PER_PART = 60
+_WORK_PER_ARC = 15
 
 
 class _Entry(NamedTuple):
@@ -49,7 +49,6 @@ class Product:
         self._classes: dict[Symbol, list[int]] = {}
         self._unwritten: list[tuple[Symbol, _Entry, int]] = []
         self._rule = root  # The one that is being written.
-        self._work = Work("lexing the grammar")
         start = self._part(
             root, _Entry(flow.places.start, False), flow.exits(root, flow.places.start)
         )
@@ -70,7 +69,7 @@ class Product:
             return EMPTY if entry.may_stop else NOTHING
         key = node, entry, goals
         if key not in self._known:
-            self._work.spend(_WORK_PER_PART)
+            WORK.spend(_WORK_PER_PART)
             self._known[key] = self._new_part(node, entry, goals)
         return self._known[key]
 
@@ -147,6 +146,7 @@ class Product:
             for entry in entries:
                 groups: dict[_Entry, int] = {}
                 for after in bits(flow.exits(item, entry.place)):
+                    WORK.spend(_WORK_PER_ARC)
                     target = entry_at(at + 1, after, bool(goals >> after & 1))
                     groups[target] = groups.get(target, 0) | 1 << after
                 skipped = entry_at(at + 1, *entry) if skips[at] else None
@@ -214,6 +214,7 @@ class Product:
             if not arcs:
                 return _then(again, row[None])
             onward = {to: self._shared(_then(again, texts)) for to, texts in row.items()}
+            WORK.spend(_WORK_PER_PART * len(arcs) * len(onward))
             for other in arcs.values():
                 into = self._shared(other.pop(state))
                 for to, texts in onward.items():

@@ -5,17 +5,24 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from fstconstrain.automata import Term, Work, is_empty, lower
+from fstconstrain.automata import Term, is_empty, lower
 from fstconstrain.export.characters import CharacterDecoder
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.charset import CharSet
-from fstconstrain.expression.nodes import Expression
+from fstconstrain.expression.nodes import Choice, Expression, Rule
 from fstconstrain.frontends.grammar.nonempty import without_empty_text
-from fstconstrain.frontends.regex.backtracking import ALWAYS, Condition, Past, demand, first_threads
+from fstconstrain.frontends.regex.backtracking import (
+    ALWAYS,
+    WORK,
+    Condition,
+    Past,
+    demand,
+    first_threads,
+)
 from fstconstrain.frontends.regex.first_match import FirstMatch
 from fstconstrain.frontends.regex.history import FORGOTTEN
 from fstconstrain.frontends.regex.matches import Ending, Matches, explore, outlook_from, watched_by
@@ -75,8 +82,30 @@ class MatchesReading(Reading):
             else:
                 texts = self.matches.texts(wanted)
                 texts = build.intersect(texts, self._bound) if self._bound else texts
-            self._texts[wanted] = build.subtract(texts, self._reserved)
+            self._texts[wanted] = _less(texts, self._reserved)
         return self._texts[wanted]
+
+
+def _less(texts: Expression, words: Expression) -> Expression:
+    """Take words out of only those options that have them, since the others are quicker whole."""
+    if words is build.NOTHING or is_empty(build.intersect(texts, words)):
+        return texts
+    if type(texts) is Choice:
+        return build.choice([_less(option, words) for option in texts.options])
+    return build.subtract(texts, _Words(words))
+
+
+@dataclass(repr=False, unsafe_hash=True)
+class _Words(Rule):
+    """Behind a rule, they go into the name's token masks, and are not checked at each step."""
+
+    words: Expression
+
+    name = "reserved"
+    finite_state = True
+
+    def body(self) -> Expression:
+        return self.words
 
 
 class Terminal(ABC):
@@ -155,14 +184,16 @@ class Open(Terminal):
         barred = charset.intersection(self._first, _forbidden_by(place.condition))
         past = place.past and place.past._replace(history=FORGOTTEN)
         if (barred, past) not in self._readings:
-            self._readings[barred, past] = Reading(self._less(barred), Ending(ALWAYS, past))
+            self._readings[barred, past] = Reading(
+                self._not_starting_with(barred), Ending(ALWAYS, past)
+            )
         return self._readings[barred, past]
 
     @cached_property
     def _first(self) -> CharSet:
         return first_characters(self._term)
 
-    def _less(self, barred: CharSet) -> Expression:
+    def _not_starting_with(self, barred: CharSet) -> Expression:
         if not barred:
             return self._expression
         if self._term.names_tokens:  # A difference works on text alone.
@@ -196,7 +227,7 @@ class Longest(Terminal):
 
     @cached_property
     def _matches(self) -> Matches:
-        decoder = CharacterDecoder(Work("finding where a terminal ends"))
+        decoder = CharacterDecoder(WORK)
 
         def moves(term: Term) -> Iterable[tuple[CharSet, Term]]:
             return ((members, to) for to, members in decoder.successors(term).items())

@@ -1,0 +1,58 @@
+"""Judge the shipped "python" grammar: by `ast.parse` on random walks, and on the standard library.
+
+python benchmarks/python_grammar.py --walks 300 --files 40
+"""
+
+import argparse
+import ast
+import random
+import sys
+import sysconfig
+import tokenize
+import warnings
+from pathlib import Path
+
+import fstconstrain as fc
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.lexed_grammars import PYTHON_PIECES, random_walks
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--walks", type=int, default=300)
+    parser.add_argument("--files", type=int, default=40, help="a seeded sample of the modules")
+    parser.add_argument("--largest", type=int, default=40_000, help="in bytes")
+    arguments = parser.parse_args()
+    constraint = fc.grammar("python")
+
+    invalid = 0
+    for text in random_walks(constraint, PYTHON_PIECES, arguments.walks, 50):
+        try:
+            with warnings.catch_warnings(action="error"):
+                ast.parse(text)
+        except (SyntaxError, ValueError) as error:
+            invalid += 1
+            print(f"{error}: {text!r}")
+    print(f"{arguments.walks - invalid} of {arguments.walks} random walks parse")
+
+    library = Path(sysconfig.get_path("stdlib"))
+    paths = [
+        path
+        for path in sorted(library.rglob("*.py"))
+        if not {"site-packages", "test", "tests", "idle_test"} & set(path.parts)
+        and path.stat().st_size <= arguments.largest
+    ]
+    paths = random.Random(0).sample(paths, min(arguments.files, len(paths)))
+    missed = 0
+    for path in paths:
+        with tokenize.open(path) as file:
+            text = file.read()
+        if not constraint.matches(text):
+            missed += 1
+            print(f"{path.relative_to(library)}: {constraint.explain(text)}")
+    print(f"{len(paths) - missed} of {len(paths)} modules match")
+
+
+if __name__ == "__main__":
+    main()
