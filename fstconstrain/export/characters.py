@@ -1,9 +1,7 @@
 """The minimal automaton over characters of a finite-state term."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
 
 from fstconstrain.automata import Term, Work
 from fstconstrain.expression import charset
@@ -82,53 +80,53 @@ def _first_bits(byte: int) -> tuple[int, int]:
 
 
 def _minimized(automaton: CharacterAutomaton, work: Work) -> CharacterAutomaton:
-    import pynini
+    """Merge the states that no text tells apart, and drop those from which none is accepted."""
+    blocks = _equal_states(automaton, work)
+    if not any(automaton.start in block for block in blocks):
+        return CharacterAutomaton(0, set(), [{}])
+    blocks.sort(key=min)
+    numbers = {state: number for number, block in enumerate(blocks) for state in block}
+    edges = []
+    for block in blocks:
+        leading = defaultdict(list)
+        for target, members in automaton.edges[min(block)].items():
+            if target in numbers:
+                leading[numbers[target]].append(members)
+        edges.append({target: charset.union(*sets) for target, sets in leading.items()})
+    finals = {numbers[state] for state in automaton.finals}
+    return CharacterAutomaton(numbers[automaton.start], finals, edges)
 
-    classes, labels = _alphabet(
-        {members for row in automaton.edges for members in row.values()}, work
-    )
-    fst = pynini.Fst()
-    one = pynini.Weight.one(fst.weight_type())
-    fst.add_states(len(automaton.edges))
-    fst.set_start(automaton.start)
-    for state in automaton.finals:
-        fst.set_final(state)
+
+def _equal_states(automaton: CharacterAutomaton, work: Work) -> list[set[int]]:
+    """Hopcroft's algorithm, which here splits by all the characters that lead into a block."""
+    arrivals = defaultdict(list)
     for state, row in enumerate(automaton.edges):
         for target, members in row.items():
-            work.spend(_WORK_PER_ARC * len(labels[members]))
-            for label in labels[members]:
-                fst.add_arc(state, pynini.Arc(label, label, one, target))
-    fst.minimize()
-    edges = []
-    for state in fst.states():
-        leading = defaultdict(list)
-        for arc in fst.arcs(state):
-            leading[arc.nextstate].append(classes[arc.ilabel])
-        edges.append({target: charset.union(*sets) for target, sets in leading.items()})
-    finals = {state for state in fst.states() if fst.final(state) == one}
-    return CharacterAutomaton(fst.start(), finals, edges)
-
-
-def _alphabet(
-    sets: Iterable[CharSet], work: Work
-) -> tuple[dict[int, CharSet], dict[CharSet, list[int]]]:
-    """Number the classes of characters that no set tells apart, and list each set's classes."""
-    ordered = sorted(sets)
-    changes = defaultdict(set)
-    for index, members in enumerate(ordered):
-        for low, high in members:
-            changes[low].add(index)
-            changes[high + 1].add(index)
-    inside: frozenset[int] = frozenset()
-    spans = defaultdict(list)
-    for low, end in pairwise(sorted(changes)):
-        inside ^= changes[low]
-        work.spend(len(inside))
-        spans[inside].append((low, end - 1))
-    classes = {}
-    labels = defaultdict(list)
-    for label, (indices, ranges) in enumerate(spans.items(), 1):
-        classes[label] = tuple(ranges)
-        for index in indices:
-            labels[ordered[index]].append(label)
-    return classes, labels
+            arrivals[target].append((state, members))
+    numbers = dict.fromkeys(automaton.finals, 0)
+    live = list(numbers)
+    for target in live:
+        for state, _ in arrivals[target]:
+            if state not in numbers:
+                numbers[state] = 1
+                live.append(state)
+    blocks = [set(automaton.finals), numbers.keys() - automaton.finals]
+    pending = [0, 1]
+    while pending:
+        entering = defaultdict(list)
+        for target in blocks[pending.pop()]:
+            for state, members in arrivals[target]:
+                work.spend(_WORK_PER_ARC * (1 + len(members)))
+                entering[state].append(members)
+        splits: dict[int, dict[CharSet, set[int]]] = defaultdict(lambda: defaultdict(set))
+        for state, sets in entering.items():
+            splits[numbers[state]][charset.union(*sets)].add(state)
+        for number, parts in splits.items():
+            blocks[number].difference_update(*parts.values())
+            # The largest part keeps the number: what it would split, the others have split.
+            *smaller, blocks[number] = sorted([blocks[number], *parts.values()], key=len)
+            for part in filter(None, smaller):
+                numbers.update(dict.fromkeys(part, len(blocks)))
+                pending.append(len(blocks))
+                blocks.append(part)
+    return list(filter(None, blocks))

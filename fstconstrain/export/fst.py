@@ -10,8 +10,6 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import pynini
-
 from fstconstrain.automata import Term, Work, one_step
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import utf8
@@ -19,6 +17,7 @@ from fstconstrain.expression.labels import NUL_BYTE, Label, byte_label, token_la
 from fstconstrain.expression.tokens import ImagePart, Selection, SpecialToken, TokenClass
 from fstconstrain.vocabulary import Detokenizer, Vocabulary
 from fstconstrain.vocabulary.fst import ROOT, detokenizing_fst
+from fstconstrain.vocabulary.openfst import pynini
 
 if TYPE_CHECKING:
     from fstconstrain.vocabulary._policy import Place, Policy
