@@ -33,7 +33,9 @@ class Runner:
         else:
             self._outputs = self._model._prefill(input_ids, self._generation_config, self._kwargs)
             # Some recurrent layers, such as Mamba's, forget their state when given several tokens.
-            self.takes_single_tokens = any(getattr(self._outputs.get("cache"), "is_linear", ()))
+            # The cache's name depends on the model and on the release of transformers.
+            layers = (getattr(each, "is_linear", ()) for each in self._outputs.values())
+            self.takes_single_tokens = any(map(any, layers))
         self._fed = input_ids.shape[1]
         logits: torch.Tensor = self._outputs.logits[:, -1]
         return logits.to(copy=True, dtype=torch.float32, device=input_ids.device)

@@ -13,7 +13,7 @@ from fstconstrain.frontends.schema.errors import SchemaError
 from fstconstrain.frontends.schema.python_call.forms import Form, is_name
 from fstconstrain.frontends.schema.python_types.describing import Describer
 from fstconstrain.frontends.schema.python_types.mending import Mender
-from fstconstrain.frontends.schema.python_types.reader import fresh_validator
+from fstconstrain.frontends.schema.python_types.older import fresh_validator
 
 # Pydantic goes on adding keywords to a schema, so it is only marked at first, and wrapped last.
 _MARK = "\0form"

@@ -25,8 +25,6 @@ from fstconstrain.frontends.schema.python_types.older import fresh_validator
 from fstconstrain.frontends.schema.reading.extensions import PRIVATE, Language, Numeral
 from fstconstrain.frontends.schema.signatures import Parameters
 
-__all__ = ["TypeReader", "fresh_validator"]
-
 _typed_dict_lock = threading.RLock()
 
 

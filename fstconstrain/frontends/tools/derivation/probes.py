@@ -107,7 +107,9 @@ class Prober:
     def reply(
         self, calls: Sequence[Call] = (), text: str | None = None, reasoning_key: str = ""
     ) -> str | None:
-        message: dict[str, Any] = {"content": text or self._no_text}
+        # A late transformers drops a content of None, and an early one would print it.
+        content = text or self._no_text
+        message: dict[str, Any] = {} if content is None else {"content": content}
         if reasoning_key:
             message[reasoning_key] = THOUGHT
         if calls:
