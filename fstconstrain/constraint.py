@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, get_origin
 
-from fstconstrain.automata import FAIL, CacheUser, Term, is_regular, lower
+from fstconstrain.automata import DONE, FAIL, CacheUser, Term, is_regular, lower
 from fstconstrain.composition.matching import matches_text
 from fstconstrain.decoding import CompiledConstraint
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture
@@ -117,7 +117,11 @@ class Constraint:
 
     def compile(self, vocabulary: Vocabulary) -> CompiledConstraint:
         """Compose the constraint with a vocabulary. States are worked out on first visit."""
-        return CompiledConstraint(self._term, vocabulary, self)
+        term = self._term
+        if isinstance(vocabulary, Vocabulary) and vocabulary.closing:
+            closed = term + lower(build.literal(vocabulary.closing.decode()))
+            term = closed | DONE if term.accepting else closed
+        return CompiledConstraint(term, vocabulary, self)
 
     def to_fst(self) -> pynini.Fst:
         """Return a regular constraint as a pynini acceptor. Byte b is label b, and NUL is 256."""

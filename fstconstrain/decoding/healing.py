@@ -143,9 +143,11 @@ def output_bytes(composed: Composed, taken: Taken, new_ids: Sequence[int]) -> by
     """Return what the ids of a healed generation add to the whole prompt."""
     vocabulary = composed.vocabulary
     if count_rewritten(taken, new_ids) == len(taken):
-        return vocabulary.bytes_of(new_ids[len(taken) :], composed.detokenizer(composed.start))
-    ending = vocabulary.bytes_of(taken, vocabulary.mid_text)
-    return vocabulary.bytes_of(new_ids, vocabulary.mid_text)[len(ending) :]
+        data = vocabulary.bytes_of(new_ids[len(taken) :], composed.detokenizer(composed.start))
+    else:
+        ending = vocabulary.bytes_of(taken, vocabulary.mid_text)
+        data = vocabulary.bytes_of(new_ids, vocabulary.mid_text)[len(ending) :]
+    return data.removesuffix(vocabulary.closing)
 
 
 def output_ids(composed: Composed, taken: Taken, new_ids: Sequence[int]) -> list[int]:

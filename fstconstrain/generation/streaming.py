@@ -199,6 +199,7 @@ class _Relay(Watcher):
         compiled = processor.compiled_for(0)
         self._vocabulary = processor.vocabulary
         self._detokenizer = compiled.detokenizer(compiled.start)
+        self._held = b""
         self._reader = (self._make_reader or compiled.constraint._make_reader)()
         return []
 
@@ -211,9 +212,12 @@ class _Relay(Watcher):
         if not self._is_past_prompt:
             self._is_past_prompt = True
             return
-        data = self._vocabulary.bytes_of(ids.flatten(), self._detokenizer)
+        data = self._held + self._vocabulary.bytes_of(ids.flatten(), self._detokenizer)
+        # A closing is text only if more follows.
+        shown = data.removesuffix(self._vocabulary.closing)
+        self._held = data[len(shown) :]
         self._detokenizer = self._detokenizer.following
-        text = self._decoder.decode(data)
+        text = self._decoder.decode(shown)
         self._reader.feed(text)
         self._length, self._unseen = self._length + len(text), self._unseen + len(text)
         if text and self._unseen * _COPIES_PER_CHARACTER >= self._length:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
-from fstconstrain.vocabulary.decoders import Tokens
+from fstconstrain.vocabulary.decoders import WORD_END, Tokens
 
 Decode = Callable[[list[int]], str]
 
@@ -16,7 +16,18 @@ _ENDINGS = tuple(byte * count for count in range(4) for byte in (b"\x80", b"\xa0
 class Comparison:
     """Ids are decoded between two words, since the ends of a text have rules of their own."""
 
-    def __init__(self, decode: Decode, tokens: Tokens, first_tokens: Tokens) -> None:
+    def __init__(
+        self,
+        decode: Decode,
+        tokens: Tokens,
+        first_tokens: Tokens,
+        closing: bytes = b"",
+        *,
+        only_words: bool = False,
+    ) -> None:
+        """`closing` is as in `Vocabulary`. With `only_words`, no punctuation is looked at."""
+        self._closing = closing
+        self._only_words = only_words
         self._decode = decode
         self._tokens = tokens
         self._first_tokens = first_tokens
@@ -32,12 +43,12 @@ class Comparison:
     def agrees(self, ids: Sequence[int]) -> bool:
         """Tell whether these ids, as a whole output, decode to their bytes."""
         parts = self._first_tokens[ids[0]], *map(self._tokens.__getitem__, ids[1:])
-        expected = b"".join(part or b"" for part in parts)
+        expected = b"".join(part or b"" for part in parts).removesuffix(self._closing)
         return self._decode(list(ids)).encode(errors="replace") == expected
 
     def misread(self, ids: Iterable[int]) -> Iterator[int]:
         """Yield the ids that decode to something else, among those that hold whole characters."""
-        return self._failing([(at, [at]) for at in ids if _is_text(self._tokens[at])])
+        return self._failing([(at, [at]) for at in ids if self._is_checked(self._tokens[at])])
 
     def misread_parts(self, ids: Iterable[int]) -> Iterator[int]:
         """The same, for those that hold part of a character. Single bytes complete it."""
@@ -48,7 +59,7 @@ class Comparison:
         """Yield the ids that decode to something else at the start, or when they are repeated."""
         for at in ids:
             first = self._first_tokens[at]
-            is_plain = first and _is_text(first) and not first.decode()[0].isspace()
+            is_plain = first and self._is_checked(first) and not first.decode()[0].isspace()
             if is_plain and self.word is not None and not self.agrees([at, at, self.word]):
                 yield at
 
@@ -56,6 +67,11 @@ class Comparison:
         blanks = (at for at, token in enumerate(self._tokens) if token and token.isspace())
         blank = next(blanks, None)
         return not (blank is None or self.word is None or self.agrees([self.word, blank, blank]))
+
+    def _is_checked(self, token: bytes | None) -> bool:
+        if token is None or not self._only_words:
+            return _is_text(token)
+        return token.removesuffix(WORD_END.encode()).rstrip().isalnum()
 
     def _failing(self, runs: list[tuple[int, list[int]]]) -> Iterator[int]:
         """All the runs take one call, and a few that fail are found by halving."""

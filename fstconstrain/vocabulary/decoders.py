@@ -13,6 +13,8 @@ from fstconstrain.errors import ConstraintError
 Config = Mapping[str, Any]
 Tokens = list[bytes | None]
 
+WORD_END = "</w>"
+
 _BYTE_PIECE = re.compile(rb"<0x([0-9A-Fa-f]{2})>")
 _WORDPIECE_CLEANUP = (
     *((b" " + mark, mark) for mark in (b".", b"?", b"!", b",")),
@@ -35,6 +37,17 @@ def decode_pieces(decoder: Config | None, pieces: Sequence[str | None]) -> tuple
     return pipeline.result()
 
 
+def closing_of(decoder: Config | None) -> bytes:
+    """Return what a decoder drops from the last token: the space that the end of a word means."""
+    return b" " * any(step["type"] in ("BPEDecoder", "WordEnds") for step in _steps(decoder))
+
+
+def with_word_ends(decoder: Config, suffix: str) -> Config:
+    """Add the step by which Python code turns a suffix into a space, in the joined text."""
+    steps = [decoder, {"type": "Fuse"}, {"type": "WordEnds", "suffix": suffix}]
+    return {"type": "Sequence", "decoders": steps}
+
+
 def _steps(decoder: Config | None) -> Iterator[Config]:
     if decoder is None:
         yield {"type": "Spaces"}
@@ -53,12 +66,15 @@ class _Pipeline:
         self._first = self._later
         self._bytes_joined = False
         self._all_joined = False
+        self._ends_words = False
 
     def apply(self, step: Config) -> None:
         kind = step["type"]
         match kind:
             case "Fuse":
                 self._all_joined = True
+            case _ if self._ends_words:
+                raise ConstraintError(f"its decoder applies {kind} after it has ended the words")
             case "Replace" if "String" in step["pattern"]:
                 self._replace(step["pattern"]["String"], step["content"])
             case "Replace":
@@ -67,7 +83,7 @@ class _Pipeline:
                 self._metaspace(step["replacement"], step.get("prepend_scheme") != "never")
             case "Strip":
                 self._strip(step["content"].encode(), step["start"], step["stop"])
-            case "ByteLevel" | "ByteFallback" | "WordPiece" if self._joined:
+            case "ByteLevel" | "ByteFallback" | "WordPiece" | "BPEDecoder" if self._joined:
                 raise ConstraintError(f"its decoder applies {kind} to pieces that it has joined")
             case "ByteLevel":
                 alphabet = _byte_alphabet()
@@ -80,11 +96,8 @@ class _Pipeline:
                 self._wordpiece(step["prefix"].encode(), step["cleanup"])
             case "Spaces":
                 self._later = _mapped(lambda piece: b" " + piece, self._later)
-            case "BPEDecoder":
-                raise ConstraintError(
-                    f"its decoder reads {step['suffix']!r} as a space except in the last token, "
-                    "so a token's text depends on what follows it"
-                )
+            case "BPEDecoder" | "WordEnds":
+                self._word_ends(step["suffix"].encode())
             case "CTC":
                 raise ConstraintError("its CTC decoder collapses repeated tokens")
             case _:
@@ -140,6 +153,20 @@ class _Pipeline:
             return None if reaches_second_token else rest
 
         self._first = _mapped(strip_first, self._first)
+
+    def _word_ends(self, suffix: bytes) -> None:
+        # In joined text, several tokens could spell the suffix.
+        starts = tuple(suffix[:end] for end in range(1, len(suffix)) if self._joined)
+
+        def spaced(piece: bytes) -> bytes | None:
+            word = piece.removesuffix(suffix)
+            # A space of a token's own would pass for the one that decoding drops.
+            if suffix in word or piece.endswith((b" ", *starts)):
+                return None
+            return piece if word == piece else word + b" "
+
+        self._rewrite(spaced)
+        self._ends_words = True
 
     def _wordpiece(self, prefix: bytes, cleanup: bool) -> None:
         self._later = _mapped(

@@ -7,20 +7,26 @@ import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import compress
+from itertools import compress, islice
 from typing import Any
 
 from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary.checking import Comparison
-from fstconstrain.vocabulary.decoders import Config, Tokens, decode_pieces
+from fstconstrain.vocabulary.decoders import (
+    Config,
+    Tokens,
+    closing_of,
+    decode_pieces,
+    with_word_ends,
+)
 from fstconstrain.vocabulary.split_rules import SplitRules, read_split_rules
 from fstconstrain.vocabulary.undeclared import find_bytes, listed_pieces, tiktoken_specials
 
 Encode = Callable[[str], list[int]]
 """From a text to its ids, with no special token added."""
 
-_Read = tuple[Tokens, Tokens, dict[str, int]]
-"""The bytes in mid-text, those as the first token, and the ids that have names."""
+_Read = tuple[Tokens, Tokens, bytes, dict[str, int]]
+"""The bytes in mid-text, those as the first token, the closing, and the ids that have names."""
 
 # Listing Gemma's 6,415 added tokens for each processor would cost more than compiling does.
 _MAX_WATCHED_TOKENS = 1500
@@ -36,6 +42,7 @@ class Reading:
     encode: Encode
     added_count: int
     stamp: object
+    closing: bytes
     read_rules: Callable[[], SplitRules] | None = None
 
     def is_current(self, tokenizer: Any) -> bool:
@@ -58,15 +65,16 @@ def read_tokenizer(tokenizer: Any) -> Reading:
     """Read a tokenizer, or refuse it with the reason."""
     try:
         if hasattr(tokenizer, "backend_tokenizer"):
-            tokens, first_tokens, special = _read_tokenizers_backend(tokenizer)
+            read = _read_tokenizers_backend
         elif hasattr(tokenizer, "sp_model"):
-            tokens, first_tokens, special = _read_sentencepiece(tokenizer)
+            read = _read_sentencepiece
         elif _mistral_engine(tokenizer) is not None:
-            tokens, first_tokens, special = _read_mistral_common(tokenizer)
+            read = _read_mistral_common
         else:
-            tokens, first_tokens, special = _read_undeclared(tokenizer)
+            read = _read_undeclared
+        tokens, first_tokens, closing, special = read(tokenizer)
         # This catches a class that overrides `decode`, and so ignores the decoder that it declares.
-        comparison = Comparison(partial(_decode, tokenizer), tokens, first_tokens)
+        comparison = _comparison(tokenizer, tokens, first_tokens, closing)
         for token_id in comparison.misread(comparison.sample):
             raise ConstraintError(f"its decode method and its decoder disagree on id {token_id}")
     except ConstraintError as error:
@@ -74,12 +82,16 @@ def read_tokenizer(tokenizer: Any) -> Reading:
             f"cannot read the tokenizer {type(tokenizer).__name__}: {error}; give the bytes of "
             "each id to Vocabulary(tokens, eos_token_ids), and pass that in its place"
         ) from None
-    _warn_of_cleanup(tokenizer, comparison)
     backend = getattr(tokenizer, "backend_tokenizer", None)
+    _warn_of_cleanup(
+        tokenizer, (backend is None or bool(closing)) and comparison.strips_whitespace()
+    )
     added = 0 if backend is None else len(backend.get_added_tokens_decoder())
     stamp = _stamp(tokenizer, len(tokens), added)
     read_rules = None if backend is None else partial(read_split_rules, backend)
-    return Reading(tokens, first_tokens, special, _encoder(tokenizer), added, stamp, read_rules)
+    return Reading(
+        tokens, first_tokens, special, _encoder(tokenizer), added, stamp, closing, read_rules
+    )
 
 
 def _encoder(tokenizer: Any) -> Encode:
@@ -127,7 +139,13 @@ def _read_tokenizers_backend(tokenizer: Any) -> _Read:
     pieces = list(map(backend.id_to_token, range(len(tokenizer))))
     if None in pieces:  # The ids have gaps, so some lie beyond their count.
         pieces = list(map(backend.id_to_token, range(max(backend.get_vocab().values()) + 1)))
-    return _read_pieces(tokenizer, pieces, _decoder_config(backend))
+    decoder = _decoder_config(backend)
+    # CLIP puts a function of its own around the engine's.
+    if (suffix := getattr(backend.model, "end_of_word_suffix", None)) and not closing_of(decoder):
+        ended = (at for at, piece in enumerate(pieces) if piece and piece.endswith(suffix))
+        if decoder is not None and suffix not in _decode(tokenizer, list(islice(ended, 1))):
+            decoder = with_word_ends(decoder, suffix)
+    return _read_pieces(tokenizer, pieces, decoder)
 
 
 def _read_sentencepiece(tokenizer: Any) -> _Read:
@@ -152,8 +170,8 @@ def _read_mistral_common(tokenizer: Any) -> _Read:
     piece_of = inner.id_to_byte_piece if is_tekken else inner.id_to_piece
     pieces = [None if at in special else piece_of(at) for at in range(len(tokenizer))]
     if is_tekken:
-        return pieces, pieces, names
-    return *decode_pieces(_sentencepiece_decoder(tokenizer, pieces), pieces), names
+        return pieces, pieces, b"", names
+    return *decode_pieces(_sentencepiece_decoder(tokenizer, pieces), pieces), b"", names
 
 
 def _mistral_engine(tokenizer: Any) -> Any:
@@ -167,19 +185,22 @@ def _read_undeclared(tokenizer: Any) -> _Read:
     added = {at: token.content for at, token in tokenizer.added_tokens_decoder.items()}
     special_ids = _special_ids(tokenizer) | {*names.values()}
     own = [None if at in special_ids or at in added else each for at, each in enumerate(pieces)]
-    tokens = find_bytes(tokenizer, own, partial(_decode, tokenizer))
+    tokens, closing = find_bytes(tokenizer, own, partial(_comparison, tokenizer))
     for token_id in added.keys() - special_ids:
         if token_id < len(tokens):
             tokens[token_id] = added[token_id].encode()
     texts = [each if isinstance(each, str) else None for each in pieces]
-    return tokens, tokens, names | _named(tokenizer, texts, tokens, tokens, special_ids)
+    names |= _named(tokenizer, texts, tokens, tokens, closing, special_ids)
+    return tokens, tokens, closing, names
 
 
 def _read_pieces(tokenizer: Any, pieces: list[str | None], decoder: Config | None) -> _Read:
     special_ids = _special_ids(tokenizer)
     text_pieces = [None if index in special_ids else piece for index, piece in enumerate(pieces)]
     tokens, first_tokens = decode_pieces(decoder, text_pieces)
-    return tokens, first_tokens, _named(tokenizer, pieces, tokens, first_tokens, special_ids)
+    closing = closing_of(decoder)
+    names = _named(tokenizer, pieces, tokens, first_tokens, closing, special_ids)
+    return tokens, first_tokens, closing, names
 
 
 def _special_ids(tokenizer: Any) -> set[int]:
@@ -192,18 +213,28 @@ def _named(
     pieces: list[str | None],
     tokens: Tokens,
     first_tokens: Tokens,
+    closing: bytes,
     special_ids: set[int],
 ) -> dict[str, int]:
     """Return the tokens that have names. An added one that does not decode as text loses that."""
     added = [at for at in tokenizer.added_tokens_decoder if at < len(pieces)]
     # Some classes give added tokens a meaning of their own, such as Whisper's timestamps.
-    misread = set(Comparison(partial(_decode, tokenizer), tokens, first_tokens).misread(added))
+    misread = set(_comparison(tokenizer, tokens, first_tokens, closing).misread(added))
     for token_id in misread:
         tokens[token_id] = first_tokens[token_id] = None
     # Any other added token, such as Qwen's <think>, stays text and can be named as well.
     plain = {at for at in added if tokens[at] == first_tokens[at] == (pieces[at] or "").encode()}
     named = sorted(special_ids | misread | plain)
     return {name: at for at in named if at < len(pieces) and (name := pieces[at])}
+
+
+def _comparison(tokenizer: Any, tokens: Tokens, first_tokens: Tokens, closing: bytes) -> Comparison:
+    decode = partial(_decode, tokenizer)
+    return Comparison(decode, tokens, first_tokens, closing, only_words=_uses_moses(tokenizer))
+
+
+def _uses_moses(tokenizer: Any) -> bool:
+    return hasattr(tokenizer, "moses_detokenize")
 
 
 def _decode(tokenizer: Any, ids: list[int]) -> str:
@@ -213,8 +244,14 @@ def _decode(tokenizer: Any, ids: list[int]) -> str:
     return text
 
 
-def _warn_of_cleanup(tokenizer: Any, comparison: Comparison) -> None:
-    if not hasattr(tokenizer, "backend_tokenizer") and comparison.strips_whitespace():
+def _warn_of_cleanup(tokenizer: Any, strips_whitespace: bool) -> None:
+    if _uses_moses(tokenizer):
+        warnings.warn(
+            f"{type(tokenizer).__name__}.decode moves the spaces around punctuation, which can "
+            "break a constraint; decode with Vocabulary.decode",
+            stacklevel=2,
+        )
+    elif strips_whitespace:
         warnings.warn(
             f"{type(tokenizer).__name__}.decode strips whitespace from the ends of a text; if "
             "the constraint needs it there, decode with Vocabulary.decode",

@@ -53,6 +53,8 @@ class Vocabulary:
         special_tokens: The ids that a constraint may ask for by name.
         first_tokens: The bytes of each id as the first of an output, if those differ.
         image_tokens: The ids that `IMAGE` matches.
+        closing: Bytes that decoding drops from the end, such as the space that `</w>` stands for.
+            Every output that is not empty then ends in them.
     """
 
     def __init__(
@@ -63,7 +65,11 @@ class Vocabulary:
         special_tokens: Mapping[str, int] | None = None,
         first_tokens: Iterable[bytes | None] | None = None,
         image_tokens: ImageTokens | None = None,
+        closing: bytes = b"",
     ) -> None:
+        if type(closing) is not bytes or not closing.isascii():
+            raise ConstraintError(f"closing must be ASCII bytes, not {closing!r:.80}")
+        self.closing = closing
         self.tokens = _token_bytes(tokens, "tokens")
         self.size = len(self.tokens)
         first = self.tokens if first_tokens is None else _token_bytes(first_tokens, "first_tokens")
@@ -133,10 +139,12 @@ class Vocabulary:
 
         A special token reads as its name, and any other id without text as nothing.
         """
-        return self.bytes_of(token_ids, self.start).decode(errors="replace")
+        return (
+            self.bytes_of(token_ids, self.start).removesuffix(self.closing).decode(errors="replace")
+        )
 
     def bytes_of(self, token_ids: Iterable[int], detokenizer: Detokenizer) -> bytes:
-        """Like `decode`, from any start and without making text of the bytes."""
+        """Like `decode`, from any start, with the closing and without making text of the bytes."""
         parts = []
         for token_id in _each_id(token_ids, "token_ids", self.size):
             if token_id in self.eos_token_ids:
@@ -177,6 +185,7 @@ class Vocabulary:
             special_tokens=self.special_tokens,
             first_tokens=self.start.tokens if self.start.opens_text else None,
             image_tokens=self.image_tokens,
+            closing=self.closing,
         )
         rules = vars(self).get("split_rules")
         return make, (self.tokens, self.eos_token_ids), rules and {"split_rules": rules}
@@ -208,6 +217,7 @@ def _fitted(
         special_tokens={name: at for name, at in reading.special_tokens.items() if at < size},
         first_tokens=None if reading.first_tokens is reading.tokens else fit(reading.first_tokens),
         image_tokens=image_tokens,
+        closing=reading.closing,
     )
     vocabulary.encode, vocabulary.read_rules = reading.encode, reading.read_rules
     return vocabulary

@@ -10,6 +10,7 @@ def count_agreements(tokenizer, runs, **options):
     for run in runs:
         parts = [vocabulary.first_tokens[run[0]], *(vocabulary.tokens[at] for at in run[1:])]
         if None not in parts and "\ufffd" not in (text := b"".join(parts).decode(errors="replace")):
+            text = text.removesuffix(vocabulary.closing.decode())
             assert tokenizer.decode(list(run), **options) == text == vocabulary.decode(run), run
             count += 1
     return count

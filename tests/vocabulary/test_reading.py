@@ -77,7 +77,7 @@ class Timestamped(PreTrainedTokenizerFast):
     ("make", "reason"),
     [
         (lambda: synthetic(decoders.CTC()), "collapses"),
-        (lambda: synthetic(decoders.BPEDecoder()), "last token"),
+        (lambda: synthetic(decoders.Sequence([decoders.BPEDecoder(), SPACES])), "ended the words"),
         (lambda: synthetic(decoders.Replace(Regex("a+"), "b")), "regular expression"),
         (
             lambda: synthetic(decoders.Sequence([decoders.Fuse(), decoders.Replace("ab", "")])),
