@@ -286,3 +286,8 @@ def test_a_token_may_be_named_by_its_id():
         fc.Vocabulary.from_tokenizer(tokenizer)
     )
     assert compiled.allowed_tokens(compiled.start) == [token]
+
+
+def test_a_wrapper_with_a_stray_key_is_not_read_as_anything():
+    with pytest.raises(fc.SchemaError, match='pass the schema under its "schema"'):
+        fc.json_schema(ENVELOPE | {"id": 1})

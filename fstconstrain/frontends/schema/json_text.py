@@ -7,8 +7,10 @@ from typing import Any
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
+from fstconstrain.frontends.schema.errors import SchemaError
 from fstconstrain.frontends.schema.partial_json import JsonReader
 from fstconstrain.frontends.schema.reading import Unsupported, load_json, read_schema
+from fstconstrain.frontends.schema.reading.drafts import LATEST
 from fstconstrain.frontends.schema.reading.text import parse_text
 from fstconstrain.frontends.schema.shapes import KeyOrder
 from fstconstrain.frontends.schema.shapes.depth import depth_limited
@@ -42,7 +44,8 @@ def json_schema(
         schema: A JSON Schema (a dict, a boolean, or JSON or YAML text), or a Python type.
             `parse` returns the JSON value, or an instance of the type.
         key_order: "schema" for declared keys in their order and then any others; "flexible"
-            for required keys in their order and the others anywhere; or "any".
+            for required keys in their order, optional ones anywhere, and any others after the
+            required ones; or "any".
         whitespace: "flexible", "compact" for none, or "spaced" as `json.dumps` has it.
         indent: Lay the text out exactly as `json.dumps` does with this indent.
         max_whitespace: The longest run of flexible whitespace.
@@ -101,7 +104,15 @@ def _unwrapped(schema: Any) -> Any:
         )
         if is_wrapper and schema.get("type", "json_schema") == "json_schema":
             schema = schema[key]
+        elif _is_odd_wrapper(schema, key):
+            raise SchemaError(f'this looks like a wrapper; pass the schema under its "{key}"')
     return schema
+
+
+def _is_odd_wrapper(schema: Any, key: str) -> bool:
+    if not (isinstance(schema, Mapping) and isinstance(schema.get(key), Mapping)):
+        return False
+    return LATEST.keywords.isdisjoint(schema) and not {"name", "strict"}.isdisjoint(schema)
 
 
 def json_value(

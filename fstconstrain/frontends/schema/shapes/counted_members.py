@@ -207,7 +207,7 @@ class CountedMembers(Members):
         return useful
 
     def _class_moves(self, state: Progress, ordered: int) -> list[Member]:
-        if state.size == self._high or state.left & self._required & ordered:
+        if state.size == self._high or state.left & self._required & (ordered | self._placed):
             return []
         left = state.left & ~ordered
         return [move for key in self.classes for move in self._moves_by(key, 0, state, left)]

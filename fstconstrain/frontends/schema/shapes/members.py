@@ -91,7 +91,8 @@ class Members:
         # Ordered keys come before all others, and close the keys that they skip.
         self._ordered = (1 << (len(objects.properties) if key_order == "schema" else leading)) - 1
         self._required = self._bits(objects.required)
-        # Placed keys are required, and only wait for each other.
+        # Placed keys are required, and only wait for each other. Names from a class wait for them,
+        # or a model could make up keys until the budget has to make up the required values.
         self._placed = 0
         if key_order == "flexible":
             self._placed = self._bits(objects.placed) & (1 << len(objects.properties)) - 1
@@ -124,7 +125,7 @@ class Members:
 
     def class_moves(self, state: Progress) -> list[Member]:
         """Return the members that may come next with a name from a class."""
-        if not self.classes or state.left & self._required & self._ordered:
+        if not self.classes or state.left & self._required & (self._ordered | self._placed):
             return []
         after = Progress(state.left & ~self._ordered)
         return [Member(key.names, key.value, after) for key in self.classes]

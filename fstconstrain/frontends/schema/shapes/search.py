@@ -70,11 +70,9 @@ def is_in_schema_order(objects: Objects, key_order: KeyOrder) -> bool:
     """Tell whether `key_order` leaves plain objects no other order than the schema's."""
     if key_order == "schema" or not objects.properties:
         return True
-    if extra_value(objects) is not None:
-        return False
-    return len(objects.properties) == 1 or (
-        key_order == "flexible" and objects.properties.keys() <= set(objects.placed)
-    )
+    if key_order == "flexible" and objects.properties.keys() <= set(objects.placed):
+        return objects.properties.keys() >= set(objects.required)
+    return len(objects.properties) == 1 and extra_value(objects) is None
 
 
 def extra_value(objects: Objects) -> Shape | None:
