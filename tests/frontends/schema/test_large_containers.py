@@ -87,6 +87,26 @@ def test_the_ending_of_conditions_is_a_shortest_one(seed):
         assert (len(text), constraint.matches(text)) == (min(sizes), True)
 
 
+@pytest.mark.parametrize("order", ["schema", "any"])
+def test_many_conditions_on_keys_of_their_own(order):
+    rng = random.Random(0)
+    rules = [
+        {
+            "if": {"properties": {name: {"const": True}}, "required": [name]},
+            "then": {"required": [rng.choice(NAMES)]},
+            "else": {"properties": {rng.choice(NAMES): {"type": "boolean"}}},
+        }
+        for name in NAMES[:12]
+    ]
+    schema = {"properties": dict.fromkeys(NAMES, True), "allOf": rules}
+    constraint = fc.json_schema(schema, key_order=order)
+    validator = jsonschema.Draft202012Validator(schema)
+    values = [{name: rng.choice(VALUES) for name in NAMES if rng.random() < 0.3} for _ in range(40)]
+    verdicts = [validator.is_valid(value) for value in [*values, 5]]
+    assert [constraint.matches(json.dumps(value)) for value in [*values, 5]] == verdicts
+    assert 5 < sum(verdicts) < 35
+
+
 def test_a_key_comes_only_once_among_many():
     schema = {"properties": dict.fromkeys(NAMES, True), "additionalProperties": False}
     constraint = fc.json_schema(schema, key_order="any")
@@ -132,3 +152,19 @@ def test_unique_items_of_every_kind(kind, make):
     for spare in 0, 10:
         text = budgeted_text(longer, VOCABULARY, len(compiled.completion(compiled.start)) + spare)
         jsonschema.validate(longer.parse(text), schema | {"minItems": 12})
+
+
+def test_an_array_is_finished_by_the_shortest_values_that_it_lacks():
+    rng, count = random.Random(0), 90
+    schema = {"items": {"type": "integer", "minimum": 0}, "uniqueItems": True, "minItems": count}
+    constraint = fc.json_schema({"type": "array", **schema}, whitespace="compact")
+    compiled = constraint.compile(small_vocabulary([]))
+    for size in 1, 30, 80:
+        written = rng.sample(range(200), size)
+        head, state = f"[{','.join(map(str, written))},", compiled.start
+        for token in compiled.vocabulary.mid_text.trie.segment(head.encode()):
+            state = compiled.advance(state, token)
+        value = json.loads(head + compiled.vocabulary.decode(compiled.completion(state)))
+        lacking = [each for each in range(200) if each not in written][: count - size]
+        assert len(set(value)) == count
+        assert len(str(value)) == len(str(written + lacking))

@@ -60,6 +60,7 @@ from fstconstrain.limits import exceeded, get_limits
 _ALL_TYPES = tuple(name for name in TYPES if name != "integer")
 _WORK_PER_SUBSCHEMA = 60
 _COMBINATIONS = {"allOf": AllOf, "anyOf": AnyOf, "oneOf": OneOf}
+_FOR_ANY_TYPE = IN_PLACE_KEYWORDS | {"then", "else"}
 _UNEVALUATED: dict[str, type[Objects | Arrays]] = {
     "unevaluatedProperties": Objects,
     "unevaluatedItems": Arrays,
@@ -185,7 +186,7 @@ class Reader:
 
     def _read_types(self, schema: Subschema, keywords: Set[str]) -> Shape:
         """Read `type`, and the keywords that constrain the values of one type."""
-        if keywords <= IN_PLACE_KEYWORDS:
+        if keywords <= _FOR_ANY_TYPE:
             return ANYTHING
         alternatives = []
         satisfiable = None

@@ -4,7 +4,7 @@ Only the top level is worked out. The parts of arrays and objects are combined b
 `negate`, which are lazy, so recursion costs nothing here.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
@@ -129,12 +129,43 @@ def _conjoin(parts: tuple[Shape, ...]) -> Union:
     shapes = [target(part) for part in parts]
     formulas = [shape for shape in shapes if not isinstance(shape, Plain)]
     if len(formulas) != 1 or not isinstance(one_of := formulas[0], OneOf) or len(shapes) == 1:
-        return product(map(expand, shapes))
+        return product(_operands(shapes))
     branches = [
         product(expand(branch if shape is one_of else shape) for shape in shapes)
         for branch in one_of.parts
     ]
     return _exclusive(one_of.parts, branches)
+
+
+def _operands(shapes: list[Shape]) -> Iterator[Union]:
+    """Expand shapes that are to be intersected.
+
+    Each condition on keys of its own would double the objects. Where there are many, even the first
+    few become exclusions, or the search through all the others would run once for each outcome.
+    """
+    conditions = [shape for shape in shapes if isinstance(shape, Cases)]
+    if len(conditions) <= _MAX_DOUBLED:
+        yield from map(expand, shapes)
+        return
+    tested = {shape: _tested_keys(shape) for shape in conditions}
+    uses = Counter(name for names in tested.values() for name in names)
+    lone = {shape for shape, names in tested.items() if all(uses[name] == 1 for name in names)}
+    for shape in shapes:
+        union = expand(shape)
+        if len(lone) > _MAX_DOUBLED and shape in lone and _count_objects(union) > 1:
+            folded = _as_exclusions(_by_type(union)[Objects])
+            if folded is not None:
+                union = (folded, *(each for each in union if not isinstance(each, Objects)))
+        yield union
+
+
+def _tested_keys(cases: Cases) -> set[str]:
+    return {
+        name
+        for each in expand(cases.conditions[0])
+        if isinstance(each, Objects)
+        for name in (*each.properties, *each.required)
+    }
 
 
 def _exclusive(parts: tuple[Shape, ...], branches: list[Union]) -> Union:

@@ -62,6 +62,11 @@ class Cases(AnyOf):
     Each is the condition or its negation, alone or as the first part of an `AllOf`.
     """
 
+    @property
+    def conditions(self) -> list[Shape]:
+        """For each outcome, what leads to it."""
+        return [target(part.parts[0] if isinstance(part, AllOf) else part) for part in self.parts]
+
 
 class Dependency(Cases):
     """Those of the keyword `dependencies`, which no draft lets evaluate a key."""

@@ -49,15 +49,16 @@ class Seen(NamedTuple):
         return sum(map(len, self))
 
     def holds(self, value: Any) -> bool:
-        field, text = _filed(value)
+        field, text = filed(value)
         return text in self[field]
 
     def with_value(self, value: Any) -> Seen:
-        field, text = _filed(value)
+        field, text = filed(value)
         return Seen._make((*self[:field], self[field].with_text(text), *self[field + 1 :]))
 
 
-def _filed(value: Any) -> tuple[int, str]:
+def filed(value: Any) -> tuple[int, str]:
+    """Return the field of `Seen` that a value belongs in, and its text there."""
     if isinstance(value, str):
         return 0, value
     if type(value) is float and value.is_integer() and abs(value) < _EXACT_FLOATS:

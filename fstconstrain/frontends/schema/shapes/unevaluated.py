@@ -236,9 +236,7 @@ class _Case:
 
 def _guards_of(fork: AnyOf | OneOf) -> list[Shape]:
     """A value that passes an outcome's condition, and the fork, passes the whole outcome."""
-    if isinstance(fork, Cases):
-        return [target(part.parts[0] if isinstance(part, AllOf) else part) for part in fork.parts]
-    return [target(part) for part in fork.parts]
+    return fork.conditions if isinstance(fork, Cases) else [target(part) for part in fork.parts]
 
 
 def _merged(parts: list[Evaluated]) -> Evaluated:

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping
 from functools import partial
-from itertools import islice
 from typing import Any
 
 from fstconstrain.automata import charge_step, texts_by_length
@@ -22,6 +21,7 @@ from fstconstrain.frontends.schema.shapes import Item, Items, Position, Shape, S
 from fstconstrain.frontends.schema.shapes.algebra import expand
 from fstconstrain.frontends.schema.shapes.model import Pattern, Plain
 from fstconstrain.frontends.schema.shapes.seen import Seen
+from fstconstrain.frontends.schema.spelling.fillers import Fillers
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
 
 _WORK_PER_FILLER = 1000
@@ -40,7 +40,7 @@ class ItemWriter:
     """For a type of values, the byte with which they all start."""
 
     def __init__(self) -> None:
-        self._fillers: list[tuple[Any, str]] | None = None
+        self._fillers: Fillers | None = None
         self._filler_sizes: dict[int, list[tuple[int, int]]] = {}
 
     def _value(self, shape: Shape) -> Expression:
@@ -66,10 +66,7 @@ class ItemWriter:
             item = sequence(self._value(run.value), self._gap)
             return sequence(separated(item, separator, run.low, run.high), self._close)
         if shortest and (owed := self._items.distinct_owed(state)):
-            fillers = self._shortest_values()
-            unseen = (text for value, text in fillers if not state.seen.holds(value))
-            first, *others = map(literal, islice(unseen, owed))
-            return sequence(first, *[sequence(separator, each) for each in others], self._close)
+            return sequence(self._shortest_values().run(state.seen, owed), self._close)
         moves = self._items.shortest_moves(state) if shortest else self._items.moves(state)
         loops, onward = [], []
         for move in moves:
@@ -123,13 +120,21 @@ class ItemWriter:
         return self._openings.get(kinds.pop(), b"") if len(kinds) == 1 else b""
 
     def _after_value(self, state: Position, text: bytes) -> Expression:
-        return sequence(self._gap, Lazy(self._rest, state.with_value(self._read_item(text, False))))
+        return sequence(
+            self._gap, Lazy(self._rest, self._having(state, self._read_item(text, False)))
+        )
 
     def _after_marked(self, state: Position, opening: bytes, text: bytes) -> Expression:
-        state = state.with_value(self._read_item(text.removesuffix(opening), True))
+        state = self._having(state, self._read_item(text.removesuffix(opening), True))
         if opening:
             return Lazy(self._opened, state, opening)
         return sequence(self._after_mark, Lazy(self._entries, state))
+
+    def _having(self, state: Position, value: Any) -> Position:
+        after = state.with_value(value)
+        if self._fillers is not None:
+            self._fillers.note(state.seen, value, after.seen)
+        return after
 
     def _opened(self, state: Position, opening: bytes, shortest: bool) -> Expression:
         return Remainder(self._entries(state, shortest), opening)
@@ -149,7 +154,7 @@ class ItemWriter:
             separator = sequence(self._mark, self._after_mark)
             counts = Counter(
                 max(measure.size(sequence(separator, literal(text))), measure.size(literal(first)))
-                for _, text in self._shortest_values()
+                for text in self._shortest_values().texts
                 # The next item's mark is behind it, and perhaps its opening too.
                 for first in [text[1:] if text[:1].encode() in self._openings.values() else text]
             )
@@ -159,8 +164,8 @@ class ItemWriter:
             total, owed = total + size * min(count, owed), max(owed - count, 0)
         return total
 
-    def _shortest_values(self) -> list[tuple[Any, str]]:
-        """Return as many different values as an array needs, each with its text."""
+    def _shortest_values(self) -> Fillers:
+        """Return as many different values as an array needs."""
         if self._fillers is None:
             start = self._items.start
             wanted, fillers, seen = self._items.distinct_owed(start), [], Seen()
@@ -172,5 +177,5 @@ class ItemWriter:
                     fillers.append((value, text.decode()))
                     if len(fillers) == wanted:
                         break
-            self._fillers = fillers
+            self._fillers = Fillers(fillers, sequence(self._mark, self._after_mark))
         return self._fillers
