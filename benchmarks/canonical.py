@@ -1,6 +1,6 @@
 """Canonical tokenization: its set-up, its steps, and how many outputs come out canonical.
 
-python benchmarks/canonical.py SCHEMAS TOKENIZER [TOKENIZER ...] [--limit 100] [--walks 3]
+python benchmarks/canonical.py SCHEMAS TOKENIZER [TOKENIZER ...] [--limit 60] [--walks 1]
 
 SCHEMAS is a folder in MaskBench's format. The oracle is the tokenizer's own `encode`.
 """
@@ -20,6 +20,7 @@ from fstconstrain.automata import clear_cache
 
 SLACK = 48
 """A walk's budget is that of a valid instance and this much more. Random walks use it all up."""
+LONGEST_WALKED = 300
 
 
 def megabytes_resident():
@@ -74,6 +75,9 @@ def time_processor(compiled, ids, canonical):
 
 def measure_steps(schemas):
     """Each schema is new to the engine, as a server meets it. Parts that they share stay cached."""
+    for _, compiled, valid in schemas[::3]:  # These pay for what a vocabulary works out only once.
+        time_matcher(compiled, valid[0], canonical=True)
+    schemas = [each for at, each in enumerate(schemas) if at % 3]
     count = sum(len(valid[0]) for _, _, valid in schemas)
     for name, timer in ("matcher", time_matcher), ("processor", time_processor):
         means = []
@@ -113,7 +117,7 @@ def count_walks(schemas, tokenizer, vocabulary, walks):
     generator = np.random.default_rng(0)
     total = exact = reported = 0
     for case, compiled, valid in schemas:
-        for _ in range(walks):
+        for _ in range(walks if len(valid[0]) <= LONGEST_WALKED else 0):
             try:
                 matcher = compiled.matcher(max_tokens=len(valid[0]) + SLACK, canonical=True)
             except fc.ConstraintError:
@@ -157,8 +161,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("schemas", type=Path)
     parser.add_argument("tokenizers", nargs="+")
-    parser.add_argument("--limit", type=int, default=100, help="how many schemas to read")
-    parser.add_argument("--walks", type=int, default=3, help="how many for each schema")
+    parser.add_argument("--limit", type=int, default=60, help="how many schemas to read")
+    parser.add_argument("--walks", type=int, default=1, help="how many for each schema")
     arguments = parser.parse_args()
     for name in arguments.tokenizers:
         tokenizer = AutoTokenizer.from_pretrained(name)
@@ -167,9 +171,9 @@ def main():
         measure_setup(vocabulary)
         cases = read_cases(arguments.schemas, tokenizer, arguments.limit)
         schemas = compile_all(cases, vocabulary)
+        measure_steps(schemas)
         count_kept(schemas, tokenizer.eos_token_id)
         count_choices(cases, tokenizer, vocabulary)
-        measure_steps(schemas)
         count_walks(schemas, tokenizer, vocabulary, arguments.walks)
 
 

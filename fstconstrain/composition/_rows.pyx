@@ -233,9 +233,13 @@ cdef class Row:
         ]
 
     def __contains__(self, token):
-        if self.removed is not None and token in self.removed:
+        cdef TokenSet piece
+        if not 0 <= token < 2**31 or self.removed is not None and self.removed.holds(token):
             return False
-        return any([token in piece for piece in self.pieces])
+        for piece in self.pieces:
+            if piece.holds(token):
+                return True
+        return False
 
     def __eq__(self, other):
         return self is other or isinstance(other, Row) and self.packed() == other.packed()

@@ -1,13 +1,14 @@
 # The depth-first search for canonical tokens that go on from one of a row's tokens.
 
-# In nodes of the trie. Proving that Llama 3 cannot start four digits with "1" takes 2,300.
+# In nodes of the trie. The dearest common proof is that Llama 3 cannot start four digits with "1".
 cdef int64_t WORK_PER_TOKEN = 5000
 cdef int64_t WORK_PER_ROW = 200_000
+cdef int64_t WORK_FOR_EACH = 20   # added to the row's, so that a long list of texts is seen through
 cdef int DEEPEST = 64
-# A wide state is taken to have a way on, once so many tokens have followed the row's own.
-cdef int DEEPEST_IN_WIDE_TEXT = 2
-# Under a budget each node may cost a shortest completion.
-cdef int64_t WORK_PER_DETOUR = 200
+# Text or a loop is taken to have a way on, once so many tokens have followed the row's own.
+cdef int DEEPEST_IN_THE_OPEN = 2
+cdef int64_t WORK_PER_DETOUR = 300
+cdef int64_t WORK_PER_ENDING = 12
 cdef int LONGEST_DETOUR = 3
 cdef int64_t NO_BUDGET = -2
 
@@ -36,9 +37,13 @@ cdef class Search:
 
     cdef int clear_failing(self, bytes bits, TokenList tokens) except -1:
         cdef Py_ssize_t at
-        for at in range(0 if tokens is None else tokens.count):
-            if not self.passes(tokens.ids[at]):
-                words_of(bits)[tokens.ids[at] >> 5] &= ~(1U << (tokens.ids[at] & 31))
+        cdef int32_t token
+        cdef uint32_t* words = words_of(bits)
+        for at in range(tokens.count):
+            token = tokens.ids[at]
+            self.row_work += WORK_FOR_EACH
+            if words[token >> 5] >> (token & 31) & 1 and not self.passes(token):
+                words[token >> 5] &= ~(1U << (token & 31))
         return 0
 
     cdef bint passes(self, int32_t token) except -1:
@@ -71,16 +76,18 @@ cdef class Search:
 
     cdef bint goes_on(self, Term term, const Spot* spot, int depth) except -1:
         """Tell whether canonical tokens can finish the term, `depth` tokens after the row's."""
+        cdef ByteSet clear
         ensure_open(term)
         if term.nullable and self.policy.can_end(spot):
             return True
         if self.spare != NO_BUDGET:
             return self.fits(term, spot, depth)
-        if self.policy.is_clear(spot, &term.first):
+        self.policy.find_clear(spot, &clear)
+        if overlap(&clear, &term.first):
             return True
         if term.token_first and (self.policy.can_end(spot) or takes_any_text(term)):
             return True
-        if depth >= (DEEPEST_IN_WIDE_TEXT if is_wide(&term.first) else self.deepest):
+        if depth >= self.deepest or (depth >= DEEPEST_IN_THE_OPEN and is_open(term)):
             return True
         return self.walk(0, term, spot, depth)
 
@@ -88,6 +95,7 @@ cdef class Search:
         cdef int64_t spare = self.spare - depth
         if spare <= 0:
             return False
+        self.work -= WORK_PER_ENDING * (depth > 0)
         cdef Ending ending = self.lookahead.ending(term)
         if ending.count(0, spot) <= spare:
             return True
@@ -103,42 +111,61 @@ cdef class Search:
         Once the work is used up, they pass, unless they would have to fit a budget.
         """
         cdef const Node* nodes = self.trie.nodes
-        cdef int node, at
+        cdef int node, at, index, count = 0
+        cdef int children[256]
         cdef Term following
         cdef Spot spot
         ensure_open(term)
         cdef ByteSet first = term.first
-        for node in range(nodes[parent].first_child, nodes[parent].end_child):
-            if not holds(&first, self.trie.edge_bytes[node]):
-                continue
+        if is_wide(&first) or nodes[parent].end_child - nodes[parent].first_child < 8:
+            for node in range(nodes[parent].first_child, nodes[parent].end_child):
+                children[count] = node
+                count += holds(&first, self.trie.edge_bytes[node])
+        else:
+            while not is_blank(&first):
+                at = lowest(&first)
+                discard(&first, at)
+                children[count] = self.trie.child(parent, at)
+                count += children[count] > 0
+        for index in range(count):
             if self.work <= 0:
                 return self.spare == NO_BUDGET
             self.work -= 1
-            ensure_open(term)
-            following = follow(term, self.trie.edge_bytes[node], 0)
-            if following is fail:
-                continue
+            node = children[index]
             for at in range(nodes[node].first_token, nodes[node].end_token):
                 spot = before[0]
                 if self.policy.take(&spot, self.trie.ids[at]):
-                    if self.goes_on(following, &spot, depth + 1):
+                    following = self.along(term, node)
+                    if following is not fail and self.goes_on(following, &spot, depth + 1):
                         return True
-        for node in range(nodes[parent].first_child, nodes[parent].end_child):
-            if holds(&first, self.trie.edge_bytes[node]):
-                ensure_open(term)
-                following = follow(term, self.trie.edge_bytes[node], 0)
+                elif self.policy.is_cut_inside(before, self.trie.ids[at]):
+                    children[index] = -1
+        for index in range(count):
+            node = children[index]
+            if node >= 0 and nodes[node].first_child < nodes[node].end_child:
+                following = self.along(term, node)
                 if following is not fail and self.walk(node, following, before, depth):
                     return True
         return False
 
+    cdef inline Term along(self, Term term, int node):
+        ensure_open(term)
+        return follow(term, self.trie.edge_bytes[node], 0)
+
 
 cdef Search new_search(Lookahead lookahead, Term term, object composer, Place place):
     cdef Search search = Search.__new__(Search)
-    search.lookahead, search.policy, search.trie = lookahead, lookahead.policy, lookahead.policy.trie
+    search.lookahead, search.policy = lookahead, lookahead.policy
+    search.trie = lookahead.policy.trie
     search.composer, search.texts = composer, (<Trie?>composer.trie).tokens
     search.term, search.spot = term, place.spot
     search.spare, search.row_work = NO_BUDGET, WORK_PER_ROW
     return search
+
+
+cdef bint is_open(Term term) except -1:
+    cdef Term loop = open_loop(term, 0)
+    return is_wide(&term.first) if loop is None else not 0 <= loop.high < LEAST_IN_LOOP
 
 
 cdef bint takes_any_text(Term term) except -1:

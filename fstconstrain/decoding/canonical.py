@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from fstconstrain.composition._lookahead import Lookahead
     from fstconstrain.vocabulary._policy import Place
 
-# A completion is taken to need at most twice the fewest tokens, and this many more.
+# A completion is taken to need at most half as many again as the fewest tokens, and this many more.
 _MARGIN = 4
 _MOST_TRIED = 256
 
@@ -131,7 +131,7 @@ class Canonical:
         if canonical is None:
             return row
         spare = progress.remaining - 1
-        ample = (spare - _MARGIN) // 2
+        ample = (spare - _MARGIN) * 2 // 3
         if ample >= 0 and plain.composer.affordable(plain.term, ample, True) is None:
             return canonical
         place = split.place

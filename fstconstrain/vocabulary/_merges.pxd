@@ -18,11 +18,14 @@ cdef struct Pair:
     int32_t rank
 
 
-cdef struct Heir:
-    int32_t token
-    int32_t end          # of the heirs of its own, which come right after it
-    int32_t born
-    int32_t left_limit
+cdef struct Seam:
+    # A merge, as seen from its left part.
+    int32_t rank
+    int32_t right
+    int32_t right_born
+    # The heirs of the right part in which it lives long enough for this merge.
+    int32_t first_heir
+    int32_t end_heir
 
 
 @cython.final
@@ -31,14 +34,15 @@ cdef class Merges:
     cdef Pair* pairs
     cdef uint32_t pair_mask
     cdef Origin* origins
-    cdef Heir* heirs
-    cdef int32_t[::1] heir_of
-    cdef const int32_t[::1] by_left
-    cdef const int32_t[::1] left_starts
+    cdef Seam* seams
+    cdef const int32_t[::1] first_seams
+    cdef int32_t[::1] heirs
+    cdef int32_t[::1] family_sizes
     cdef ByteSet clings[256]
 
     cdef Pair* slot(self, int32_t left, int32_t right) noexcept
     cdef int merge(self, int32_t* symbols, int count, Origin* origin) noexcept
-    cdef int index(self, tuple tokens, list by_length) except -1
+    cdef int index(self, tuple tokens, const int32_t[::1] by_length) except -1
+    cdef object list_heirs(self, const int32_t[::1] by_length)
     cdef bint would_merge(self, int32_t first, int32_t second) noexcept
     cdef void clear_merging(self, int32_t first, uint32_t* words) noexcept

@@ -43,7 +43,8 @@ cdef class Merges:
         self.pair_mask = (1 << int(3 * len(listed) // 2 + 1).bit_length()) - 1
         self.pairs = <Pair*>blank((self.pair_mask + 1) * sizeof(Pair))
         self.origins = <Origin*>blank(token_count * sizeof(Origin))
-        self.heirs = <Heir*>blank(token_count * sizeof(Heir))
+        self.seams = <Seam*>blank(len(listed) * sizeof(Seam))
+        self.family_sizes = np.ones(token_count, np.int32)
         for rank in range(len(listed)):
             self.slot(listed[rank, 0], listed[rank, 1])[0] = Pair(
                 listed[rank, 0], listed[rank, 1], rank
@@ -52,7 +53,7 @@ cdef class Merges:
     def __dealloc__(self):
         PyMem_Free(self.pairs)
         PyMem_Free(self.origins)
-        PyMem_Free(self.heirs)
+        PyMem_Free(self.seams)
 
     cdef Pair* slot(self, int32_t left, int32_t right) noexcept:
         """Return a merge's place in the hash table. If there is no such merge, its rank is -1."""
@@ -65,7 +66,7 @@ cdef class Merges:
 
     cdef int merge(self, int32_t* symbols, int count, Origin* origin) noexcept:
         """Run BPE in place and count what is left. If that is one token, say how it came about."""
-        # For each symbol: the rank of its merge with the next, and the highest rank since its birth.
+        # For each symbol: its rank with the next, and the highest rank since its birth.
         cdef uint32_t ranks[LONGEST]
         cdef int32_t since[LONGEST]
         cdef int at, best
@@ -84,9 +85,9 @@ cdef class Merges:
                 return count
             for at in range(count):
                 since[at] = max(since[at], rank)
-            origin[0] = Origin(
-                symbols[best], symbols[best + 1], max(origin.born, rank), since[best], since[best + 1]
-            )
+            origin.left, origin.left_limit = symbols[best], since[best]
+            origin.right, origin.right_limit = symbols[best + 1], since[best + 1]
+            origin.born = max(origin.born, rank)
             count -= 1
             for at in range(best + 1, count):
                 symbols[at], ranks[at], since[at] = symbols[at + 1], ranks[at + 1], since[at + 1]
@@ -94,36 +95,61 @@ cdef class Merges:
             for at in range(max(best - 1, 0), best + 1):
                 ranks[at] = self.slot(symbols[at], symbols[at + 1]).rank if at + 1 < count else -1
 
-    cdef int index(self, tuple tokens, list by_length) except -1:
-        """List each token that BPE makes before its *heirs*, which it is the left edge of."""
-        cdef int32_t token, left, right, rank, roots = 0
-        cdef int32_t[::1] sizes = np.ones(len(tokens), np.int32)
-        cdef int32_t[::1] free = np.zeros(len(tokens), np.int32)
-        cdef int32_t* place
-        cdef Origin* origin
-        self.heir_of = np.full(len(tokens), -1, np.int32)
-        for token in reversed(by_length):
-            if self.origins[token].left >= 0:
-                sizes[self.origins[token].left] += sizes[token]
-        for token in by_length:
-            origin = self.origins + token
-            place = &roots if origin.left < 0 else &free[origin.left]
-            self.heir_of[token], free[token] = place[0], place[0] + 1
-            self.heirs[place[0]] = Heir(token, place[0] + sizes[token], origin.born, origin.left_limit)
-            place[0] += sizes[token]
-
-        cdef int32_t[::1] lefts = np.full(len(self.listed), len(tokens), np.int32)
+    cdef int index(self, tuple tokens, const int32_t[::1] by_length) except -1:
+        """List the seams of each token that BPE makes, by rank."""
+        cdef const int32_t[::1] places = self.list_heirs(by_length)
+        cdef int32_t[::1] first_heirs = np.add(places, 1)
+        cdef int32_t left, right, rank, end
+        counts = np.bincount(np.asarray(self.listed)[:, 0] + 1, minlength=len(tokens) + 1)
+        self.first_seams = counts.cumsum(dtype=np.int32)
+        cdef int32_t[::1] free = np.array(self.first_seams)
         for rank in range(len(self.listed)):
             left, right = self.listed[rank, 0], self.listed[rank, 1]
-            if min(self.heir_of[left], self.heir_of[right]) >= 0:
-                if self.slot(left, right).rank == rank:
-                    lefts[rank] = left
-                    data = <bytes>tokens[left]
-                    insert(&self.clings[<int>data[len(data) - 1]], (<bytes>tokens[right])[0])
-        order = np.argsort(lefts, kind="stable")
-        starts = np.searchsorted(np.asarray(lefts)[order], np.arange(len(tokens) + 1))
-        self.by_left, self.left_starts = order.astype(np.int32), starts.astype(np.int32)
+            if min(places[left], places[right]) < 0 or self.slot(left, right).rank != rank:
+                continue
+            end = places[right] + self.family_sizes[right]
+            while first_heirs[right] < end:
+                if self.origins[self.heirs[first_heirs[right]]].left_limit >= rank:
+                    break
+                first_heirs[right] += self.family_sizes[self.heirs[first_heirs[right]]]
+            self.seams[free[left]] = Seam(
+                rank, right, self.origins[right].born, first_heirs[right], end
+            )
+            free[left] += 1
+            data = <bytes>tokens[left]
+            insert(&self.clings[<int>data[len(data) - 1]], (<bytes>tokens[right])[0])
         return 0
+
+    cdef object list_heirs(self, const int32_t[::1] by_length):
+        """List each token before its *heirs*, whose left edge it is, and return where each is.
+
+        The heirs that absorb it first come first.
+        """
+        cdef int32_t[::1] places = np.full(len(self.family_sizes), -1, np.int32)
+        cdef int32_t[::1] filled = np.ones(len(self.family_sizes), np.int32)
+        cdef int32_t[::1] limits = np.empty(len(by_length), np.int32)
+        cdef int32_t token, parent, at, roots = 0
+        for at in reversed(range(len(by_length))):
+            token = by_length[at]
+            limits[at], parent = self.origins[token].left_limit, self.origins[token].left
+            if parent >= 0:
+                self.family_sizes[parent] += self.family_sizes[token]
+        cdef const int32_t[::1] by_limit = np.asarray(by_length)[np.argsort(limits)]
+        for at in range(len(by_limit)):   # At first, a place counts from the parent's.
+            token = by_limit[at]
+            parent = self.origins[token].left
+            if parent < 0:
+                places[token], roots = roots, roots + self.family_sizes[token]
+            else:
+                places[token] = filled[parent]
+                filled[parent] += self.family_sizes[token]
+        self.heirs = np.empty(len(by_length), np.int32)
+        for at in range(len(by_length)):
+            token = by_length[at]
+            if self.origins[token].left >= 0:
+                places[token] += places[self.origins[token].left]
+            self.heirs[places[token]] = token
+        return places
 
     cdef bint would_merge(self, int32_t first, int32_t second) noexcept:
         """Take both tokens apart at the seam, always the part that was born later."""
@@ -144,26 +170,29 @@ cdef class Merges:
 
     cdef void clear_merging(self, int32_t first, uint32_t* words) noexcept:
         """Clear the bit of every `second` for which `would_merge` holds."""
-        cdef int32_t at, rank, heir, end, stop, born, limit = INT32_MAX, absorbed = INT32_MAX
-        cdef const Heir* heirs = self.heirs
+        cdef int32_t at, heir, stop, born, limit = INT32_MAX, absorbed = INT32_MAX
+        cdef const int32_t* heirs = &self.heirs[0]
+        cdef Seam seam
         while first >= 0:
             born = self.origins[first].born
-            for at in range(self.left_starts[first], self.left_starts[first + 1]):
-                rank = self.by_left[at]
-                if rank >= limit:
+            for at in range(self.first_seams[first], self.first_seams[first + 1]):
+                seam = self.seams[at]
+                if not 0 <= seam.rank < limit:
                     break
-                heir = self.heir_of[self.listed[rank, 1]]
-                if heirs[heir].born >= absorbed:
+                if seam.right_born >= absorbed:
                     continue
-                clear(words, heirs[heir].token)
-                heir, end = heir + 1, heirs[heir].end
-                while heir < end:
-                    stop = heirs[heir].end
-                    if born <= heirs[heir].born and rank <= heirs[heir].left_limit:
-                        for heir in range(heir, stop):
-                            clear(words, heirs[heir].token)
-                    heir = stop
-            first, limit, absorbed = self.origins[first].right, self.origins[first].right_limit, born
+                clear(words, seam.right)
+                # Only a merge below its own left part's birth can come too late for an heir.
+                while seam.rank < born and seam.first_heir < seam.end_heir:
+                    stop = seam.first_heir + self.family_sizes[heirs[seam.first_heir]]
+                    if born <= self.origins[heirs[seam.first_heir]].born:
+                        for heir in range(seam.first_heir, stop):
+                            clear(words, heirs[heir])
+                    seam.first_heir = stop
+                for heir in range(seam.first_heir, seam.end_heir):
+                    clear(words, heirs[heir])
+            first, limit = self.origins[first].right, self.origins[first].right_limit
+            absorbed = born
 
 
 cdef inline void clear(uint32_t* words, int32_t token) noexcept:

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from fstconstrain.automata._bytesets cimport ByteSet
 from fstconstrain.vocabulary._merges cimport Merges
@@ -43,9 +43,12 @@ cdef struct Entry:
     const uint8_t* data
     int32_t added     # where it leads from state 0 of the added tokens
     int32_t spelled   # its node as the first token of a word
+    uint16_t size
+    uint16_t clear    # the number of `clear_after`'s set; 0 until it is asked for
     uint8_t role
     uint8_t ending    # its last byte
-    unsigned short size
+    uint8_t characters   # that start in it, up to 255
+    uint8_t is_half   # whether it ends inside one
 
 
 @cython.final
@@ -73,6 +76,9 @@ cdef class Policy:
     cdef bytearray is_whole
     cdef dict masks
     cdef list added_bytes
+    cdef list clear_sets
+    cdef dict clear_numbers
+    cdef dict joinable
 
     cdef int32_t letter(self, const uint8_t* data, int size) noexcept
     cdef int derive(self, object rules) except -1
@@ -80,11 +86,14 @@ cdef class Policy:
     cdef uint64_t classes_from(self, int32_t code, int missing) noexcept
     cdef bint read(self, Spot* spot, int boundary, const Entry* entry) noexcept
     cdef bint take(self, Spot* spot, int32_t token) except -1
+    cdef bint is_cut_inside(self, const Spot* spot, int32_t token) noexcept
     cdef bint can_end(self, const Spot* spot) noexcept
     cdef const ByteSet* begun_bytes(self, int32_t added) except NULL
     cdef bint clings(self, const Spot* spot, int byte) noexcept
-    cdef bint is_clear(self, const Spot* spot, const ByteSet* some) except -1
+    cdef int find_clear(self, const Spot* spot, ByteSet* clear) except -1
+    cdef const ByteSet* clear_after(self, int32_t token) except NULL
     cdef bytes mask(self, int32_t words, int boundary)
+    cdef bytes joinable_after(self, int32_t last)
     cdef int keep_allowed(self, const Spot* spot, uint32_t* words) except -1
 
 

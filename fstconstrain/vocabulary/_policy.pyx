@@ -7,9 +7,9 @@ it must make none and BPE must leave the two apart. Later text may be needed to 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memset
 
-from fstconstrain.automata._bytesets cimport holds, insert, overlap, remove, set_all, unite
+from fstconstrain.automata._bytesets cimport holds, insert, remove, set_all, unite
 from fstconstrain.vocabulary._merges cimport Origin
 
 import numpy as np
@@ -20,6 +20,7 @@ from fstconstrain.vocabulary.words import word_automaton
 cdef enum:
     LONGEST = 4096   # the most bytes in a token
     CODE_POINTS = 0x110000
+    JOINABLE_BYTES = 16 << 20
     HAS_TOKEN = 0x80   # a flag beside a character's class
 
 
@@ -47,6 +48,14 @@ cdef inline int missing_after(int lead) noexcept:
     return 0 if lead < 0xC0 else 1 if lead < 0xE0 else 2 if lead < 0xF0 else 3
 
 
+cdef Entry entry_for(const uint8_t* data, int size) noexcept:
+    cdef int at, characters = 0, missing = 0
+    for at in range(size):
+        characters += data[at] & 0xC0 != 0x80
+        missing = missing_after(data[at]) or missing - 1
+    return Entry(data, 0, 0, size, 0, UNUSED, data[size - 1], min(characters, 255), missing > 0)
+
+
 @cython.final
 @cython.boundscheck(False)
 @cython.wraparound(False)
@@ -62,6 +71,7 @@ cdef class Policy:
         self.adds_space, self.classes, self.table = rules.adds_space, words.classes, words.table
         self.may_end = words.may_end.view(np.uint8)
         self.spellings, self.is_whole, self.masks = {}, bytearray(1), {}
+        self.clear_sets, self.clear_numbers, self.joinable = [bytes(sizeof(ByteSet))], {}, {}
         self.entries = <Entry*>PyMem_Calloc(self.size, sizeof(Entry))
         if self.entries == NULL:
             raise MemoryError()
@@ -72,12 +82,12 @@ cdef class Policy:
             if data is None:
                 self.entries[token].role = NOT_TEXT
             elif data and len(data) <= LONGEST:
-                self.entries[token] = Entry(data, 0, 0, UNUSED, data[len(data) - 1], len(data))
+                self.entries[token] = entry_for(data, len(data))
         for token in rules.fallback_ids:
             if token < self.size and self.entries[token].size:
                 self.entries[token].role = FALLBACK
         for token in vocabulary.eos_token_ids:
-            self.entries[token] = Entry(NULL, 0, 0, NOT_TEXT, 0, 0)
+            self.entries[token] = Entry(NULL, 0, 0, 0, 0, NOT_TEXT, 0, 0, 0)
         self.derive(rules)
         texts = [self.trie.tokens[at] if self.entries[at].size else None for at in range(self.size)]
         self.added = AddedTokens(rules.added, texts)
@@ -131,7 +141,8 @@ cdef class Policy:
         for token in np.argsort(sizes[: self.size], kind="stable").tolist():
             entry, at, count = self.entries + token, 0, 0
             while at < entry.size and entry.role == UNUSED:
-                width = 1 if merges_bytes else min(1 + missing_after(entry.data[at]), entry.size - at)
+                width = 1 if merges_bytes else 1 + missing_after(entry.data[at])
+                width = min(width, entry.size - at)
                 symbols[count] = self.letter(entry.data + at, width)
                 if symbols[count] < 0:
                     break
@@ -150,11 +161,11 @@ cdef class Policy:
                         self.is_whole.append(False)
                 self.is_whole[node] = True
                 self.entries[symbols[0]].spelled = self.spellings[0, symbols[0]]
-        return self.merges.index(self.trie.tokens, made)
+        return self.merges.index(self.trie.tokens, np.array(made, np.int32))
 
     cdef int summarize(self, object words, bint has_fallback) except -1:
         """Note what may become of a character that has begun, and the bytes that settle a state."""
-        cdef Py_ssize_t token, state, boundary, byte
+        cdef Py_ssize_t token, state, boundary, byte, missing
         cdef int32_t code
         cdef uint64_t possible, settled
         for token in range(self.size if has_fallback else 0):
@@ -175,7 +186,8 @@ cdef class Policy:
             if byte < 0x80:
                 possible = 1ULL << (self.classes[byte] & ~HAS_TOKEN)
             else:
-                possible = self.classes_from(byte & 0x3F >> missing_after(byte), missing_after(byte))
+                missing = missing_after(byte)
+                possible = self.classes_from(byte & 0x3F >> missing, missing)
             for state in range(len(words.table)):
                 for boundary in range(2):
                     settled = settling[state, boundary]
@@ -269,6 +281,12 @@ cdef class Policy:
         spot.last, spot.added = token, added
         return True
 
+    cdef bint is_cut_inside(self, const Spot* spot, int32_t token) noexcept:
+        """Tell whether the pre-tokenizer refuses a token here, and so all that start with it."""
+        cdef const Entry* entry = self.entries + token
+        cdef Spot trial = spot[0]
+        return entry.role == MERGED and not entry.added and not self.read(&trial, EITHER, entry)
+
     cdef bint can_end(self, const Spot* spot) noexcept:
         return not spot.missing and self.may_end[spot.words] and not self.is_whole[spot.spelled]
 
@@ -283,26 +301,41 @@ cdef class Policy:
         cdef const Entry* last = self.entries + spot.last
         return last.role == WHOLE_WORD or holds(&self.merges.clings[last.ending], byte)
 
-    cdef bint is_clear(self, const Spot* spot, const ByteSet* some) except -1:
-        """Tell whether, after one of these bytes, no text could undo the tokens so far."""
-        cdef ByteSet clear
+    cdef int find_clear(self, const Spot* spot, ByteSet* clear) except -1:
+        """Find the bytes after which no text could undo the tokens so far."""
+        set_all(clear, False)
         if spot.missing or spot.last == NO_SPACE:
-            return False
-        set_all(&clear, False)
+            return 0
         if spot.last >= 0 and not spot.spelled and self.entries[spot.last].role != WHOLE_WORD:
-            clear = (<ByteSet*>&self.settling[spot.words, 0, 0])[0]
-            remove(&clear, &self.merges.clings[self.entries[spot.last].ending])
+            clear[0] = (<ByteSet*>&self.settling[spot.words, <int>JOIN, 0])[0]
+            remove(clear, &self.merges.clings[self.entries[spot.last].ending])
         if not self.is_whole[spot.spelled]:
-            unite(&clear, <ByteSet*>&self.settling[spot.words, 1, 0])
+            unite(clear, <ByteSet*>&self.settling[spot.words, <int>CUT, 0])
         if spot.added:
-            remove(&clear, self.begun_bytes(spot.added))
-        return overlap(&clear, some)
+            remove(clear, self.begun_bytes(spot.added))
+        return 0
+
+    cdef const ByteSet* clear_after(self, int32_t token) except NULL:
+        """Return those bytes for a token that starts a text."""
+        cdef Spot spot = spot_after(NO_TOKEN)
+        cdef ByteSet clear
+        if not self.entries[token].clear and self.take(&spot, token):
+            self.find_clear(&spot, &clear)
+            key = (<char*>&clear)[: sizeof(ByteSet)]
+            if self.clear_numbers.setdefault(key, len(self.clear_sets)) == len(self.clear_sets):
+                self.clear_sets.append(key)
+            self.entries[token].clear = self.clear_numbers[key] & 0xFFFF
+        return <const ByteSet*>PyBytes_AS_STRING(self.clear_sets[self.entries[token].clear])
 
     cdef bytes mask(self, int32_t words, int boundary):
-        """Return the tokens that can come after a boundary, as far as the pre-tokenizer can tell."""
+        """Return the tokens that the pre-tokenizer takes after a boundary."""
         cdef bytes found = self.masks.get((words, boundary))
         if found is not None:
             return found
+        # Most states differ only in what they would do after the other boundary.
+        alike = boundary, self.may_end[words], np.asarray(self.table[words, boundary]).tobytes()
+        if alike in self.masks:
+            return self.masks.setdefault((words, boundary), self.masks[alike])
         cdef uint32_t[::1] bits = np.zeros(self.word_count, np.uint32)
         cdef const Entry* entry
         cdef Py_ssize_t token
@@ -316,7 +349,20 @@ cdef class Policy:
                 continue
             if self.may_end[words] if entry.role <= ADDED else self.read(&spot, boundary, entry):
                 bits[token >> 5] |= 1U << (token & 31)
-        return self.masks.setdefault((words, boundary), bytes(bits))
+        found = self.masks[alike] = self.masks[words, boundary] = bytes(bits)
+        return found
+
+    cdef bytes joinable_after(self, int32_t last):
+        """Return the tokens that BPE would not merge with `last`. The most recent are kept."""
+        cdef bytes found = self.joinable.pop(last, None)
+        if found is None:
+            if 4 * self.word_count * len(self.joinable) >= JOINABLE_BYTES:
+                self.joinable.pop(next(iter(self.joinable)), None)
+            found = PyBytes_FromStringAndSize(NULL, 4 * self.word_count)
+            memset(PyBytes_AS_STRING(found), 0xFF, len(found))
+            self.merges.clear_merging(last, <uint32_t*>PyBytes_AS_STRING(found))
+        self.joinable[last] = found
+        return found
 
     cdef int keep_allowed(self, const Spot* spot, uint32_t* words) except -1:
         """Clear the bit of each token that `take` would refuse."""
@@ -330,15 +376,14 @@ cdef class Policy:
                     words[token >> 5] &= ~(1U << (token & 31))
             return 0
         cdef bytes joins = self.mask(spot.words, JOIN), cuts = self.mask(spot.words, CUT)
-        joins = PyBytes_FromStringAndSize(PyBytes_AS_STRING(joins), len(joins))
-        cdef uint32_t* joined = <uint32_t*>PyBytes_AS_STRING(joins)
-        cdef const uint32_t* cut = <const uint32_t*>PyBytes_AS_STRING(cuts)
         cdef bint may_join = spot.last >= 0 and self.entries[spot.last].role != WHOLE_WORD
+        cdef bytes joinable = self.joinable_after(spot.last) if may_join else joins
+        cdef const uint32_t* apart = <const uint32_t*>PyBytes_AS_STRING(joinable)
+        cdef const uint32_t* joined = <const uint32_t*>PyBytes_AS_STRING(joins)
+        cdef const uint32_t* cut = <const uint32_t*>PyBytes_AS_STRING(cuts)
         cdef uint32_t if_joined = -may_join, if_cut = -(not self.is_whole[spot.spelled])
-        if may_join:
-            self.merges.clear_merging(spot.last, joined)
         for at in range(self.word_count):
-            words[at] &= joined[at] & if_joined | cut[at] & if_cut
+            words[at] &= joined[at] & apart[at] & if_joined | cut[at] & if_cut
         if spot.added:
             for token in self.added.refused(spot.added):
                 words[token >> 5] &= ~(1U << (token & 31))

@@ -169,6 +169,20 @@ def test_a_wide_row_has_just_the_tokens_that_the_tokenizer_would_write_next(real
                 assert (token in row) == (real.encode(text + rest) == [*ids, token]), (text, rest)
 
 
+def test_a_blank_that_would_have_to_merge_with_the_next_word_is_masked(vocabulary):
+    matcher = fc.regex(r"x[ \t\n]{0,80}the").compile(vocabulary).matcher(canonical=True)
+    assert all(map(matcher.consume, vocabulary.encode("x\n\n ")))
+    assert matcher.validate(vocabulary.encode(" the")) == 1
+    assert not matcher.consume(*vocabulary.encode(" "))
+
+
+def test_a_long_list_of_labels_is_not_taken_for_free_text(vocabulary):
+    words = [data.decode() for data in vocabulary.tokens[300:9000] if data and data.isalpha()]
+    labels = [f"{one}{other}" for one, other in itertools.pairwise(words[:1500])]
+    matcher = fc.choice(labels).compile(vocabulary).matcher(canonical=True)
+    assert set(allowed(matcher, vocabulary)) == {vocabulary.encode(label)[0] for label in labels}
+
+
 def test_a_prefix_is_split_together_with_the_text(vocabulary):
     compiled = fc.choice(["cel", "dle", " go"]).compile(vocabulary)
     found = dict(outputs(compiled.matcher(prefix=b" can", canonical=True), vocabulary))

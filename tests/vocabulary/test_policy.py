@@ -7,7 +7,8 @@ import pytest
 from support.toy_tokenizers import ALPHABET, KINDS, LLAMA_3, toy_tokenizer
 from tokenizers import Regex, pre_tokenizers
 
-from fstconstrain import ConstraintError, Vocabulary
+from fstconstrain import ConstraintError, Vocabulary, regex
+from fstconstrain.decoding.canonical import lookahead_of
 from fstconstrain.vocabulary._policy import Policy
 from fstconstrain.vocabulary.words import Boundary, word_automaton
 
@@ -89,7 +90,7 @@ def test_every_split_of_short_texts_on_toy_tokenizers(kind, seed):
 @pytest.mark.parametrize("name", ["smol", "gpt2", "llama3", "gemma3", "mistral"])
 def test_random_texts_on_real_tokenizers(name, load_tokenizer):
     vocabulary = Vocabulary.from_tokenizer(load_tokenizer(name))
-    policy, generator = Policy(vocabulary), random.Random(0)
+    policy, generator = lookahead_of(regex("a").compile(vocabulary)).policy, random.Random(0)
     words = [
         data.decode(errors="ignore") for data in generator.choices(vocabulary.tokens, k=60) if data
     ]
