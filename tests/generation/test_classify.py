@@ -104,9 +104,7 @@ def test_calibration_and_the_end_of_the_prompt(tokenizer, endings):
             model, tokenizer, TEXTS, list(CASES), prompt=prompt, chat_template=False, **options
         )
 
-    own, empty = (
-        brute_force(model, tokenizer, f"{at}:", CASES, endings) for at in (TEXTS[0], "")
-    )
+    own, empty = (brute_force(model, tokenizer, f"{at}:", CASES, endings) for at in (TEXTS[0], ""))
     assert_same(run(":")[0], own - empty)
     assert_same(run(": ")[0], own - empty)
     raw = torch.stack(list(map(logarithms, run(":", calibrate=False))))
