@@ -23,7 +23,7 @@ _RANGES = {
     "max_whitespace": range(1_000_001),
     "max_mask_ms": range(1 << 62),
 }
-# A step holds the interpreter lock, so every request waits for it. This is about half a second.
+# A step holds the interpreter lock, so every request waits for it.
 _SERVER_LIMITS = {"max_step_work": 5_000_000, "max_source_size": 2_000_000}
 
 
