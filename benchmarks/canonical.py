@@ -6,9 +6,10 @@ SCHEMAS is a folder in MaskBench's format. The oracle is the tokenizer's own `en
 """
 
 import argparse
-import gc
+import copy
 import random
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -17,23 +18,25 @@ from transformers import AutoTokenizer
 
 import fstconstrain as fc
 from fstconstrain.automata import clear_cache
+from fstconstrain.vocabulary._policy import Policy
 
 SLACK = 48
 """A walk's budget is that of a valid instance and this much more. Random walks use it all up."""
 LONGEST_WALKED = 300
 
 
-def megabytes_resident():
-    gc.collect()
-    return int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6
-
-
 def measure_setup(vocabulary):
+    """Tracing is slow, so memory is that of a second set-up. It leaves out the Rust library's."""
     compiled = fc.regex("a").compile(vocabulary)
-    memory, start = megabytes_resident(), time.process_time()
+    start = time.process_time()
     compiled.matcher(canonical=True)
     seconds = time.process_time() - start
-    print(f"  set-up: {seconds:.2f} s, {megabytes_resident() - memory:.0f} MB")
+    tracemalloc.start()
+    kept = copy.deepcopy(vocabulary.split_rules), Policy(vocabulary)
+    megabytes = tracemalloc.get_traced_memory()[0] / 1e6
+    tracemalloc.stop()
+    del kept
+    print(f"  set-up: {seconds:.2f} s, {megabytes:.0f} MB kept")
 
 
 def compile_all(cases, vocabulary):
