@@ -8,6 +8,7 @@ from typing import Annotated
 import pydantic
 import pytest
 import torch
+import tqdm
 from support.limits import failing_after
 from support.managers import count_restarts, small_cache
 from transformers import GenerationConfig, StoppingCriteriaList
@@ -134,7 +135,7 @@ def test_a_rejected_output_is_tried_again(tiny_model, tokenizer):
 
 
 def test_the_model_is_left_as_it_was_even_if_it_raises(make_tiny_model, tokenizer):
-    model, threads = make_tiny_model(len(tokenizer), 2).train(), threading.active_count()
+    model, threads = make_tiny_model(len(tokenizer), 2).train(), set(threading.enumerate())
     model.set_attn_implementation("eager")
     passes = []
 
@@ -148,7 +149,9 @@ def test_the_model_is_left_as_it_was_even_if_it_raises(make_tiny_model, tokenize
         fc.generate(model, tokenizer, "a", fc.regex(r"\d{9}"), progress=False, **PAGED)
     assert all(module.training for module in model.modules())
     assert model.config._attn_implementation == "eager"
-    assert threading.active_count() <= threads
+    # The first progress bar of a process starts a monitor, which stays.
+    left = [each for each in threading.enumerate() if not isinstance(each, tqdm.TMonitor)]
+    assert set(left) <= threads
 
 
 @pytest.mark.parametrize(
