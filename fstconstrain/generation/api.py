@@ -27,12 +27,11 @@ from fstconstrain.generation.output import Output
 from fstconstrain.generation.particles import Particles, Score
 from fstconstrain.generation.prompts import Encoded, Encoder, listed_prompts, with_rejection
 from fstconstrain.generation.results import Results
-from fstconstrain.generation.settings import Settings
+from fstconstrain.generation.settings import SECONDS_BEFORE_PROGRESS_BAR, Settings
 from fstconstrain.vocabulary import Vocabulary
 from fstconstrain.vocabulary.reading import text_tokenizer
 
 _DEFAULT_BATCH_SIZE = 8
-_SECONDS_BEFORE_PROGRESS_BAR = 3
 _RETRIES = 2
 
 
@@ -190,7 +189,7 @@ class _Run:
             tqdm(
                 total=len(prompts),
                 unit="prompt",
-                delay=_SECONDS_BEFORE_PROGRESS_BAR,
+                delay=SECONDS_BEFORE_PROGRESS_BAR,
                 disable=is_quiet,
             ) as bar,
             closing(Batch.run_all(batches)) as finished,

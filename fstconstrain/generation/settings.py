@@ -15,6 +15,7 @@ from fstconstrain.generation.arguments import checked_count
 from fstconstrain.vocabulary import Vocabulary
 
 DEFAULT_MAX_NEW_TOKENS = 512
+SECONDS_BEFORE_PROGRESS_BAR = 3
 
 _DRAFT_OPTIONS = ("assistant_model", "prompt_lookup_num_tokens", "assistant_early_exit", "use_mtp")
 # What our own loops lack, beside drafts and beams.
@@ -44,6 +45,11 @@ def ensemble_error() -> ConstraintError:
         "assistant_ensemble_weight accepts drafted tokens that the target has masked, and these "
         "drafts are not constrained; drop it, or use an assistant with the target's tokenizer"
     )
+
+
+def learns_prompt(model: Any) -> bool:
+    """Tell whether a PEFT adapter puts a learned prompt or prefix before the ids."""
+    return bool(getattr(getattr(model, "active_peft_config", None), "is_prompt_learning", False))
 
 
 class Settings:
@@ -150,7 +156,7 @@ class Settings:
         ]
         if self.get("use_cache") is False:
             conflicts.append("use_cache=False")
-        if getattr(getattr(self.model, "active_peft_config", None), "is_prompt_learning", False):
+        if learns_prompt(self.model):
             conflicts.append("a PEFT adapter that learns a prompt or a prefix")
         if conflicts:
             raise ConstraintError(f"{option} does not work with {conflicts[0]}; drop one")

@@ -19,11 +19,10 @@ from fstconstrain.generation.classification.prompts import check_prompt, default
 from fstconstrain.generation.classification.rows import row_passes
 from fstconstrain.generation.classification.tree import Tree, takes_trees
 from fstconstrain.generation.prompts import Encoder, is_chat
-from fstconstrain.generation.settings import Settings
+from fstconstrain.generation.settings import SECONDS_BEFORE_PROGRESS_BAR, Settings
 from fstconstrain.vocabulary import Vocabulary
 
 _WANTS_A_SPACE = re.compile(rb"[\w.,:;!?=>)-]")
-_SECONDS_BEFORE_PROGRESS_BAR = 3
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ def classify(
     empty = [asker.question("", "the prompt")] if calibrate is True else []
     with torch.no_grad():
         priors = list(asker.logprobs(empty))
-        bar = partial(tqdm, unit="text", delay=_SECONDS_BEFORE_PROGRESS_BAR, disable=not progress)
+        bar = partial(tqdm, unit="text", delay=SECONDS_BEFORE_PROGRESS_BAR, disable=not progress)
         logprobs = torch.stack(list(bar(asker.logprobs(questions), total=len(questions))))
     if calibrate == "batch":
         priors = [logprobs.log_softmax(dim=1).logsumexp(dim=0)]

@@ -16,6 +16,7 @@ from transformers import DynamicCache
 from fstconstrain.generation.classification.labels import Ids, Spelling
 from fstconstrain.generation.classification.passes import Pass, Question, bare, most_lines, takes
 from fstconstrain.generation.classification.rows import row_passes
+from fstconstrain.generation.settings import learns_prompt
 
 _ROOT = -1
 # Rounding in half precision stays below this, and a model that sees other paths does not.
@@ -34,7 +35,7 @@ def takes_trees(model: Any) -> bool:
         and {*(getattr(config, "layer_types", None) or ())}
         <= {"full_attention", "sliding_attention"}
         and all(takes(model, keyword) for keyword in ("position_ids", "logits_to_keep"))
-        and not getattr(getattr(model, "active_peft_config", None), "is_prompt_learning", False)
+        and not learns_prompt(model)
     )
     if is_plausible and model not in _probed:
         _probed[model] = _agrees_with_rows(model)

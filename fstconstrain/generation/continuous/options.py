@@ -11,7 +11,7 @@ from transformers import ContinuousBatchingConfig, GenerationConfig
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation.arguments import checked_count
 from fstconstrain.generation.continuous.hook import check_config
-from fstconstrain.generation.settings import Settings
+from fstconstrain.generation.settings import Settings, learns_prompt
 
 _SAMPLING = (
     *("do_sample", "temperature", "top_k", "top_p", "top_h", "min_p", "typical_p"),
@@ -96,8 +96,7 @@ def _unsupported(name: str, is_given: bool, neutral: Any) -> ConstraintError:
 
 
 def _check_model(model: Any) -> None:
-    adapter = getattr(model, "active_peft_config", None)
-    if model.config.is_encoder_decoder or getattr(adapter, "is_prompt_learning", False):
+    if model.config.is_encoder_decoder or learns_prompt(model):
         raise ConstraintError(
             "continuous batching needs a decoder-only model, without an adapter that learns a "
             "prompt; use another cache_implementation"
