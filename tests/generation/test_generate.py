@@ -153,7 +153,7 @@ def test_an_assistant_with_another_tokenizer(
 def test_only_long_runs_show_progress(tiny_model, tokenizer, monkeypatch, capsys):
     fc.generate(tiny_model, tokenizer, ["x"] * 3, DIGITS)
     assert "3/3" not in capsys.readouterr().err
-    monkeypatch.setattr(api, "_SECONDS_BEFORE_PROGRESS_BAR", 0)
+    monkeypatch.setattr(api, "SECONDS_BEFORE_PROGRESS_BAR", 0)
     fc.generate(tiny_model, tokenizer, ["x"] * 3, DIGITS, batch_size=2)
     assert "3/3" in capsys.readouterr().err
 
