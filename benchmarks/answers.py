@@ -1,12 +1,11 @@
 """Score the answers that each way of decoding gives, on three labelled sets.
 
-    python benchmarks/answers.py --data FOLDER [--model NAME] [--items N] [--save FILE] [METHOD ...]
+    python -m benchmarks answers --data FOLDER [--model NAME] [--items N] [--save FILE] [METHOD ...]
 
 FOLDER holds calls.jsonl (BFCL), labels.jsonl (Banking77) and slots.jsonl (SNIPS). With `--save`,
 every answer is kept, and a later run adds to them. `--speed` times `classify` in place of all that.
 """
 
-import argparse
 import copy
 import json
 import time
@@ -16,10 +15,13 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from answers_tasks import TASKS
-from transformers import AutoModelForCausalLM, AutoTokenizer
 
 import fstconstrain as fc
+from benchmarks.answers_tasks import TASKS
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.corpus import read_json
+from benchmarks.harness.loading import load_model, load_tokenizer
+from benchmarks.harness.tables import print_table
 
 VERSION = 1
 PARTICLES = 4
@@ -38,9 +40,9 @@ METHODS = ["unconstrained", "xgrammar", "plain", "defaults", *SWITCHES, *CALIBRA
 
 
 class Bench:
-    def __init__(self, arguments):
-        self.tokenizer = AutoTokenizer.from_pretrained(arguments.model, padding_side="left")
-        self.model = AutoModelForCausalLM.from_pretrained(arguments.model, dtype=arguments.dtype)
+    def __init__(self, options):
+        self.tokenizer = load_tokenizer(options.model, padding_side="left")
+        self.model = load_model(options.model, dtype=options.dtype)
         self._read_prompts_once()
 
     def _read_prompts_once(self):
@@ -157,9 +159,11 @@ def report(name, items, answers):
         for method in METHODS
         if all(str(at) in answers.get(method, ()) for at in range(len(items)))
     }
-    print(f"\n| {name}, {len(items)} items | score | defaults less this, paired |\n|---|---|---|")
-    for method, own in scores.items():
-        print(f"| {method} | {interval(own)} | {interval(scores.get('defaults', own) - own)} |")
+    rows = [
+        [method, interval(own), interval(scores.get("defaults", own) - own)]
+        for method, own in scores.items()
+    ]
+    print_table(f"{name}, {len(items)} items", ["", "score", "defaults less this, paired"], rows)
 
 
 def time_classify(bench, task, items):
@@ -179,35 +183,32 @@ def time_classify(bench, task, items):
     print(f"median: {np.median(ratios):.1f}")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def add_arguments(parser):
     parser.add_argument("methods", nargs="*", default=METHODS, help=", ".join(METHODS))
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--model", default="HuggingFaceTB/SmolLM2-135M-Instruct")
+    add_shared(parser, "model")
     parser.add_argument("--dtype", default="float32")
     parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
     parser.add_argument("--items", type=int, default=64)
     parser.add_argument("--batch-size", type=int, default=16)
     parser.add_argument("--save", type=Path)
     parser.add_argument("--speed", action="store_true")
-    arguments = parser.parse_args()
+
+
+def main(options):
     warnings.simplefilter("ignore", fc.AnswerWarning)
     saved = {"version": VERSION}
-    if arguments.save and arguments.save.exists():
-        saved = json.loads(arguments.save.read_text("utf-8"))
-    bench = Bench(arguments)
-    for name in ["labels"] if arguments.speed else arguments.tasks:
-        task = TASKS[name](arguments.data / f"{name}.jsonl")
-        items = task.items[: arguments.items]
-        if arguments.speed:
+    if options.save and options.save.exists():
+        saved = read_json(options.save)
+    bench = Bench(options)
+    for name in ["labels"] if options.speed else options.tasks:
+        task = TASKS[name](options.data / f"{name}.jsonl")
+        items = task.items[: options.items]
+        if options.speed:
             return time_classify(bench, task, items)
-        answers = saved.setdefault(f"{arguments.model} {arguments.dtype} {name}", {})
-        for _ in run(bench, task, items, arguments.methods, answers, arguments.batch_size):
-            if arguments.save:
-                arguments.save.write_text(json.dumps(saved, indent=1), "utf-8")
+        answers = saved.setdefault(f"{options.model} {options.dtype} {name}", {})
+        for _ in run(bench, task, items, options.methods, answers, options.batch_size):
+            if options.save:
+                options.save.write_text(json.dumps(saved, indent=1), "utf-8")
         report(name, items, answers)
     return None
-
-
-if __name__ == "__main__":
-    main()

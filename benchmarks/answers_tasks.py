@@ -7,6 +7,8 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from benchmarks.harness.corpus import read_json_lines
+
 EXAMPLES = 4
 EMPTY_OBJECT = {"type": "object", "additionalProperties": False}
 
@@ -29,7 +31,7 @@ class Task:
 
 
 def records(path):
-    found = [json.loads(line) for line in path.read_text("utf-8").splitlines() if line.strip()]
+    found = read_json_lines(path)
     random.Random(0).shuffle(found)
     return found
 

@@ -1,22 +1,23 @@
 """Canonical tokenization: its set-up, its steps, and how many outputs come out canonical.
 
-python benchmarks/canonical.py SCHEMAS TOKENIZER [TOKENIZER ...] [--limit 60] [--walks 1]
+    python -m benchmarks canonical --corpus FOLDER --tokenizer NAME [--limit 60] [--walks 1]
 
-SCHEMAS is a folder in MaskBench's format. The oracle is the tokenizer's own `encode`.
+The oracle is the tokenizer's own `encode`.
 """
 
-import argparse
 import copy
+import itertools
 import random
 import time
-import tracemalloc
-from pathlib import Path
 
 import numpy as np
-from side_by_side.corpus import read_cases
-from transformers import AutoTokenizer
 
 import fstconstrain as fc
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.bitmasks import allowed_tokens, new_bitmask
+from benchmarks.harness.corpus import read_cases
+from benchmarks.harness.loading import encode, load_tokenizer
+from benchmarks.harness.timing import traced_bytes
 from fstconstrain.automata import clear_cache
 from fstconstrain.vocabulary._policy import Policy
 
@@ -31,12 +32,8 @@ def measure_setup(vocabulary):
     start = time.process_time()
     compiled.matcher(canonical=True)
     seconds = time.process_time() - start
-    tracemalloc.start()
-    kept = copy.deepcopy(vocabulary.split_rules), Policy(vocabulary)
-    megabytes = tracemalloc.get_traced_memory()[0] / 1e6
-    tracemalloc.stop()
-    del kept
-    print(f"  set-up: {seconds:.2f} s, {megabytes:.0f} MB kept")
+    held, _ = traced_bytes(lambda: (copy.deepcopy(vocabulary.split_rules), Policy(vocabulary)))
+    print(f"  set-up: {seconds:.2f} s, {held / 1e6:.0f} MB kept")
 
 
 def compile_all(cases, vocabulary):
@@ -47,7 +44,7 @@ def compile_all(cases, vocabulary):
             compiled = fc.json_schema(case.schema).compile(vocabulary)
         except fc.ConstraintError:
             continue
-        valid = [ids for ids, label in zip(case.outputs, case.labels, strict=True) if label]
+        valid = list(itertools.compress(case.outputs, case.validity))
         valid = [ids for ids in valid if compiled.matcher().validate(ids) == len(ids)]
         if valid:
             found.append((case, compiled, valid))
@@ -55,7 +52,7 @@ def compile_all(cases, vocabulary):
 
 
 def time_matcher(compiled, ids, canonical):
-    bits = np.empty((compiled.vocabulary.size + 31) // 32, np.int32)
+    bits = new_bitmask(compiled.vocabulary)
     matcher = compiled.matcher(canonical=canonical)
     start = time.process_time()
     for token in ids:
@@ -102,9 +99,9 @@ def count_kept(schemas, end):
 
 
 def allowed(matcher, vocabulary):
-    bits = np.empty((vocabulary.size + 31) // 32, np.int32)
+    bits = new_bitmask(vocabulary)
     matcher.fill_bitmask(bits)
-    return np.flatnonzero(np.unpackbits(bits.view(np.uint8), bitorder="little").view(bool))
+    return allowed_tokens(bits)
 
 
 def walk(matcher, vocabulary, generator):
@@ -128,7 +125,7 @@ def count_walks(schemas, tokenizer, vocabulary, walks):
             ids = walk(matcher, vocabulary, generator)
             text = vocabulary.decode(ids)
             assert matcher.error or compiled.constraint.matches(text), case.name
-            is_exact = ids == tokenizer.encode(text, add_special_tokens=False)
+            is_exact = ids == encode(tokenizer, text)
             total, exact = total + 1, exact + is_exact
             reported += matcher.noncanonical and not is_exact
     print(f"  canonical random walks: {exact} of {total}; of the others, {reported} say so")
@@ -152,7 +149,7 @@ def count_choices(cases, tokenizer, vocabulary):
     for text in texts[:200]:
         starts = [generator.randrange(len(text)) for _ in range(5)] * 4
         labels = {text[at : at + generator.randint(1, 30)].strip() for at in starts} - {""}
-        splits = [tokenizer.encode(label, add_special_tokens=False) for label in labels]
+        splits = [encode(tokenizer, label) for label in labels]
         matcher = fc.choice(sorted(labels)).compile(vocabulary).matcher(canonical=True)
         outputs = list(every_output(matcher, vocabulary))
         total, wanted = total + len(outputs), wanted + len(labels)
@@ -160,25 +157,20 @@ def count_choices(cases, tokenizer, vocabulary):
     print(f"  canonical outputs of choices: {exact} of {total}, for {wanted} labels")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("schemas", type=Path)
-    parser.add_argument("tokenizers", nargs="+")
-    parser.add_argument("--limit", type=int, default=60, help="how many schemas to read")
+def add_arguments(parser):
+    add_shared(parser, "tokenizer", "limit", required=["corpus"])
+    parser.set_defaults(limit=60)
     parser.add_argument("--walks", type=int, default=1, help="how many for each schema")
-    arguments = parser.parse_args()
-    for name in arguments.tokenizers:
-        tokenizer = AutoTokenizer.from_pretrained(name)
-        vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
-        print(name)
-        measure_setup(vocabulary)
-        cases = read_cases(arguments.schemas, tokenizer, arguments.limit)
-        schemas = compile_all(cases, vocabulary)
-        measure_steps(schemas)
-        count_kept(schemas, tokenizer.eos_token_id)
-        count_choices(cases, tokenizer, vocabulary)
-        count_walks(schemas, tokenizer, vocabulary, arguments.walks)
 
 
-if __name__ == "__main__":
-    main()
+def main(options):
+    tokenizer = load_tokenizer(options.tokenizer)
+    vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
+    print(options.tokenizer)
+    measure_setup(vocabulary)
+    cases = read_cases(options.corpus, tokenizer, options.limit)
+    schemas = compile_all(cases, vocabulary)
+    measure_steps(schemas)
+    count_kept(schemas, tokenizer.eos_token_id)
+    count_choices(cases, tokenizer, vocabulary)
+    count_walks(schemas, tokenizer, vocabulary, options.walks)

@@ -1,35 +1,35 @@
 """Count right answers with each default of `generate` on and off, in greedy search.
 
-    python benchmarks/defaults.py --slots slots.jsonl [--model NAME] [--show] [PART ...]
+    python -m benchmarks defaults --slots slots.jsonl [--model NAME] [--show] [PART ...]
 
 `--slots` holds SNIPS utterances, a JSON object a line, with "text" and "slots".
 """
 
-import argparse
-import json
 import random
 import re
 import warnings
 from pathlib import Path
 
-from transformers import AutoModelForCausalLM, AutoTokenizer
-
 import fstconstrain as fc
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.corpus import read_json_lines
+from benchmarks.harness.loading import load_model, load_tokenizer
+from benchmarks.harness.tables import print_header, print_row
 
 TOPICS = ["rain", "Paris", "a cat's day", "coffee", "the Moon", "chess", "a café", "trains"]
 REQUESTS = ["Write one sentence about {}.", "Write two short sentences about {}."]
 
 
 class Bench:
-    def __init__(self, arguments):
-        self.arguments = arguments
-        self.tokenizer = AutoTokenizer.from_pretrained(arguments.model)
-        self.model = AutoModelForCausalLM.from_pretrained(arguments.model, dtype="float32")
+    def __init__(self, options):
+        self.options = options
+        self.tokenizer = load_tokenizer(options.model)
+        self.model = load_model(options.model)
 
     def run(self, prompts, constraint, **options):
         options = {"details": True, "progress": False, "batch_size": 16, **options}
         outputs = fc.generate(self.model, self.tokenizer, prompts, constraint, **options)
-        if self.arguments.show:
+        if self.options.show:
             print([output.text for output in outputs])
         return outputs
 
@@ -41,11 +41,11 @@ class Bench:
         ]
         warned = [bool(output.overruled or output.budget_forced) for output in outputs]
         among = [sum(w for w, r in zip(warned, right, strict=True) if r == side) for side in (1, 0)]
-        print(f"| {name} | {sum(right)} of {len(cases)} | {among[0]} | {among[1]} |", flush=True)
+        print_row([name, f"{sum(right)} of {len(cases)}", *among])
 
     def slot_cases(self, ending):
         """Two worked examples of the same slot, and then the utterance to copy it from."""
-        records = map(json.loads, self.arguments.slots.read_text("utf-8").splitlines())
+        records = read_json_lines(self.options.slots)
         slots = [
             (each["text"].strip(), *slot) for each in records for slot in each["slots"].items()
         ]
@@ -81,16 +81,16 @@ class Bench:
         draw = random.Random(0)
         pairs = [(draw.randint(2, 12), draw.randint(2, 12)) for _ in range(24)]
         sums = [(f"What is {one} + {other}?", one + other) for one, other in pairs]
-        plain = fc.after("Answer:", int, whitespace=False)
+        bare = fc.after("Answer:", int, whitespace=False)
         self.score("Sums after free text", sums, fc.after("Answer:", int), max_new_tokens=64)
         off = {"heed_stop": False, "answer_tokens": 0, "max_new_tokens": 64}
-        self.score("Sums after free text, all switches off", sums, plain, **off)
+        self.score("Sums after free text, all switches off", sums, bare, **off)
 
     def prose(self):
         """Free text has no right answer, so it is held against what the model writes unmasked."""
         prompts = [request.format(topic) for request in REQUESTS for topic in TOPICS]
         free = self.run(prompts, fc.regex("(?s).*"), max_new_tokens=64, heed_stop=False)
-        print("\n| prose | words, over unmasked | under half | ran out |\n|---|---|---|---|")
+        print_header("Prose", ["pattern", "words, over unmasked", "under half", "ran out"])
         for pattern in "[A-Za-z ,.]+", "[A-Za-z ]+":
             for heed_stop in True, False:
                 outputs = self.run(
@@ -101,23 +101,19 @@ class Bench:
                     for output, whole in zip(outputs, free, strict=True)
                 ]
                 short, forced = sum(s < 0.5 for s in shares), sum(o.budget_forced for o in outputs)
-                figures = f"{sum(shares) / len(shares):.2f} | {short} | {forced}"
-                print(f"| `{pattern}`, {heed_stop=} | {figures} |", flush=True)
+                print_row([f"`{pattern}`, {heed_stop=}", sum(shares) / len(shares), short, forced])
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def add_arguments(parser):
     parser.add_argument("parts", nargs="*", default=["healing", "stopping", "reasoning", "prose"])
     parser.add_argument("--slots", type=Path, required=True)
-    parser.add_argument("--model", default="HuggingFaceTB/SmolLM2-135M-Instruct")
+    add_shared(parser, "model")
     parser.add_argument("--show", action="store_true", help="print the outputs too")
-    arguments = parser.parse_args()
+
+
+def main(options):
     warnings.simplefilter("ignore", fc.AnswerWarning)
-    bench = Bench(arguments)
-    print("| task | right | warned, of the right | warned, of the wrong |\n|---|---|---|---|")
-    for part in arguments.parts:
+    bench = Bench(options)
+    print_header("Defaults", ["task", "right", "warned, of the right", "warned, of the wrong"])
+    for part in options.parts:
         getattr(bench, part)()
-
-
-if __name__ == "__main__":
-    main()

@@ -1,30 +1,28 @@
 """Time the shipped grammars beside llguidance and XGrammar, and on very long and deep outputs.
 
     pip install llguidance xgrammar
-    python benchmarks/grammars.py --tokenizer google/gemma-3-270m
+    python -m benchmarks grammars --tokenizer google/gemma-3-270m
 
 A run goes from the grammar's text to the last packed mask of a 200-token output, on one thread.
 Each has its own output and a slightly different grammar, so no cache can hold the whole of it.
 Caches of the vocabulary and of common parts are kept; the first run shows the cost without them.
+With `--grammars`, only the Lark files of that folder are timed, with a lexer and with none.
 """
 
-import argparse
-import functools
 import json
-import os
 import random
 import re
 import statistics
 import time
 from importlib import metadata, resources
-from pathlib import Path
-
-os.environ.setdefault("RAYON_NUM_THREADS", "1")
-
-import torch
-from transformers import AutoTokenizer
 
 import fstconstrain as fc
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.corpus import read_grammars
+from benchmarks.harness.loading import encode, load_tokenizer
+from benchmarks.harness.tables import print_header, print_row
+from benchmarks.harness.timing import use_one_thread
+from benchmarks.side_by_side.engines import Grammar, Llguidance, Ours, XGrammar
 
 OUTPUT_TOKENS = 200
 NOUNS = """account balance city customer delivery email invoice item label market note owner payment
@@ -80,73 +78,31 @@ def varied(text, run):
     return re.sub(r"(?m)^(root +::=|start:)", rf'\1 "~{run}" |', text, count=1)
 
 
-class Ours:
-    def __init__(self, tokenizer):
-        self.vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
-        self.mask = torch.zeros((len(tokenizer) + 31) // 32, dtype=torch.int32).numpy()
-
-    def run(self, text, tokens):
-        compiled = fc.grammar(text).compile(self.vocabulary)
-        state = compiled.start
-        for token in tokens:
-            compiled.fill_bitmask(state, self.mask)
-            state = compiled.advance(state, token)
-
-
-class Llguidance:
-    def __init__(self, tokenizer):
-        import llguidance.hf
-
-        self.tokenizer = llguidance.hf.from_tokenizer(tokenizer)
-        self.new_matcher = llguidance.LLMatcher
-        self.mask = torch.zeros((self.tokenizer.vocab_size + 31) // 32, dtype=torch.int32)
-
-    def run(self, text, tokens):
-        matcher = self.new_matcher(self.tokenizer, text, log_level=0)
-        address, size = self.mask.data_ptr(), self.mask.nbytes
-        for token in tokens:
-            matcher.unsafe_compute_mask_ptr(address, size)
-            if not matcher.consume_token(token):
-                raise RuntimeError(matcher.get_error())
+def follow(engine, text, tokens, patience):
+    """Compile a grammar and fill each token's mask. Tell whether that ended in time."""
+    deadline = time.monotonic() + patience
+    fill, take = engine.start(Grammar(text))
+    for token in tokens:
+        fill()
+        if not take(token):
+            raise RuntimeError(f"{engine.name} refused token {token}")
+        if time.monotonic() > deadline:
+            return False
+    return True
 
 
-class XGrammar:
-    def __init__(self, tokenizer, patience, *, dynamic):
-        import xgrammar
-
-        info = xgrammar.TokenizerInfo.from_huggingface(tokenizer, vocab_size=len(tokenizer))
-        self.compiler = xgrammar.GrammarCompiler(
-            info, max_threads=1, enable_dynamic_compilation=dynamic
-        )
-        self.new_matcher = xgrammar.GrammarMatcher
-        self.patience = patience
-        self.mask = xgrammar.allocate_token_bitmask(1, info.vocab_size)
-
-    def run(self, text, tokens):
-        deadline = time.monotonic() + self.patience
-        is_lark = "::=" not in text
-        compiled = (self.compiler.compile_lark if is_lark else self.compiler.compile_grammar)(text)
-        matcher = self.new_matcher(compiled)
-        for token in tokens:
-            matcher.fill_next_token_bitmask(self.mask)
-            if not matcher.accept_token(token):
-                raise RuntimeError(f"XGrammar refused token {token}")
-            if time.monotonic() > deadline:
-                raise TimeoutError
-
-
-def routes(tokenizer, ours, patience):
+def routes(tokenizer, ours):
     """Return, for each grammar, a maker of outputs and the (name, engine, text) of each route."""
+    import xgrammar
     from llguidance.gbnf_to_lark import gbnf_to_lark
-    from xgrammar import Grammar
 
-    llguidance = Llguidance(tokenizer)
-    eager, dynamic = (XGrammar(tokenizer, patience, dynamic=lazy) for lazy in (False, True))
+    llguidance = Llguidance(tokenizer, ours.vocabulary)
+    eager, dynamic = (XGrammar(tokenizer, ours.vocabulary, dynamic=lazy) for lazy in (False, True))
     json_in_gbnf, sql = shipped("json.gbnf"), shipped("sql.lark")
     # XGrammar's own JSON grammar is tuned for it with lookahead hints.
-    tuned_json = str(Grammar.builtin_json_grammar())
+    tuned_json = str(xgrammar.Grammar.builtin_json_grammar())
     # The peers have no lookahead, so theirs is an easier grammar: a name may be a keyword.
-    plain_sql = re.sub(r"(?ms)^NAME: .*?/ix$", "NAME: /[A-Za-z_][A-Za-z0-9_]*/", sql)
+    easier_sql = re.sub(r"(?ms)^NAME: .*?/ix$", "NAME: /[A-Za-z_][A-Za-z0-9_]*/", sql)
     json_routes = [
         ("fstconstrain", ours, json_in_gbnf),
         ("llguidance, Lark", llguidance, JSON_IN_LARK),
@@ -157,36 +113,33 @@ def routes(tokenizer, ours, patience):
     ]
     sql_routes = [
         ("fstconstrain", ours, sql),
-        ("llguidance, Lark", llguidance, plain_sql),
-        ("XGrammar, Lark, dynamic", dynamic, plain_sql),
+        ("llguidance, Lark", llguidance, easier_sql),
+        ("XGrammar, Lark, dynamic", dynamic, easier_sql),
     ]
     return {"JSON": (json_output, json_routes), "SQL": (sql_output, sql_routes)}
 
 
 def compare(tokenizer, ours, runs, patience):
-    encode = functools.partial(tokenizer.encode, add_special_tokens=False)
-    print("| grammar | engine | first run, ms | median of the rest, ms | times ours |")
-    print("|---|---|--:|--:|--:|")
-    for title, (make_output, contenders) in routes(tokenizer, ours, patience).items():
+    header = ["grammar", "engine", "first run (ms)", "median of the rest (ms)", "times ours"]
+    print_header("Compile plus all masks", header)
+    for title, (make_output, contenders) in routes(tokenizer, ours).items():
         seconds = {name: [] for name, _, _ in contenders}
         stopped = set()
         for run in range(runs):
-            tokens = encode(make_output(random.Random(run)))[:OUTPUT_TOKENS]
+            tokens = encode(tokenizer, make_output(random.Random(run)))[:OUTPUT_TOKENS]
             assert len(tokens) == OUTPUT_TOKENS
             for name, engine, text in contenders:
                 if run < 2 or sum(seconds[name]) < patience:
                     source = varied(text, run)
                     started = time.process_time()
-                    try:
-                        engine.run(source, tokens)
-                    except TimeoutError:
+                    if not follow(engine, source, tokens, patience):
                         stopped.add(name)
                     seconds[name].append(time.process_time() - started)
         medians = {name: statistics.median(times[1:]) for name, times in seconds.items()}
         for name, median in medians.items():
             figures = [seconds[name][0] * 1e3, median * 1e3, median / medians["fstconstrain"]]
             cells = [f"{'over ' * (name in stopped)}{figure:,.1f}" for figure in figures]
-            print(f"| {title} | {name} | {' | '.join(cells)} |")
+            print_row([title, name, *cells])
 
 
 def step_times(ours, name, tokens):
@@ -204,27 +157,32 @@ def step_times(ours, name, tokens):
 
 
 def show_flat_cost(tokenizer, ours):
-    encode = functools.partial(tokenizer.encode, add_special_tokens=False)
     rng = random.Random(0)
     # Opening brackets one to a token makes each tenth of a deep output a tenth of the depth.
-    opening, closing = encode("["), encode("]")
+    opening, closing = encode(tokenizer, "["), encode(tokenizer, "]")
     outputs = {
-        "JSON, flat": ("json", encode(f"[{', '.join(json_output(rng) for _ in range(40))}]")),
+        "JSON, flat": (
+            "json",
+            encode(tokenizer, f"[{', '.join(json_output(rng) for _ in range(40))}]"),
+        ),
         "JSON, depth 5,000": ("json", opening * 5_000 + closing * 5_000),
-        "arithmetic, depth 5,000": ("arithmetic", encode("(1+" * 5_000 + "1" + ")*2" * 5_000)),
+        "arithmetic, depth 5,000": (
+            "arithmetic",
+            encode(tokenizer, "(1+" * 5_000 + "1" + ")*2" * 5_000),
+        ),
     }
-    print("| output | tokens | median µs a step, in each tenth of the output |")
-    print("|---|--:|---|")
+    header = ["output", "tokens", "median µs a step, in each tenth of the output"]
+    print_header("Long and deep outputs", header)
     for title, (name, tokens) in outputs.items():
         tenths = " ".join(f"{median:.1f}" for median in step_times(ours, name, tokens))
-        print(f"| {title} | {len(tokens):,} | {tenths} |")
+        print_row([title, len(tokens), tenths])
 
 
 def show_lexing_cost(tokenizer, ours, folder):
     """Time each Lark file of an index on its samples, from cold, with a lexer and with none."""
-    print("| grammar | lexer | compile, ms | median step, ms | worst step, ms |")
-    print("|---|---|--:|--:|--:|")
-    for entry in json.loads((folder / "index.json").read_text("utf-8")):
+    header = ["grammar", "lexer", "compile (ms)", "median step (ms)", "worst step (ms)"]
+    print_header("Lark files", header)
+    for entry in read_grammars(folder):
         for lexer in ("none", "auto") if entry["file"].endswith(".lark") else ():
             started = time.process_time()
             try:
@@ -237,40 +195,34 @@ def show_lexing_cost(tokenizer, ours, folder):
             compiling, times = time.process_time() - started, []
             for sample in entry["samples"]:
                 state = compiled.start
-                for token in tokenizer.encode(sample, add_special_tokens=False):
+                for token in encode(tokenizer, sample):
                     started = time.process_time()
                     compiled.fill_bitmask(state, ours.mask)
                     state = compiled.advance(state, token)
                     times.append(time.process_time() - started)
             figures = compiling, statistics.median(times), max(times)
-            print(
-                f"| {entry['file']} | {lexer} | {' | '.join(f'{s * 1e3:.2f}' for s in figures)} |"
-            )
+            print_row([entry["file"], lexer, *(seconds * 1e3 for seconds in figures)])
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--tokenizer", default="google/gemma-3-270m", help="a name or a folder")
+def add_arguments(parser):
+    add_shared(parser, "tokenizer", "grammars")
+    parser.set_defaults(tokenizer="google/gemma-3-270m")
     parser.add_argument("--runs", type=int, default=21, help="at least 2")
     parser.add_argument("--patience", type=float, default=5, help="seconds to give a slow route")
     parser.add_argument("--no-peers", action="store_true", help="only the long and deep outputs")
-    parser.add_argument("--folder", type=Path, help="only the Lark files of its index.json")
-    arguments = parser.parse_args()
-    if arguments.runs < 2:
-        parser.error("--runs must be at least 2")
-    torch.set_num_threads(1)
-    tokenizer = AutoTokenizer.from_pretrained(arguments.tokenizer)
-    ours = Ours(tokenizer)
-    if arguments.folder:
-        show_lexing_cost(tokenizer, ours, arguments.folder)
+
+
+def main(options):
+    if options.runs < 2:
+        raise SystemExit("--runs must be at least 2")
+    use_one_thread()
+    tokenizer = load_tokenizer(options.tokenizer)
+    ours = Ours(tokenizer, fc.Vocabulary.from_tokenizer(tokenizer))
+    if options.grammars:
+        show_lexing_cost(tokenizer, ours, options.grammars)
         return
-    if not arguments.no_peers:
+    if not options.no_peers:
         versions = [f"{name} {metadata.version(name)}" for name in ("llguidance", "xgrammar")]
-        print(f"{len(tokenizer):,} tokens; {', '.join(versions)}; CPU time\n")
-        compare(tokenizer, ours, arguments.runs, arguments.patience)
-        print()
+        print(f"{len(tokenizer):,} tokens; {', '.join(versions)}; CPU time")
+        compare(tokenizer, ours, options.runs, options.patience)
     show_flat_cost(tokenizer, ours)
-
-
-if __name__ == "__main__":
-    main()

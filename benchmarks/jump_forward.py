@@ -1,32 +1,31 @@
 """Count forward passes and time an extraction task, with and without jump-forward.
 
-    python benchmarks/jump_forward.py
+    python -m benchmarks jump_forward
 
 Decoding is greedy, one prompt at a time. The tokens of an output include its EOS.
 """
 
-import argparse
 import time
 from collections import Counter
 
-import extraction
-import torch
-from transformers import AutoModelForCausalLM, AutoTokenizer
-
 import fstconstrain as fc
+from benchmarks import extraction
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.loading import load_model, load_tokenizer
+from benchmarks.harness.tables import print_header, print_row
+from benchmarks.harness.timing import use_one_thread
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--model", default="HuggingFaceTB/SmolLM2-135M-Instruct")
-    parser.add_argument("--device", default="cpu")
+def add_arguments(parser):
+    add_shared(parser, "model", "device")
     parser.add_argument("--prompts", type=int, default=len(extraction.PROMPTS))
-    arguments = parser.parse_args()
-    torch.set_num_threads(1)
-    tokenizer = AutoTokenizer.from_pretrained(arguments.model)
-    model = AutoModelForCausalLM.from_pretrained(arguments.model, dtype="float32")
-    model.to(arguments.device)
-    constraint, prompts = extraction.constraint(), extraction.PROMPTS[: arguments.prompts]
+
+
+def main(options):
+    use_one_thread()
+    tokenizer = load_tokenizer(options.model)
+    model = load_model(options.model, options.device)
+    constraint, prompts = extraction.constraint(), extraction.PROMPTS[: options.prompts]
     fc.generate(model, tokenizer, "Warm up.", constraint)
 
     passes, totals, same = [], {False: Counter(), True: Counter()}, 0
@@ -44,14 +43,8 @@ def main():
             texts.add(output.text)
         same += len(texts) == 1
 
-    print("| jump-forward | tokens | forward passes | saved | seconds |\n|---|---|---|---|---|")
+    print_header("Jump-forward", ["", "tokens", "forward passes", "saved", "seconds"])
     for jumps, total in totals.items():
-        print(
-            f"| {'on' if jumps else 'off'} | {total['tokens']} | {total['passes']} | "
-            f"{1 - total['passes'] / total['tokens']:.0%} | {total['seconds']:.1f} |"
-        )
+        counts, saved = (total["tokens"], total["passes"]), 1 - total["passes"] / total["tokens"]
+        print_row(["on" if jumps else "off", *counts, f"{saved:.0%}", total["seconds"]])
     print(f"\nThe text was the same for {same} of {len(prompts)} prompts.")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,23 +1,26 @@
 """Time whole processor calls against `scores.clone()`, and `generate()` against no constraint.
 
-    python benchmarks/processor.py --tokenizer google/gemma-3-270m [--device cuda]
+    python -m benchmarks processor --tokenizer google/gemma-3-270m [--device cuda]
 
 Calls are timed over one output of the paper's JSON schema, with three fresh processors on one
 constraint, first visits included. Each trial has new key names, so only what depends on the
 vocabulary or on common parts stays cached; the first line shows the cost before even that is.
 """
 
-import argparse
 import itertools
 import json
 import statistics
 import time
+from functools import partial
 
 import torch
-from side_by_side.paper import CONSTRAINTS
-from transformers import AutoModelForCausalLM, AutoTokenizer
 
 import fstconstrain as fc
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.loading import encode, load_model, load_tokenizer
+from benchmarks.harness.tables import print_header, print_row
+from benchmarks.harness.timing import seconds_of, use_one_thread
+from benchmarks.side_by_side.paper import CONSTRAINTS
 from fstconstrain.masking.edge_table import shared_table
 
 DATE_TIME, DATE_TIME_OUTPUT = CONSTRAINTS["ISO date-time"]
@@ -32,30 +35,24 @@ def fresh_case(tokenizer):
     schema, text = json.dumps(SCHEMA), OUTPUT
     for key in "name", "life", "equipment", "quality":
         schema, text = (each.replace(f'"{key}"', f'"{key}{suffix}"') for each in (schema, text))
-    return fc.json_schema(schema), tokenizer.encode(text, add_special_tokens=False)
+    return fc.json_schema(schema), encode(tokenizer, text)
 
 
-def make_timer(arguments):
-    clock = arguments.clock
-    wait = torch.accelerator.synchronize if arguments.device.type != "cpu" else lambda: None
-
-    def timed(function, *args):
-        wait()
-        start = clock()
-        function(*args)
-        wait()
-        return clock() - start
-
-    return timed
+def clock_of(options):
+    return time.process_time if options.cpu_time else time.perf_counter
 
 
-def time_calls(tokenizer, arguments, batch, context, budget=None, dtype=torch.float32):
+def make_timer(options):
+    return partial(seconds_of, clock=clock_of(options), device=options.device)
+
+
+def time_calls(tokenizer, options, batch, context, budget=None, dtype=torch.float32):
     """Return the mean seconds of a processor call and of a clone, which take turns."""
-    timed = make_timer(arguments)
+    timed = make_timer(options)
     constraint, output = fresh_case(tokenizer)
     prompts = torch.randint(1000, 20_000, (batch, context))
-    ids = torch.cat([prompts, torch.tensor(output).expand(batch, -1)], dim=1).to(arguments.device)
-    scores = torch.randn(batch, len(tokenizer), device=arguments.device).to(dtype)
+    ids = torch.cat([prompts, torch.tensor(output).expand(batch, -1)], dim=1).to(options.device)
+    scores = torch.randn(batch, len(tokenizer), device=options.device).to(dtype)
     calls, clones = [], []
     for _ in range(3):
         processor = fc.ConstraintLogitsProcessor(constraint, tokenizer, max_new_tokens=budget)
@@ -66,32 +63,32 @@ def time_calls(tokenizer, arguments, batch, context, budget=None, dtype=torch.fl
     return statistics.mean(calls), statistics.mean(clones)
 
 
-def report_calls(tokenizer, arguments):
-    print("| type | batch | context | budget | call, µs | clone, µs | ratio |\n" + "|---" * 7 + "|")
+def report_calls(tokenizer, options):
+    header = ["type", "batch", "context", "budget", "call (µs)", "clone (µs)", "ratio"]
+    print_header("The processor", header)
 
     def show(dtype, batch, context, budget, call, clone):
-        figures = f"{call * 1e6:.0f} | {clone * 1e6:.0f} | {call / clone:.2f}"
-        print(f"| {dtype} | {batch} | {context:,} | {budget or 'none'} | {figures} |")
+        print_row([dtype, batch, context, budget or "none", call * 1e6, clone * 1e6, call / clone])
 
-    show("float32", "1, first in the process", 100, None, *time_calls(tokenizer, arguments, 1, 100))
+    show("float32", "1, first in the process", 100, None, *time_calls(tokenizer, options, 1, 100))
     for dtype, batch, (context, budget) in itertools.product(
-        arguments.types, (1, 16), ((100, None), (8000, None), (100, 512))
+        options.types, (1, 16), ((100, None), (8000, None), (100, 512))
     ):
         trials = [
-            time_calls(tokenizer, arguments, batch, context, budget, getattr(torch, dtype))
-            for _ in range(arguments.trials)
+            time_calls(tokenizer, options, batch, context, budget, getattr(torch, dtype))
+            for _ in range(options.trials)
         ]
         show(dtype, batch, context, budget, *map(statistics.median, zip(*trials, strict=True)))
 
 
-def report_uploads(tokenizer, arguments):
+def report_uploads(tokenizer, options):
     vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
     compiled = fc.regex(DATE_TIME).compile(vocabulary)
     rows = compiled.precompile()
     processor = fc.ConstraintLogitsProcessor(compiled, tokenizer)
-    ids = tokenizer.encode(DATE_TIME_OUTPUT, add_special_tokens=False)
-    ids = torch.tensor([ids], device=arguments.device)
-    scores = torch.randn(1, vocabulary.size, device=arguments.device)
+    ids = encode(tokenizer, DATE_TIME_OUTPUT)
+    ids = torch.tensor([ids], device=options.device)
+    scores = torch.randn(1, vocabulary.size, device=options.device)
     table = shared_table(vocabulary, vocabulary.size, scores.device)
     processor(ids[:, :0], scores)
     before = table.uploads
@@ -100,15 +97,14 @@ def report_uploads(tokenizer, arguments):
     print(f"\nprecompile(): {len(rows)} rows; {table.uploads - before} uploaded while generating")
 
 
-def report_generate(arguments):
-    timed, clock = make_timer(arguments), arguments.clock
-    tokenizer = AutoTokenizer.from_pretrained(arguments.model)
-    model = AutoModelForCausalLM.from_pretrained(arguments.model, dtype="float32")
-    model.to(arguments.device)
+def report_generate(options):
+    timed, clock = make_timer(options), clock_of(options)
+    tokenizer = load_tokenizer(options.model)
+    model = load_model(options.model, options.device)
     request = f"Create a game character as JSON, like this one: {OUTPUT}"
     inputs = tokenizer.apply_chat_template(
         [{"role": "user", "content": request}], add_generation_prompt=True, return_tensors="pt"
-    ).to(arguments.device)
+    ).to(options.device)
     inside = []
 
     def generate(processors):
@@ -136,7 +132,7 @@ def report_generate(arguments):
     generate_constrained()
     # The order alternates, and each ratio is of neighbours, so that the machine's drift cancels.
     frees, ratios = [], []
-    for trial in range(arguments.pairs):
+    for trial in range(options.pairs):
         order = (generate_free, generate_constrained)[:: 1 if trial % 2 else -1]
         times = {run: timed(run) for run in order}
         frees.append(times[generate_free] / NEW_TOKENS)
@@ -150,26 +146,20 @@ def report_generate(arguments):
     )
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--tokenizer", default="HuggingFaceTB/SmolLM2-135M-Instruct")
-    parser.add_argument("--model", default="HuggingFaceTB/SmolLM2-135M-Instruct")
-    parser.add_argument("--device", type=torch.device, default="cpu")
+def add_arguments(parser):
+    add_shared(parser, "tokenizer", "model", "device")
     parser.add_argument("--types", nargs="*", default=["float32", "bfloat16"])
     parser.add_argument("--trials", type=int, default=15, help="report the median of this many")
     parser.add_argument("--pairs", type=int, default=40, help="runs of generate(), each way")
     parser.add_argument("--no-generate", action="store_true", help="time only the calls")
     parser.add_argument("--cpu-time", action="store_true", help="steadier on a busy machine")
-    arguments = parser.parse_args()
-    arguments.clock = time.process_time if arguments.cpu_time else time.perf_counter
-    torch.set_num_threads(1)
+
+
+def main(options):
+    use_one_thread()
     torch.manual_seed(0)
-    tokenizer = AutoTokenizer.from_pretrained(arguments.tokenizer)
-    report_calls(tokenizer, arguments)
-    report_uploads(tokenizer, arguments)
-    if not arguments.no_generate:
-        report_generate(arguments)
-
-
-if __name__ == "__main__":
-    main()
+    tokenizer = load_tokenizer(options.tokenizer)
+    report_calls(tokenizer, options)
+    report_uploads(tokenizer, options)
+    if not options.no_generate:
+        report_generate(options)

@@ -1,27 +1,26 @@
 """How many schemas the library gets fully right, with real tokens fed through the masks.
 
-    python benchmarks/schema_coverage.py maskbench FOLDER --tokenizer NAME --key-order any
-    python benchmarks/schema_coverage.py suite FOLDER --tokenizer NAME --key-order any
-    python benchmarks/schema_coverage.py walks FOLDER --tokenizer NAME
+    python -m benchmarks schema_coverage maskbench FOLDER --tokenizer NAME --key-order any
+    python -m benchmarks schema_coverage suite FOLDER --tokenizer NAME --key-order any
+    python -m benchmarks schema_coverage walks FOLDER --tokenizer NAME
 
 `maskbench` and `walks` take MaskBench's data folder. `suite` takes the JSON Schema Test Suite's,
 which holds `tests` and `remotes`, or one draft's folder and `--remotes`. The exit status is 1 if
 anything invalid got through, or anything crashed.
 """
 
-import argparse
 import json
-import sys
 import time
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from schema_oracle import Walker, is_accepted, output_faults
-from transformers import AutoTokenizer
-
 import fstconstrain as fc
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.corpus import read_json, read_schemas, schema_files
+from benchmarks.harness.loading import load_tokenizer
+from benchmarks.schema_oracle import Walker, is_accepted, output_faults
 
 FAULTS = ("invalid accepted", "invalid output", "crash")
 DRAFT_URIS = {
@@ -45,15 +44,13 @@ class Case(NamedTuple):
 
 
 def maskbench_cases(folder):
-    for path in sorted(folder.glob("*.json")):
-        content = _load(path)
-        yield Case(path.stem, content["schema"], content.get("tests", []))
+    return [Case(*each) for each in read_schemas(schema_files(folder))]
 
 
 def suite_cases(folder, remotes):
     # The suite gives its remote documents these names. They are read from the folder.
     resources = {
-        f"http://localhost:1234/{path.relative_to(remotes).as_posix()}": _load(path)
+        f"http://localhost:1234/{path.relative_to(remotes).as_posix()}": read_json(path)
         for path in sorted(remotes.rglob("*.json"))
     }
     is_draft = folder.name in DRAFT_URIS
@@ -65,7 +62,7 @@ def suite_cases(folder, remotes):
             part = f"{draft.name}, {'required' if is_required else 'optional'}"
             # The required tests of `format` are those of a validator that does not assert it.
             options = {"resources": resources, "assert_formats": path != draft / "format.json"}
-            for group in _load(path):
+            for group in read_json(path):
                 schema = group["schema"]
                 if isinstance(schema, dict):
                     schema = {"$schema": DRAFT_URIS[draft.name], **schema}
@@ -73,16 +70,12 @@ def suite_cases(folder, remotes):
                 yield Case(name, schema, group["tests"], part, options, is_required)
 
 
-def _load(path):
-    return json.loads(path.read_text(encoding="utf-8"))
-
-
 class Judge:
     """Gives each case a verdict and a detail."""
 
     def __init__(self, options):
         self.options = options
-        self.tokenizer = AutoTokenizer.from_pretrained(options.tokenizer)
+        self.tokenizer = load_tokenizer(options.tokenizer)
         self.vocabulary = fc.Vocabulary.from_tokenizer(self.tokenizer)
         self.walker = Walker(self.vocabulary)
 
@@ -96,7 +89,7 @@ class Judge:
                 has_valid = any(test["valid"] for test in case.tests)
                 return "refused" if has_valid or not case.tests else "right", str(error)
             compiled = constraint.compile(self.vocabulary)
-            if self.options.corpus == "walks":
+            if self.options.what == "walks":
                 return self._walk(case, compiled)
             return self._feed(case, compiled)
         except Exception as error:
@@ -126,27 +119,29 @@ class Judge:
         return "right", ""
 
 
-def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("corpus", choices=["maskbench", "suite", "walks"])
+def print_shares(counts, heading=""):
+    for verdict, count in counts.most_common():
+        print(f"{heading}{verdict}: {count} of {counts.total()} ({count / counts.total():.1%})")
+
+
+def add_arguments(parser):
+    parser.add_argument("what", choices=["maskbench", "suite", "walks"])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--tokenizer", default="HuggingFaceTB/SmolLM2-135M-Instruct")
+    add_shared(parser, "tokenizer", "every")
     parser.add_argument("--key-order", choices=["schema", "flexible", "any"], default="schema")
     parser.add_argument("--remotes", type=Path, help="the suite's folder of remote documents")
-    parser.add_argument("--every", type=int, default=1, help="take every n-th schema")
     parser.add_argument("--walks", type=int, default=3, help="walks for each schema")
     parser.add_argument("--steps", type=int, default=100, help="random tokens in each walk")
-    options = parser.parse_args()
 
-    if options.corpus == "suite":
+
+def main(options):
+    if options.what == "suite":
         cases = suite_cases(options.folder, options.remotes or options.folder / "remotes")
     else:
         cases = maskbench_cases(options.folder)
     cases = list(cases)[:: options.every]
     if not cases:
-        parser.error(f"there are no .json files in {options.folder}")
+        raise SystemExit(f"there are no .json files in {options.folder}")
     judge = Judge(options)
     parts, seconds = defaultdict(Counter), {}
     for case in cases:
@@ -158,12 +153,7 @@ def main():
             print(f"{verdict}: {case.name}: {detail[:200]!r}", flush=True)
 
     for title, counts in parts.items():
-        for verdict, count in counts.most_common():
-            print(f"{title}: {verdict}: {count} of {counts.total()} ({count / counts.total():.1%})")
+        print_shares(counts, f"{title}: ")
     for name in sorted(seconds, key=seconds.get, reverse=True)[:5]:
         print(f"slowest: {seconds[name]:.2f} s of CPU: {name}")
     return any(counts[fault] for counts in parts.values() for fault in FAULTS)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

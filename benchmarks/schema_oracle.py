@@ -12,6 +12,8 @@ import numpy as np
 import referencing
 import regress
 
+from benchmarks.harness.bitmasks import new_bitmask, unpacked
+
 
 def is_valid_output(schema, text):
     """Tell whether a text is valid JSON for the schema, both with floats and with decimals."""
@@ -52,7 +54,7 @@ class Walker:
             np.array([piece in (b'"', b",", b"{", b"[") for piece in pieces]),
             np.ones(len(pieces), dtype=bool),
         ]
-        self._packed = np.zeros(-(-vocabulary.size // 32), dtype=np.int32)
+        self._packed = new_bitmask(vocabulary)
 
     def walk(self, compiled, seed, steps):
         """Return the text of `steps` random tokens and a short way on to EOS."""
@@ -60,8 +62,7 @@ class Walker:
         state, tokens = compiled.start, []
         while not state.finished and len(tokens) < steps:
             compiled.fill_bitmask(state, self._packed)
-            bits = np.unpackbits(self._packed.view(np.uint8), bitorder="little")
-            allowed = bits[: len(self._groups[0])].astype(bool)
+            allowed = unpacked(self._packed)[: len(self._groups[0])]
             favoured = allowed & rng.choice(self._groups)
             choices = np.flatnonzero(favoured if favoured.any() else allowed)
             assert len(choices), f"a dead end after {self.vocabulary.decode(tokens)!r}"

@@ -1,47 +1,39 @@
 """What large and hostile inputs cost, and whether memory stays flat in a long-running process.
 
-    python benchmarks/service.py inputs --tokenizer NAME [--corpus MASKBENCH_FOLDER] [--only WORD]
-    python benchmarks/service.py memory --tokenizer NAME [--only WORD]
+    python -m benchmarks service inputs --tokenizer NAME [--corpus MASKBENCH_FOLDER] [--only WORD]
+    python -m benchmarks service memory --tokenizer NAME [--only WORD]
 
 Each input runs to its first mask in a process of its own, under caps on address space and CPU
 time. The exit status is 1 if any goes past a bound, or ends in anything but a `ConstraintError`.
 It needs Linux.
 """
 
-import argparse
-import json
-import sys
 from functools import partial
-from pathlib import Path
-
-from service_caps import in_new_process, run_capped
-from service_inputs import EXCESSIVE, ORDINARY
-from service_loads import LOADS, memory_curve
 
 import fstconstrain as fc
+from benchmarks.harness.arguments import add_shared, is_chosen
+from benchmarks.harness.corpus import read_schemas, schema_files
+from benchmarks.harness.loading import load_vocabulary
+from benchmarks.harness.processes import in_new_process
+from benchmarks.service_caps import run_capped
+from benchmarks.service_inputs import EXCESSIVE, ORDINARY
+from benchmarks.service_loads import LOADS, memory_curve
 
 MAX_SECONDS = 5
 
 
-def read_vocabulary(name):
-    from transformers import AutoTokenizer
-
-    return fc.Vocabulary.from_tokenizer(AutoTokenizer.from_pretrained(name))
-
-
 def largest_schemas(folder, count=10):
-    paths = sorted(folder.glob("*.json"), key=lambda path: -path.stat().st_size)[:count]
-    schemas = {path.stem: json.loads(path.read_text("utf-8"))["schema"] for path in paths}
-    return {name: partial(fc.json_schema, schema) for name, schema in schemas.items()}
+    paths = sorted(schema_files(folder), key=lambda path: -path.stat().st_size)[:count]
+    return {name: partial(fc.json_schema, schema) for name, schema, _ in read_schemas(paths)}
 
 
-def report_inputs(vocabulary, corpus, words):
+def report_inputs(vocabulary, options):
     """Print a line for each input, and return how many miss their bound."""
-    ordinary = ORDINARY | (largest_schemas(corpus) if corpus else {})
+    ordinary = ORDINARY | (largest_schemas(options.corpus) if options.corpus else {})
     fc.regex("a").compile(vocabulary)  # A service prepares its vocabulary once.
     misses = 0
     for name, make in (ordinary | EXCESSIVE).items():
-        if is_chosen(name, words):
+        if is_chosen(name, options):
             verdict, detail, seconds, megabytes = run_capped(make, vocabulary)
             allowed = ("works",) if name in ordinary else ("works", "refused")
             missed = verdict not in allowed or seconds > MAX_SECONDS
@@ -51,32 +43,19 @@ def report_inputs(vocabulary, corpus, words):
     return misses
 
 
-def report_memory(vocabulary, words):
+def report_memory(vocabulary, options):
     print("Peak resident MB in each tenth of the load")
     for name, (_, count) in LOADS.items():
-        if is_chosen(name, words):
+        if is_chosen(name, options):
             curve = in_new_process(memory_curve, name, vocabulary, count)
             print(f"{count:9,} {name:28}", *(f"{megabytes:5.0f}" for megabytes in curve))
 
 
-def is_chosen(name, words):
-    return not words or any(word in name for word in words)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def add_arguments(parser):
     parser.add_argument("what", choices=["inputs", "memory"])
-    parser.add_argument("--tokenizer", required=True)
-    parser.add_argument("--corpus", type=Path, help="MaskBench's data folder")
-    parser.add_argument("--only", nargs="+", help="keep the cases whose name holds one of these")
-    options = parser.parse_args()
-    sys.stdout.reconfigure(line_buffering=True)
-    vocabulary = in_new_process(read_vocabulary, options.tokenizer)
-    if options.what == "memory":
-        report_memory(vocabulary, options.only)
-    elif report_inputs(vocabulary, options.corpus, options.only):
-        sys.exit(1)
+    add_shared(parser, "corpus", "only", required=["tokenizer"])
 
 
-if __name__ == "__main__":
-    main()
+def main(options):
+    vocabulary = in_new_process(load_vocabulary, options.tokenizer)
+    return {"inputs": report_inputs, "memory": report_memory}[options.what](vocabulary, options)

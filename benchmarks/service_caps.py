@@ -1,15 +1,12 @@
 """Run an input to its first mask in a process of its own, under caps on memory and CPU time."""
 
-import multiprocessing
-import os
 import resource
 import time
-from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
-from service_inputs import EXCESSIVE, ORDINARY
-
 import fstconstrain as fc
+from benchmarks.harness.processes import ChildDied, in_fork
+from benchmarks.service_inputs import EXCESSIVE, ORDINARY
 
 MAX_BYTES = 2 << 30
 KILL_SECONDS = 20
@@ -42,27 +39,14 @@ def run_capped(make, vocabulary):
     def run():
         resource.setrlimit(resource.RLIMIT_AS, (MAX_BYTES, MAX_BYTES))
         resource.setrlimit(resource.RLIMIT_CPU, (KILL_SECONDS, KILL_SECONDS))
-        sender.send(first_mask(make, vocabulary))
-        os._exit(0)
+        return first_mask(make, vocabulary)
 
-    receiver, sender = multiprocessing.Pipe(duplex=False)
-    child = multiprocessing.get_context("fork").Process(target=run)
-    child.start()
-    sender.close()
     try:
-        return receiver.recv()
-    except EOFError:
-        child.join()
-        return Outcome("fault", f"killed, with exit code {child.exitcode}", 0, 0)
-    finally:
-        child.join()
+        return in_fork(run)
+    except ChildDied as error:
+        return Outcome("fault", str(error), 0, 0)
 
 
 def run_named(names, vocabulary):
     inputs = ORDINARY | EXCESSIVE
     return {name: run_capped(inputs[name], vocabulary) for name in names}
-
-
-def in_new_process(function, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()

@@ -1,28 +1,28 @@
 """Time vLLM's structured-output manager on our back end, and on its XGrammar and llguidance ones.
 
-    python benchmarks/serving.py --corpus FOLDER [--tokenizer NAME] [--peers guidance]
+    python -m benchmarks serving --corpus FOLDER [--tokenizer NAME] [--peers guidance]
 
 It needs vLLM, and no model. Each request has a schema of its own from MaskBench and a budget of
 its own, and writes a valid instance. Times are the CPU's, over all threads.
 """
 
-import argparse
 import gc
 import json
 import logging
 import os
 import random
-from pathlib import Path
 from time import process_time
 
 import numpy as np
-from side_by_side.corpus import read_cases
-from side_by_side.report import print_table
-from side_by_side.vllm_engine import Engine
-from transformers import AutoTokenizer
 from vllm.v1.structured_output.backend_guidance import validate_guidance_grammar
 from vllm.v1.structured_output.backend_xgrammar import validate_xgrammar_grammar
 
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.bitmasks import allows
+from benchmarks.harness.corpus import read_cases
+from benchmarks.harness.loading import load_tokenizer
+from benchmarks.harness.tables import print_table
+from benchmarks.side_by_side.vllm_engine import Engine
 from fstconstrain.integrations.vllm import register
 
 OURS = "fstconstrain"
@@ -43,10 +43,6 @@ def start(engine, backend, schema, max_tokens):
     except Exception:
         return None
     return request, process_time() - began
-
-
-def allows(row, token):
-    return bool(row[token >> 5] >> (token & 31) & 1)
 
 
 def time_steps(engine, requests, outputs):
@@ -96,27 +92,27 @@ def judge(engine, started, cases):
             counts[refused] += 1
             continue
         verdicts = [lets_through(engine, started[case.name], tokens) for tokens in case.outputs]
-        wrong = {label for label, got in zip(case.labels, verdicts, strict=True) if label != got}
+        wrong = {valid for valid, got in zip(case.validity, verdicts, strict=True) if valid != got}
         counts[loose if False in wrong else strict if wrong else right] += 1
     return counts
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--tokenizer", default="HuggingFaceTB/SmolLM2-135M-Instruct")
-    parser.add_argument("--corpus", type=Path, required=True, help="MaskBench's data folder")
+def add_arguments(parser):
+    add_shared(parser, "tokenizer", required=["corpus"])
     parser.add_argument("--requests", type=int, default=256)
     parser.add_argument("--peers", nargs="+", choices=list(CHECKS), default=list(CHECKS))
-    parser.add_argument("--leave-out", nargs="+", default=[], metavar="FILE")
-    arguments = parser.parse_args()
+    parser.add_argument("--leave-out", nargs="+", default=[], metavar="NAME")
+
+
+def main(options):
     os.environ["FSTCONSTRAIN_VLLM"] = "1"
     register()
     logging.disable(logging.ERROR)
-    tokenizer = AutoTokenizer.from_pretrained(arguments.tokenizer)
-    cases = read_cases(arguments.corpus, tokenizer, 2 * arguments.requests)
-    cases = [case for case in cases if case.name not in arguments.leave_out][: arguments.requests]
-    engine = Engine(arguments.tokenizer, len(tokenizer), batch=len(cases))
-    backends, draw = [OURS, *arguments.peers], random.Random(0)
+    tokenizer = load_tokenizer(options.tokenizer)
+    cases = read_cases(options.corpus, tokenizer, 2 * options.requests)
+    cases = [case for case in cases if case.name not in options.leave_out][: options.requests]
+    engine = Engine(options.tokenizer, len(tokenizer), batch=len(cases))
+    backends, draw = [OURS, *options.peers], random.Random(0)
     for backend in backends:  # Each reads the vocabulary.
         start(engine, backend, {"type": "null"}, 9)
     gc.freeze()  # As vLLM does.
@@ -129,7 +125,7 @@ def main():
             if found := start(engine, backend, case.schema, max_tokens):
                 requests[backend][case.name], first[backend][case.name] = found
     outputs = {
-        case.name: [*case.outputs[case.labels.index(True)], tokenizer.eos_token_id]
+        case.name: [*case.first_valid, tokenizer.eos_token_id]
         for case in cases
         if all(case.name in each for each in requests.values())
     }
@@ -154,7 +150,3 @@ def main():
     counts = [judge(engine, requests[backend], cases) for backend in backends]
     rows = [[verdict, *(each[verdict] for each in counts)] for verdict in counts[0]]
     print_table(f"{len(cases)} schemas", ["", *backends], rows)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,18 +1,18 @@
 """Measure how many drafted tokens the target accepts, with and without a constraint on the draft.
 
-    python benchmarks/speculative.py
+    python -m benchmarks speculative
 
 Decoding is greedy, the target is always constrained, and each draft is five tokens long.
 """
 
-import argparse
 import time
 
-import extraction
-import torch
-from transformers import AutoModelForCausalLM, AutoTokenizer
-
 import fstconstrain as fc
+from benchmarks import extraction
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.loading import load_model, load_tokenizer
+from benchmarks.harness.tables import print_header, print_row
+from benchmarks.harness.timing import use_one_thread
 
 
 class Drafts:
@@ -41,35 +41,35 @@ class Drafts:
         return accepted, sum(len(draft) for _, draft in self.made)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def add_arguments(parser):
     parser.add_argument("--target", default="HuggingFaceTB/SmolLM2-360M-Instruct")
     parser.add_argument("--draft", default="HuggingFaceTB/SmolLM2-135M-Instruct")
-    parser.add_argument("--device", default="cpu")
+    add_shared(parser, "device")
     parser.add_argument("--prompts", type=int, default=len(extraction.PROMPTS))
-    arguments = parser.parse_args()
-    torch.set_num_threads(1)
-    tokenizer = AutoTokenizer.from_pretrained(arguments.target)
+
+
+def main(options):
+    use_one_thread()
+    tokenizer = load_tokenizer(options.target)
     target, assistant = (
-        AutoModelForCausalLM.from_pretrained(name, dtype="float32").to(arguments.device)
-        for name in (arguments.target, arguments.draft)
+        load_model(name, options.device) for name in (options.target, options.draft)
     )
     assistant.generation_config.update(
         num_assistant_tokens=5,
         num_assistant_tokens_schedule="constant",
         assistant_confidence_threshold=0,
     )
-    constraint, prompts = extraction.constraint(), extraction.PROMPTS[: arguments.prompts]
+    constraint, prompts = extraction.constraint(), extraction.PROMPTS[: options.prompts]
     passes, own_generate = [], assistant.generate
     target.register_forward_hook(lambda *_: passes.append(1))
 
-    def generate(prompt, **options):
-        return fc.generate(target, tokenizer, prompt, constraint, details=True, **options)
+    def generate(prompt, **settings):
+        return fc.generate(target, tokenizer, prompt, constraint, details=True, **settings)
 
-    print("| draft | accepted | target passes | seconds | same output |\n|---|---|---|---|---|")
+    print_header("Drafts", ["draft", "accepted", "target passes", "seconds", "same output"])
     start = time.perf_counter()
     alone = [generate(prompt) for prompt in prompts]
-    print(f"| none | | {len(passes)} | {time.perf_counter() - start:.1f} | |")
+    print_row(["none", "", len(passes), time.perf_counter() - start, ""])
     for name, is_constrained in ("unconstrained", False), ("constrained", True):
         passes.clear()
         start, outputs, counts = time.perf_counter(), [], []
@@ -78,11 +78,6 @@ def main():
             outputs.append(generate(prompt, assistant_model=assistant))
             counts.append(drafts.count([*outputs[-1].token_ids, tokenizer.eos_token_id]))
         accepted, drafted = map(sum, zip(*counts, strict=True))
-        print(
-            f"| {name} | {accepted} of {drafted}, {accepted / drafted:.0%} | {len(passes)} | "
-            f"{time.perf_counter() - start:.1f} | {'yes' if outputs == alone else 'no'} |"
-        )
-
-
-if __name__ == "__main__":
-    main()
+        share = f"{accepted} of {drafted}, {accepted / drafted:.0%}"
+        same = "yes" if outputs == alone else "no"
+        print_row([name, share, len(passes), time.perf_counter() - start, same])

@@ -1,35 +1,34 @@
 """Time fstconstrain beside llguidance, XGrammar and GLRMask, in one process and on one thread.
 
     pip install llguidance xgrammar glrmask matplotlib
-    python benchmarks/speed.py --tokenizer google/gemma-3-270m --corpus maskbench/data
+    python -m benchmarks speed --tokenizer google/gemma-3-270m --corpus maskbench/data
 
 Every engine fills a packed mask. No whole constraint comes from a cache: each corpus schema is
 met once, and the paper's constraints differ from run to run. Caches of the vocabulary and of
 common parts, such as strings, are kept, and start empty.
 """
 
-import argparse
+import gc
 import json
-import os
 import statistics
 import subprocess
 import sys
-import tracemalloc
 from pathlib import Path
 from time import perf_counter
 
-os.environ.setdefault("RAYON_NUM_THREADS", "1")
-os.environ.setdefault("TOKENIZERS_PARALLELISM", "false")
-
-import torch
-from side_by_side import corpus, engines, paper, report
-from side_by_side.timing import time_output
-from transformers import AutoTokenizer
-
 import fstconstrain as fc
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.corpus import read_cases
+from benchmarks.harness.loading import encode, load_tokenizer
+from benchmarks.harness.tables import print_table
+from benchmarks.harness.timing import traced_bytes, use_one_thread
+from benchmarks.side_by_side import engines, paper, report
+from benchmarks.side_by_side.timing import drop_wrong, time_cases, time_output
 from fstconstrain.automata import clear_cache
 
 PAPER_RUNS = SCALING_RUNS = 11
+ORDER_ROUNDS = 3
+KEY_ORDERS = ("schema", "flexible", "any")
 # The speedups over Outlines in the paper's Table 2: compiling, and one step.
 PUBLISHED = {
     "multiple choice": (7970, 29.5),
@@ -38,42 +37,52 @@ PUBLISHED = {
     "quoted text": (13400, 6.5),
     "JSON object": (7240, 33.6),
 }
-PARTS = ("vocabulary", "corpus", "sample", "paper", "outlines", "scaling", "processor")
+PARTS = ("vocabulary", "corpus", "orders", "sample", "paper", "outlines", "scaling", "processor")
 
 
 class Benchmark:
     def __init__(self, options):
         self.options = options
-        self.tokenizer = AutoTokenizer.from_pretrained(options.tokenizer)
+        self.tokenizer = load_tokenizer(options.tokenizer)
         began = perf_counter()
         self.tokens = fc.Vocabulary.from_tokenizer(self.tokenizer)
         self.build_time = perf_counter() - began
         self.end = self.tokenizer.eos_token_id
 
-    def make_engines(self, peers):
+    def make_engines(self, peers, **schema_options):
         """Return new engines, so that no part warms the caches of another."""
         clear_cache()
         tokens = self.tokens
         fresh = fc.Vocabulary(tokens.tokens, tokens.eos_token_ids, first_tokens=tokens.first_tokens)
-        makers = [engines.Ours, *(maker for peer in peers for maker in engines.PEERS[peer])]
-        return [make(self.tokenizer, fresh) for make in makers]
-
-    def encode(self, text):
-        return self.tokenizer.encode(text, add_special_tokens=False)
+        others = [make(self.tokenizer, fresh) for peer in peers for make in engines.PEERS[peer]]
+        return [engines.Ours(self.tokenizer, fresh, **schema_options), *others]
 
     def vocabulary(self):
-        tokenizer = AutoTokenizer.from_pretrained(self.options.tokenizer)
-        tracemalloc.start()
-        held = fc.Vocabulary.from_tokenizer(tokenizer)
-        megabytes = tracemalloc.get_traced_memory()[0] / 1e6
-        tracemalloc.stop()
+        tokenizer = load_tokenizer(self.options.tokenizer)
+        held, _ = traced_bytes(fc.Vocabulary.from_tokenizer, tokenizer)
         header = ["tokens", "build (s)", "memory held (MB)"]
-        report.print_table("Vocabulary", header, [[f"{held.size:,}", self.build_time, megabytes]])
+        print_table("Vocabulary", header, [[self.tokens.size, self.build_time, held / 1e6]])
 
     def corpus(self):
         if self.options.corpus:
             timings = self.time_corpus(["llguidance"], self.options.limit)
             report.print_corpus("MaskBench", timings)
+
+    def orders(self):
+        """Key orders would share states, so each has whole passes of its own, from empty caches."""
+        if not self.options.corpus:
+            return
+        cases = read_cases(self.options.corpus, self.tokenizer, self.options.limit)
+        rounds = [
+            report.common_runs({order: self.time_order(order, cases) for order in KEY_ORDERS})
+            for _ in range(ORDER_ROUNDS)
+        ]
+        report.print_rounds("MaskBench, by key order", rounds)
+
+    def time_order(self, key_order, cases):
+        (ours,) = self.make_engines([], key_order=key_order)
+        gc.collect()  # Or this pass would pay for freeing the one before.
+        return time_cases([ours], cases, self.end)[ours.name]
 
     def sample(self):
         if self.options.corpus:
@@ -83,10 +92,10 @@ class Benchmark:
                 report.draw(timings, self.options.plot)
 
     def time_corpus(self, peers, limit):
-        cases = corpus.read_cases(self.options.corpus, self.tokenizer, limit)
+        cases = read_cases(self.options.corpus, self.tokenizer, limit)
         contestants = self.make_engines(peers)
-        timings = corpus.time_cases(contestants, cases, self.end)
-        corpus.drop_wrong(timings, contestants, cases, self.end)
+        timings = time_cases(contestants, cases, self.end)
+        drop_wrong(timings, contestants, cases, self.end)
         return timings
 
     def paper(self):
@@ -97,10 +106,10 @@ class Benchmark:
             fastest = min(median for median in medians[1:] if not isinstance(median, str))
             rows.append([name, *medians, f"{medians[0] / fastest:.2f}x", runs[0][0]])
         header = ["constraint", *(engine.name for engine in contestants), "to fastest", "our first"]
-        report.print_table("The paper's constraints: compile plus all masks (ms)", header, rows)
+        print_table("The paper's constraints: compile plus all masks (ms)", header, rows)
 
     def paper_totals(self, engine, source, output):
-        tokens, totals = self.encode(output), []
+        tokens, totals = encode(self.tokenizer, output), []
         for run in range(PAPER_RUNS):
             timing = time_output(engine, paper.varied(source, run), tokens, self.end)
             if timing is None:
@@ -128,13 +137,15 @@ class Benchmark:
         rows = []
         for name, source in (sources | {"quoted text": "(?P<QUOTED_TEXT>)"}).items():
             first, step = self.first_mask_time(ours, source), self.step_time(ours, source)
-            speedups = theirs[name]["compile"] / first, theirs[name]["step"] / step
-            compiling = [theirs[name]["compile"], first * 1e3, self.precompile_time(ours, source)]
-            rows.append([name, *compiling, speedups[0], PUBLISHED[name][0]])
-            rows[-1] += [speedups[1], PUBLISHED[name][1]]
+            precompiling = self.precompile_time(ours, source)
+            compiling, stepping = theirs[name]["compile"], theirs[name]["step"]
+            times = compiling, first * 1e3, precompiling * 1e3
+            speedups = compiling / first, compiling / precompiling, PUBLISHED[name][0]
+            rows.append([name, *times, *speedups, stepping / step, PUBLISHED[name][1]])
         header = ["constraint", "Outlines (s)", "our first mask (ms)", "precompile (ms)"]
-        header += ["compile speedup", "published", "step speedup", "published"]
-        report.print_table("Against Outlines 0.0.34", header, rows)
+        header += ["first mask speedup", "precompile speedup", "published"]
+        header += ["step speedup", "published"]
+        print_table("Against Outlines 0.0.34", header, rows)
 
     def first_mask_time(self, ours, source):
         """Average ten runs as the paper does, but subtract no baseline from our side."""
@@ -165,7 +176,7 @@ class Benchmark:
             # Extra keys may hold any JSON, which is not regular. Outlines allows none either.
             constraint = fc.json_schema(source, extra_keys=False)
         constraint.compile(ours.vocabulary).precompile()
-        return (perf_counter() - began) * 1e3
+        return perf_counter() - began
 
     def scaling(self):
         (ours,) = self.make_engines([])
@@ -175,15 +186,15 @@ class Benchmark:
             # The two sizes take turns, so that the machine's drift hits both alike.
             pairs = [(small(), large()) for _ in range(SCALING_RUNS)]
             time = statistics.median(after / before for before, after in pairs)
-            memory = peak_memory(large) / peak_memory(small)
+            memory = traced_bytes(large)[1] / traced_bytes(small)[1]
             smaller = statistics.median(before for before, _ in pairs)
             rows.append([f"{name}: {size:,} to {10 * size:,}", smaller * 1e3])
             rows[-1] += [f"{time:.1f}x", f"{memory:.1f}x"]
         header = ["what grows", "smaller (ms)", "time", "peak memory"]
-        report.print_table("Ten times larger: compile plus all masks", header, rows)
+        print_table("Ten times larger: compile plus all masks", header, rows)
 
     def scaled_run(self, ours, schema, value):
-        tokens = self.encode(json.dumps(value))
+        tokens = encode(self.tokenizer, json.dumps(value))
 
         def run():
             clear_cache()
@@ -192,53 +203,37 @@ class Benchmark:
         return run
 
     def processor(self):
-        script = Path(__file__).parent / "processor.py"
+        """It has a process of its own, since its first line is the first call in a process."""
         options = ["--tokenizer", self.options.tokenizer, "--device", self.options.device]
-        print(flush=True)
-        subprocess.run([sys.executable, script, *options], check=True)
+        subprocess.run([sys.executable, "-m", "benchmarks", "processor", *options], check=True)
 
 
-def peak_memory(run):
-    tracemalloc.start()
-    run()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
-def wide_object(size, required):
+def large_object(size, required):
     value = {f"field_{index:03}": "some text" for index in range(size)}
     properties = {name: {"type": "string"} for name in value}
     return {"type": "object", "properties": properties, "required": list(value) * required}, value
 
 
 SCALED = {
-    "required properties, all written": (lambda size: wide_object(size, True), 100),
-    "optional properties, all written": (lambda size: wide_object(size, False), 100),
+    "required properties, all written": (lambda size: large_object(size, True), 100),
+    "optional properties, all written": (lambda size: large_object(size, False), 100),
     "enum values": (lambda size: ({"enum": [f"item {n}" for n in range(size)]}, "item 7"), 2000),
     "items written": (lambda size: ({"type": "array"}, [{"a": "some text"}] * size), 200),
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--tokenizer", required=True, help="a hub name or a folder")
-    parser.add_argument("--corpus", type=Path, help="a folder of MaskBench files")
-    parser.add_argument("--limit", type=int, help="how many of its schemas to use")
+def add_arguments(parser):
+    add_shared(parser, "corpus", "limit", "device", required=["tokenizer"])
     parser.add_argument("--sample", type=int, default=60, help="how many every engine gets")
     parser.add_argument("--peers", nargs="+", choices=engines.PEERS, default=list(engines.PEERS))
     parser.add_argument("--plot", type=Path, help="where to draw the sample")
     parser.add_argument("--outlines-python", help="a Python that has outlines==0.0.34")
     parser.add_argument("--outlines-runs", type=int, default=10)
-    parser.add_argument("--device", default="cpu", help="where the processor's logits are")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-    options = parser.parse_args()
-    torch.set_num_threads(1)
+
+
+def main(options):
+    use_one_thread()
     benchmark = Benchmark(options)
     for part in options.only:
         getattr(benchmark, part)()
-        sys.stdout.flush()
-
-
-if __name__ == "__main__":
-    main()

@@ -1,31 +1,29 @@
 """Whether large inputs and token budgets stall: whole outputs, mask by mask, in CPU time.
 
-    python benchmarks/stalls.py rows growth refusals --tokenizer NAME [--only WORD]
-    python benchmarks/stalls.py corpus --tokenizer NAME --corpus MASKBENCH_FOLDER [--order any]
+    python -m benchmarks stalls rows growth refusals --tokenizer NAME [--only WORD]
+    python -m benchmarks stalls corpus --tokenizer NAME --corpus MASKBENCH_FOLDER [--order any]
 
 A *loose* budget is a fifth above the output's length. A *tight* one is too small for the output,
 which is followed for as long as the masks allow, and then ended by tokens drawn from them.
 The exit status is 1 if a figure is past its bound. It needs Linux.
 """
 
-import argparse
 import gc
-import json
-import multiprocessing
-import os
 import random
 import signal
 import statistics
-import sys
-import tracemalloc
-from pathlib import Path
+from functools import partial
 from time import process_time
 from typing import NamedTuple
 
-import numpy as np
-from stalls_inputs import EXCESSIVE, GROWING, ORDERS, as_json, as_yaml, rows
-
 import fstconstrain as fc
+from benchmarks.harness.arguments import add_shared, is_chosen
+from benchmarks.harness.bitmasks import allowed_tokens, allows, new_bitmask
+from benchmarks.harness.corpus import read_schemas, schema_files
+from benchmarks.harness.loading import encode, load_tokenizer
+from benchmarks.harness.processes import ChildDied, in_fork
+from benchmarks.harness.timing import traced_bytes
+from benchmarks.stalls_inputs import EXCESSIVE, GROWING, ORDERS, as_json, as_yaml, rows
 from fstconstrain.automata import clear_cache
 
 MAX_STEP = 0.05
@@ -56,27 +54,20 @@ def forked(function, *arguments):
     def call():
         signal.alarm(KILL_SECONDS)
         try:
-            sender.send(function(*arguments))
+            return function(*arguments)
         except fc.ConstraintError as error:
-            sender.send(f"{type(error).__name__}: {error}"[:100])
-        os._exit(0)
+            return f"{type(error).__name__}: {error}"[:100]
 
-    receiver, sender = multiprocessing.Pipe(duplex=False)
-    child = multiprocessing.get_context("fork").Process(target=call)
-    child.start()
-    sender.close()
     try:
-        return receiver.recv()
-    except EOFError:
+        return in_fork(call)
+    except ChildDied:
         return "killed"
-    finally:
-        child.join()
 
 
 class Benchmark:
     def __init__(self, encode, vocabulary, options):
         self.encode, self.vocabulary, self.options = encode, vocabulary, options
-        self.mask = np.zeros((vocabulary.size + 31) // 32, dtype=np.int32)
+        self.mask = new_bitmask(vocabulary)
         self.misses = 0
         self.collecting = 0
         gc.callbacks.append(self.time_collector)
@@ -96,10 +87,10 @@ class Benchmark:
             token = next(wanted, None) if followed else None
             if token is None and matcher.is_accepting:
                 break
-            if token is None or not self.mask[token >> 5] >> (token & 31) & 1:
+            if token is None or not allows(self.mask, token):
                 if budget is None:
                     return Run(seconds, slowest, False, own)
-                followed, token = False, self.any_allowed(rng)
+                followed, token = False, int(rng.choice(allowed_tokens(self.mask)))
             began, collected = process_time(), self.collecting
             if not matcher.consume(token):
                 raise matcher.error or AssertionError(f"token {token} was offered, and refused")
@@ -111,21 +102,14 @@ class Benchmark:
                 raise matcher.error
         return Run(seconds, slowest, followed, own)
 
-    def any_allowed(self, rng):
-        allowed = np.flatnonzero(np.unpackbits(self.mask.view(np.uint8), bitorder="little"))
-        return int(rng.choice(allowed))
-
     def report(self, missed, *cells):
         self.misses += missed
         print(f"{'MISS' if missed else '':4}", *cells)
 
-    def is_chosen(self, name):
-        return not self.options.only or any(word in name for word in self.options.only)
-
     def rows(self):
         print(f"{'ms in all (slowest step)':40} tokens", *(f"{each:>16}" for each in KINDS))
         for name, case in rows().items():
-            if self.is_chosen(name):
+            if is_chosen(name, self.options):
                 tokens = self.encode(case.text)
                 budgets = [None, loose(tokens), *([case.budget] if case.budget else [])]
                 runs = [forked(self.run, case.make, tokens, budget) for budget in budgets]
@@ -141,7 +125,7 @@ class Benchmark:
             for syntax, spell in ("JSON", as_json), ("YAML", as_yaml):
                 for order in self.options.order if has_keys else ORDERS[:1]:
                     title = f"{name} from {size}, {syntax}" + f", {order}" * has_keys
-                    if self.is_chosen(title):
+                    if is_chosen(title, self.options):
                         pair = [spell(*make(n, order), key_order=order) for n in (size, 10 * size)]
                         self.report_growth(title, [forked(self.ratios, pair, on) for on in (0, 1)])
 
@@ -166,12 +150,7 @@ class Benchmark:
 
         def peak(case):
             clear_cache()
-            tracemalloc.start()
-            run(case)
-            try:
-                return tracemalloc.get_traced_memory()[1]
-            finally:
-                tracemalloc.stop()
+            return traced_bytes(run, case)[1]
 
         small, large = pair
         run(small)
@@ -182,11 +161,10 @@ class Benchmark:
     def corpus(self):
         """One process for each order and kind of budget meets each schema once, as a service."""
         cases = {}
-        for path in sorted(self.options.corpus.glob("*.json")):
-            record = json.loads(path.read_text("utf-8"))
-            texts = [test["data"] for test in record.get("tests", []) if test["valid"]]
-            if texts and self.is_chosen(path.stem):
-                cases[path.stem] = record["schema"], texts[0]
+        for name, schema, tests in read_schemas(schema_files(self.options.corpus)):
+            values = [test["data"] for test in tests if test["valid"]]
+            if values and is_chosen(name, self.options):
+                cases[name] = schema, values[0]
         gc.freeze()
         for order in self.options.order:
             plain, budgeted = (forked(self.run_corpus, cases, order, on) for on in (0, 1))
@@ -230,7 +208,7 @@ class Benchmark:
 
     def refusals(self):
         for name, (front_end, make) in EXCESSIVE.items():
-            if self.is_chosen(name):
+            if is_chosen(name, self.options):
                 for budget in None, 1000:
                     outcome = forked(self.first_mask, front_end, make, budget)
                     seconds, verdict = (KILL_SECONDS, outcome) if outcome == "killed" else outcome
@@ -261,35 +239,18 @@ def cell(run):
     return f"{run.seconds * 1e3:8.0f} ({run.slowest_step * 1e3:5.1f})"
 
 
-def arguments():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def add_arguments(parser):
     parser.add_argument("parts", nargs="+", choices=["rows", "growth", "corpus", "refusals"])
-    parser.add_argument("--tokenizer", required=True, help="a hub name or a folder")
-    parser.add_argument("--corpus", type=Path, help="a folder of MaskBench files")
+    add_shared(parser, "corpus", "only", required=["tokenizer"])
     parser.add_argument("--order", nargs="+", choices=ORDERS, default=ORDERS)
-    parser.add_argument("--only", nargs="+", help="keep the cases whose name holds one of these")
-    options = parser.parse_args()
+
+
+def main(options):
     if "corpus" in options.parts and not options.corpus:
-        parser.error("the corpus part needs --corpus")
-    return options
-
-
-def main():
-    options = arguments()
-    os.environ.setdefault("TOKENIZERS_PARALLELISM", "false")
-    from transformers import AutoTokenizer
-
-    tokenizer = AutoTokenizer.from_pretrained(options.tokenizer)
-    benchmark = Benchmark(
-        lambda text: tokenizer.encode(text, add_special_tokens=False),
-        fc.Vocabulary.from_tokenizer(tokenizer),
-        options,
-    )
-    sys.stdout.reconfigure(line_buffering=True)
+        raise SystemExit("the corpus part needs --corpus")
+    tokenizer = load_tokenizer(options.tokenizer)
+    vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
+    benchmark = Benchmark(partial(encode, tokenizer), vocabulary, options)
     for part in options.parts:
         getattr(benchmark, part)()
-    sys.exit(benchmark.misses > 0)
-
-
-if __name__ == "__main__":
-    main()
+    return benchmark.misses

@@ -4,7 +4,6 @@ Each trial has tools that no engine has seen, and all engines mask the same toke
 With --template, which is to hold a template in Qwen3-Coder's format, that format is derived.
 """
 
-import argparse
 import json
 import random
 import statistics
@@ -12,12 +11,14 @@ import time
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import torch
 import xgrammar
-from transformers import AutoTokenizer
 
 import fstconstrain as fc
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.bitmasks import allows, new_bitmask
+from benchmarks.harness.loading import encode, load_tokenizer
+from benchmarks.harness.tables import print_header, print_row
 
 VERBS = ["get", "set", "list", "find", "create", "delete", "send", "update", "check", "book"]
 NOUNS = ["user", "order", "city", "file", "event", "price", "room", "ticket", "note", "route"]
@@ -99,28 +100,29 @@ def timed(start, mask, tools, tag, tokens):
     for token in tokens:
         fill()
         first = first or time.perf_counter()
-        if not (mask[token // 32] >> token % 32 & 1 and take(token)):
+        if not (allows(mask, token) and take(token)):
             raise SystemExit(f"token {token} was masked")
     return (first - began) * 1e3, (time.perf_counter() - began) * 1e3
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tokenizer", default="HuggingFaceTB/SmolLM2-135M-Instruct")
+def add_arguments(parser):
+    add_shared(parser, "tokenizer")
     parser.add_argument("--template", type=Path)
     parser.add_argument("--tools", type=int, default=100)
     parser.add_argument("--trials", type=int, default=9)
-    options = parser.parse_args()
-    tokenizer = AutoTokenizer.from_pretrained(options.tokenizer)
+
+
+def main(options):
+    tokenizer = load_tokenizer(options.tokenizer)
     vocabulary = fc.Vocabulary.from_tokenizer(tokenizer)
-    mask = np.zeros((vocabulary.size + 31) // 32, dtype=np.int32)
+    mask = new_bitmask(vocabulary)
     info = xgrammar.TokenizerInfo.from_huggingface(tokenizer, vocab_size=vocabulary.size)
     formats = {"json": "hermes"}
     if options.template:
         tokenizer.chat_template = options.template.read_text("utf-8")
         formats["qwen_xml"] = tokenizer
 
-    print("| Arguments | Engine | First mask, ms | Whole reply, ms |\n|---|---|--:|--:|")
+    print_header("Tool calls", ["arguments", "engine", "first mask (ms)", "whole reply (ms)"])
     for style, write in ("json", as_json), ("qwen_xml", as_xml):
         makers = {"from_openai": lambda _, tag: fc.from_openai({"response_format": tag})}
         if style in formats:
@@ -141,11 +143,7 @@ def main():
                 text = "\n".join(
                     ["Let me look that up for you.", *(write(*call) for call in calls)]
                 )
-                tokens = [*tokenizer.encode(text, add_special_tokens=False), tokenizer.eos_token_id]
+                tokens = [*encode(tokenizer, text), tokenizer.eos_token_id]
                 times.append(timed(start, mask, tools, structural_tag(tools, style), tokens))
             first, whole = map(statistics.median, zip(*times[1:], strict=True))
-            print(f"| {style} | {name} | {first:.1f} | {whole:.1f} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+            print_row([style, name, first, whole])

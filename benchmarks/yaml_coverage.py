@@ -1,22 +1,20 @@
 """Holds `yaml_schema` to MaskBench: its instances as `safe_dump` writes them, and random walks.
 
-    python benchmarks/yaml_coverage.py FOLDER --every 5
+    python -m benchmarks yaml_coverage --corpus FOLDER --every 5
 
 The exit status is 1 if anything invalid got through, or anything crashed.
 """
 
-import argparse
 import json
-import sys
 from collections import Counter
-from pathlib import Path
 
 import yaml
-from schema_coverage import FAULTS, maskbench_cases
-from schema_oracle import Walker, is_accepted, value_faults
-from transformers import AutoTokenizer
 
 import fstconstrain as fc
+from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.loading import load_tokenizer
+from benchmarks.schema_coverage import FAULTS, maskbench_cases, print_shares
+from benchmarks.schema_oracle import Walker, is_accepted, value_faults
 
 
 def judge(case, tokenizer, walker, options):
@@ -44,22 +42,17 @@ def judge(case, tokenizer, walker, options):
     return verdict
 
 
-def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--tokenizer", default="openai-community/gpt2")
-    parser.add_argument("--every", type=int, default=1, help="take every n-th schema")
+def add_arguments(parser):
+    add_shared(parser, "tokenizer", "every", required=["corpus"])
+    parser.set_defaults(tokenizer="openai-community/gpt2")
     parser.add_argument("--walks", type=int, default=2, help="walks for each schema")
     parser.add_argument("--steps", type=int, default=50, help="random tokens in each walk")
     parser.add_argument("--masks", action="store_true", help="feed instances as tokens, not text")
-    options = parser.parse_args()
 
-    cases = list(maskbench_cases(options.folder))[:: options.every]
-    if not cases:
-        parser.error(f"there are no .json files in {options.folder}")
-    tokenizer = AutoTokenizer.from_pretrained(options.tokenizer)
+
+def main(options):
+    cases = maskbench_cases(options.corpus)[:: options.every]
+    tokenizer = load_tokenizer(options.tokenizer)
     walker = Walker(fc.Vocabulary.from_tokenizer(tokenizer))
     counts = Counter()
     for case in cases:
@@ -70,10 +63,5 @@ def main():
         counts[verdict] += 1
         if verdict != "right":
             print(f"{verdict}: {case.name}: {detail[:200]!r}", flush=True)
-    for verdict, count in counts.most_common():
-        print(f"{verdict}: {count} of {counts.total()} ({count / counts.total():.1%})")
+    print_shares(counts)
     return any(counts[fault] for fault in FAULTS)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -2,12 +2,16 @@
 
 import functools
 import os
+import sys
 import weakref
 from pathlib import Path
 
 import pytest
 
 import fstconstrain as fc
+
+# For `benchmarks`. It comes last, so that the checkout does not hide an installed fstconstrain.
+sys.path.append(str(Path(__file__).parents[1]))
 
 HUB_NAMES = {
     "smol": "HuggingFaceTB/SmolLM2-135M-Instruct",

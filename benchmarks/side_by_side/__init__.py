@@ -1,1 +1,1 @@
-"""The parts of `speed.py`: the engines, the work that they are given, and the reports."""
+"""Engines side by side: the engines, the work that they are given, and the reports."""

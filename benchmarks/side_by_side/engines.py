@@ -1,37 +1,48 @@
 """Each engine behind one interface, called by its fastest documented route, on one thread.
 
-`start(source)` compiles a regex (a str) or a JSON schema (a dict). It returns two functions: one
-fills the engine's packed mask, and one takes a token and says whether it was allowed.
+`start(source)` compiles a regex (a str), a JSON schema (a dict) or a `Grammar`. It returns two
+functions: one fills the engine's packed mask, and one takes a token and says if it was allowed.
 """
 
 import json
 from functools import partial
+from typing import NamedTuple
 
-import numpy as np
 import torch
 
 import fstconstrain as fc
+from benchmarks.harness.bitmasks import allows, new_bitmask
+
+
+class Grammar(NamedTuple):
+    text: str
+    """In GBNF or Lark. llguidance reads only Lark, and GLRMask is given neither."""
 
 
 class Engine:
     def __init__(self, name, vocabulary):
         self.name = name
-        self.mask = np.zeros((vocabulary.size + 31) // 32, dtype=np.int32)
+        self.mask = new_bitmask(vocabulary)
 
     def allows(self, token):
-        return bool(self.mask[token // 32] >> (token % 32) & 1)
+        return allows(self.mask, token)
 
     def is_complete(self, end_token):
         return self.allows(end_token)
 
 
 class Ours(Engine):
-    def __init__(self, tokenizer, vocabulary):
+    def __init__(self, tokenizer, vocabulary, **schema_options):
         super().__init__("fstconstrain", vocabulary)
-        self.vocabulary = vocabulary
+        self.vocabulary, self.schema_options = vocabulary, schema_options
 
     def compile(self, source):
-        constraint = fc.regex(source) if isinstance(source, str) else fc.json_schema(source)
+        if isinstance(source, str):
+            constraint = fc.regex(source)
+        elif isinstance(source, Grammar):
+            constraint = fc.grammar(source.text)
+        else:
+            constraint = fc.json_schema(source, **self.schema_options)
         return constraint.compile(self.vocabulary)
 
     def start(self, source):
@@ -60,6 +71,8 @@ class Llguidance(Engine):
     def start(self, source):
         if isinstance(source, str):
             grammar = self.matcher_class.grammar_from_regex(source)
+        elif isinstance(source, Grammar):
+            grammar = source.text
         else:
             grammar = json.dumps({"grammars": [{"json_schema": source}]})
         matcher = self.matcher_class(self.tokenizer, grammar, log_level=0)
@@ -84,6 +97,10 @@ class XGrammar(Engine):
     def start(self, source):
         if isinstance(source, str):
             compiled = self.compiler.compile_regex(source)
+        elif isinstance(source, Grammar) and "::=" in source.text:
+            compiled = self.compiler.compile_grammar(source.text)
+        elif isinstance(source, Grammar):
+            compiled = self.compiler.compile_lark(source.text)
         else:
             compiled = self.compiler.compile_json_schema(json.dumps(source), strict_mode=False)
         matcher = self.matcher_class(compiled)

@@ -1,19 +1,8 @@
-"""Tables in Markdown, and the plot."""
+"""The figures of a corpus, as a table and as a plot."""
 
 import numpy as np
 
-
-def print_table(title, header, rows):
-    print(f"\n### {title}\n")
-    print("|", " | ".join(header), "|")
-    print("|---|" + "--:|" * (len(header) - 1))
-    for row in rows:
-        print("|", " | ".join(cell if isinstance(cell, str) else number(cell) for cell in row), "|")
-
-
-def number(value):
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
+from benchmarks.harness.tables import print_table
 
 FIGURES = {
     "first mask, median (ms)": lambda runs: 1e3 * np.median([run.first_mask for run in runs]),
@@ -38,13 +27,25 @@ def common_runs(timings):
 def print_corpus(title, timings):
     runs = common_runs(timings)
     ours, *peers = runs
-    rows = [[name, *map(figure, runs.values())] for name, figure in FIGURES.items()]
-    header = ["figure", ours, *peers]
-    if len(peers) == 1:
-        header.append("ratio")
-        rows = [[*row, f"{row[1] / row[2]:.2f}x"] for row in rows]
+    rows = []
+    for name, figure in FIGURES.items():
+        mine, *theirs = map(figure, runs.values())
+        rows.append([name, mine, *theirs, *(f"{mine / each:.2f}x" for each in theirs)])
+    header = ["figure", ours, *peers, *(f"over {peer}" for peer in peers)]
     masks = len(steps_of(runs[ours]))
     print_table(f"{title}: {len(runs[ours]):,} schemas, {masks:,} masks", header, rows)
+
+
+def print_rounds(title, rounds):
+    """Print the median over rounds of each figure, and of its ratio to the first column's."""
+    first, *others = rounds[0]
+    rows = []
+    for name, figure in FIGURES.items():
+        figures = np.array([list(map(figure, runs.values())) for runs in rounds])
+        ratios = np.median(figures[:, 1:] / figures[:, :1], axis=0)
+        rows.append([name, *np.median(figures, axis=0), *(f"{ratio:.2f}x" for ratio in ratios)])
+    header = ["figure", first, *others, *(f"{other} over {first}" for other in others)]
+    print_table(f"{title}: {len(rounds[0][first]):,} schemas", header, rows)
 
 
 def draw(timings, path):

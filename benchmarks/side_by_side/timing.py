@@ -1,4 +1,4 @@
-"""Timing one engine on one output."""
+"""Timing engines on outputs."""
 
 from dataclasses import dataclass
 from time import perf_counter
@@ -41,3 +41,26 @@ def time_output(engine, source, tokens, end_token):
 def accepts(engine, source, outputs, end_token):
     """Tell, for each output, whether the engine's masks let it through."""
     return [time_output(engine, source, tokens, end_token) is not None for tokens in outputs]
+
+
+def time_cases(engines, cases, end_token):
+    """Time each case's first valid instance; engines take turns, so that noise hits all alike."""
+    timings = {engine.name: {} for engine in engines}
+    for case in cases:
+        for engine in engines:
+            timing = time_output(engine, case.schema, case.first_valid, end_token)
+            if timing is not None:
+                timings[engine.name][case.name] = timing
+    return timings
+
+
+def drop_wrong(timings, engines, cases, end_token):
+    """Keep only the cases that an engine gets wholly right. It warms caches, so it comes last."""
+    for engine in engines:
+        for case in cases:
+            timed = timings[engine.name]
+            if (
+                case.name in timed
+                and accepts(engine, case.schema, case.outputs, end_token) != case.validity
+            ):
+                del timed[case.name]

@@ -23,7 +23,6 @@ import fstconstrain as fc
 pytest.importorskip("vllm")
 
 from mistral_common.tokens.tokenizers.tekken import Tekkenizer
-from side_by_side.vllm_engine import Engine
 from support.chat_templates import ARGUMENTS, NAME, each_argument, template
 from transformers import AutoTokenizer
 from vllm.entrypoints.openai.chat_completion.protocol import ChatCompletionRequest
@@ -32,6 +31,7 @@ from vllm.parser.parser_manager import ParserManager
 from vllm.sampling_params import SamplingParams
 from vllm.v1.structured_output import StructuredOutputManager
 
+from benchmarks.side_by_side.vllm_engine import Engine
 from fstconstrain.integrations.vllm import hooks, register
 
 SIZE = 49152

@@ -54,7 +54,8 @@ REFUSED = {
 
 @pytest.fixture(scope="module")
 def outcomes(vocabulary):
-    from service_caps import in_new_process, run_named
+    from benchmarks.harness.processes import in_new_process
+    from benchmarks.service_caps import run_named
 
     return in_new_process(run_named, [*WORKING, *REFUSED], vocabulary)
 

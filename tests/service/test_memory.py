@@ -23,8 +23,8 @@ from fstconstrain.automata import clear_cache
     ],
 )
 def test_resident_memory_levels_off(load, count):
-    from service_caps import in_new_process
-    from service_loads import memory_curve
+    from benchmarks.harness.processes import in_new_process
+    from benchmarks.service_loads import memory_curve
 
     curve = in_new_process(memory_curve, load, new_vocabulary(), count, 2 << 20)
     assert max(curve[5:]) - max(curve[:5]) < 12, curve

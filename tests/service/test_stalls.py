@@ -7,10 +7,10 @@ import random
 import jsonschema
 import pytest
 import yaml
-from stalls_inputs import GROWING, ORDERS, WORDS, as_json, as_yaml, closed, keys, length
 from support.walks import budgeted_text, small_vocabulary
 
 import fstconstrain as fc
+from benchmarks.stalls_inputs import GROWING, ORDERS, WORDS, as_json, as_yaml, closed, keys, length
 from fstconstrain.automata import clear_cache, count_terms, count_work
 
 PIECES = ['":', '":"', '",', '","', ' "', '{"', '"}', "field", "a" * 4, "a" * 8, *WORDS]

@@ -3,10 +3,10 @@
 import json
 import random
 
-from schema_oracle import output_faults, value_faults
 from support.random_schemas import random_value
 
 import fstconstrain as fc
+from benchmarks.schema_oracle import output_faults, value_faults
 from fstconstrain.automata import ALL_BYTES, ShortestPaths, lower
 
 _FAVOURED = b'"",,:[]{}abc01.-'

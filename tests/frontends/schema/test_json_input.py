@@ -12,10 +12,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from schema_oracle import is_valid_output
 from support.schema_checks import random_texts
 
 import fstconstrain as fc
+from benchmarks.schema_oracle import is_valid_output
 from fstconstrain.frontends.schema.reading.drafts import LATEST
 
 INTEGER = {"type": "integer"}

@@ -5,11 +5,11 @@ import random
 from pathlib import Path
 
 import pytest
-from schema_oracle import Walker, is_accepted, output_faults
 from support.random_schemas import random_schema
 from support.schema_checks import assert_agrees, assert_case, assert_sound, dumps
 
 import fstconstrain as fc
+from benchmarks.schema_oracle import Walker, is_accepted, output_faults
 
 REPORTED = json.loads(Path(__file__).with_name("reported_cases.json").read_bytes())["cases"]
 DRAFT_4 = "http://json-schema.org/draft-04/schema#"

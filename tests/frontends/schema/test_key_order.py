@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import pytest
 import yaml
-from schema_oracle import output_faults, value_faults
 from support.oracles import assert_masks_exact
 from support.random_schemas import random_schema, random_value
 from support.schema_checks import assert_sound, dumps
 from support.walks import budgeted_text, small_vocabulary
 
 import fstconstrain as fc
+from benchmarks.schema_oracle import output_faults, value_faults
 from fstconstrain.frontends.coercion import as_constraint
 
 BYTES = small_vocabulary()

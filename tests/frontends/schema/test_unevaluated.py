@@ -4,11 +4,11 @@ import random
 
 import pytest
 import yaml
-from schema_oracle import output_faults
 from support.random_schemas import random_unevaluated
 from support.schema_checks import assert_agrees, assert_case, dumps
 
 import fstconstrain as fc
+from benchmarks.schema_oracle import output_faults
 
 INTEGER, STRING = {"type": "integer"}, {"type": "string"}
 BYTES = fc.Vocabulary([None, *(bytes([byte]) for byte in range(256))], 0)

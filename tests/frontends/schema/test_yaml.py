@@ -11,11 +11,11 @@ from datetime import date
 
 import pytest
 import yaml
-from schema_oracle import value_faults
 from support.oracles import texts_over
 from support.walks import accepts_ids, budgeted_text, random_texts, small_vocabulary
 
 import fstconstrain as fc
+from benchmarks.schema_oracle import value_faults
 
 WORDS = [
     *[

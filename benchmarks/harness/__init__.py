@@ -1,0 +1,1 @@
+"""What the benchmarks share. Importing it loads no torch, since some fork under a cap on memory."""
