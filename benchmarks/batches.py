@@ -24,7 +24,7 @@ from benchmarks.harness.corpus import read_cases
 from benchmarks.harness.loading import load_tokenizer
 from benchmarks.harness.tables import print_header, print_row, print_table
 from benchmarks.harness.timing import seconds_of, use_one_thread
-from fstconstrain.masking import kernels, plain
+from fstconstrain.masking import kernels, portable
 
 STEPS = 50
 
@@ -93,9 +93,12 @@ def report_applying(bitmask, width, device):
             logits, slots = scores.clone(), torch.arange(batch, device=device)
             ways = {
                 "apply_bitmask": (partial(fc.apply_bitmask, logits), "auto"),
-                "plain torch, in place": (partial(plain.apply, logits, lines=None), "torch_native"),
-                "plain torch, new scores": (
-                    partial(plain.masked, scores, slots=slots),
+                "portable torch, in place": (
+                    partial(portable.apply, logits, lines=None),
+                    "torch_native",
+                ),
+                "portable torch, new scores": (
+                    partial(portable.masked, scores, slots=slots),
                     "torch_native",
                 ),
             }

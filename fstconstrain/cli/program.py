@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from fstconstrain.cli import check, classify, draw, generate, gpqa, values
-from fstconstrain.drawing.labels import printable
+from fstconstrain.drawing.captions import printable
 from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.limits import set_limits
 

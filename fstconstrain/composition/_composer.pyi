@@ -3,7 +3,6 @@ from typing import Any, Literal, SupportsIndex, overload
 from fstconstrain.automata import Term
 from fstconstrain.composition._rows import Row, TokenSet
 from fstconstrain.composition.finishing import Finisher
-from fstconstrain.composition.lexicon import Lexicon
 from fstconstrain.composition.token_classes import TokenClasses
 from fstconstrain.vocabulary import Detokenizer
 from fstconstrain.vocabulary._trie import Trie
@@ -39,7 +38,7 @@ class State:
     def finished(self) -> bool: ...
 
 class Stepper:
-    def __init__(self, term: Term, start: Composer, lexicon: Lexicon) -> None: ...
+    def __init__(self, term: Term, start: Composer, lexicon: Any) -> None: ...
     @property
     def start(self) -> State: ...
     @property

@@ -7,7 +7,7 @@ from fstconstrain.automata import Term
 from fstconstrain.composition import Composed, State
 from fstconstrain.composition._rows import row_of
 from fstconstrain.drawing import Label, Picture, explore
-from fstconstrain.drawing.labels import character_class, symbol, token_class
+from fstconstrain.drawing.captions import character_class, symbol, token_class
 from fstconstrain.errors import LimitError
 from fstconstrain.expression import charset
 from fstconstrain.expression.tokens import TextTokens

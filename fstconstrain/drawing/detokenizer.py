@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from fstconstrain.drawing.captions import character_class, symbol
 from fstconstrain.drawing.graph import Graph, Label, checked_size, explore
-from fstconstrain.drawing.labels import character_class, symbol
 from fstconstrain.expression import charset
 
 _MAX_LOOPS = 4

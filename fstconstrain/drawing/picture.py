@@ -6,8 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+from fstconstrain.drawing.captions import printable, shortened
 from fstconstrain.drawing.graph import Graph, Label
-from fstconstrain.drawing.labels import printable, shortened
 from fstconstrain.errors import ConstraintError
 
 FORMATS = ("svg", "png", "pdf", "dot", "txt")

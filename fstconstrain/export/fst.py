@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from fstconstrain.automata import Term, Work, one_step
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import utf8
-from fstconstrain.expression.labels import NUL_BYTE, Label, byte_label, token_label
+from fstconstrain.expression.symbols import NUL_BYTE, Symbol, byte_symbol, token_symbol
 from fstconstrain.expression.tokens import ImagePart, Selection, SpecialToken, TokenClass
 from fstconstrain.vocabulary import Detokenizer, Vocabulary
 from fstconstrain.vocabulary.fst import ROOT, detokenizing_fst
@@ -38,11 +38,11 @@ def token_acceptor(start: Term, vocabulary: Vocabulary) -> pynini.Fst:
     work = Work("the eager composition")
     automaton = _Automaton(start, work)
     work.spend(_WORK_PER_ARC * automaton.most_token_arcs(vocabulary))
-    detokenizer = detokenizing_fst(vocabulary)
+    detokenizer = detokenizing_fst(vocabulary.start, vocabulary.eos_token_ids)
     if automaton.terminals:
         _add_terminals(detokenizer, vocabulary, automaton, work)
     composed = pynini.compose(detokenizer, automaton.acceptor()).project("input").rmepsilon()
-    if automaton.terminals:
+    if automaton.terminals and composed.num_states():
         # Only a token that matches two edges makes the composition non-deterministic.
         composed = _determinized(composed, Work("determinizing the eager composition"))
     return composed.arcsort("ilabel")
@@ -67,7 +67,7 @@ def canonical_part(tokens: pynini.Fst, policy: Policy, start: Place) -> pynini.F
         if tokens.final(state) == one and policy.is_final(place):
             result.set_final(source)
         for arc in tokens.arcs(state):
-            if (following := policy.step(place, arc.ilabel - token_label(0))) is not None:
+            if (following := policy.step(place, arc.ilabel - token_symbol(0))) is not None:
                 target = arc.nextstate, following
                 if target not in numbers:
                     numbers[target] = result.add_state()
@@ -80,11 +80,11 @@ class _Automaton:
     """All the states of a term. Each class of tokens gets a terminal label above the bytes'."""
 
     def __init__(self, start: Term, work: Work) -> None:
-        self.terminals: dict[TokenClass, Label] = {}
+        self.terminals: dict[TokenClass, Symbol] = {}
         self._terms = [start]
         self._numbers = {start: 0}
         self._byte_edges: list[dict[int, bytes]] = []
-        self.token_edges: list[dict[Label, int]] = []
+        self.token_edges: list[dict[Symbol, int]] = []
         for term in self._terms:
             if term.counts_tokens and term.end_token(lambda rest: rest) is not term:
                 raise ConstraintError("a cap on tokens cannot be exported; remove the cap")
@@ -108,7 +108,7 @@ class _Automaton:
             if term.accepting:
                 fst.set_final(state)
             for target, members in self._byte_edges[state].items():
-                for label in map(byte_label, members):
+                for label in map(byte_symbol, members):
                     fst.add_arc(state, pynini.Arc(label, label, one, target))
             for label, target in self.token_edges[state].items():
                 fst.add_arc(state, pynini.Arc(label, label, one, target))
@@ -140,8 +140,8 @@ class _Automaton:
             self._terms.append(term)
         return self._numbers[term]
 
-    def _terminal(self, members: TokenClass) -> Label:
-        return self.terminals.setdefault(members, Label(NUL_BYTE + 1 + len(self.terminals)))
+    def _terminal(self, members: TokenClass) -> Symbol:
+        return self.terminals.setdefault(members, Symbol(NUL_BYTE + 1 + len(self.terminals)))
 
 
 def _add_terminals(
@@ -156,7 +156,7 @@ def _add_terminals(
             token_ids = _token_ids(members, vocabulary, reader)
             work.spend(_WORK_PER_ARC * len(token_ids) * (uses[label] if state == ROOT else 1))
             for token_id in sorted(set(token_ids).difference(vocabulary.eos_token_ids)):
-                detokenizer.add_arc(state, pynini.Arc(token_label(token_id), label, one, ROOT))
+                detokenizer.add_arc(state, pynini.Arc(token_symbol(token_id), label, one, ROOT))
     detokenizer.arcsort("olabel")
 
 

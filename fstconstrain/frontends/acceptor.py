@@ -17,8 +17,8 @@ from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import charset, utf8
 from fstconstrain.expression.build import EMPTY, NOTHING, chars, choice, sequence
-from fstconstrain.expression.labels import EPSILON, NUL_BYTE, NUL_CHARACTER, Label, byte_label
 from fstconstrain.expression.nodes import Bytes, Expression, Rule
+from fstconstrain.expression.symbols import EPSILON, NUL_BYTE, NUL_CHARACTER, Symbol, byte_symbol
 from fstconstrain.limits import check_limit
 
 _WORK_PER_ARC = 10
@@ -113,7 +113,7 @@ def _valid_utf8_part(fst: Any) -> Any:
     valid.set_start(utf8.BETWEEN_CHARACTERS).set_final(utf8.BETWEEN_CHARACTERS)
     for state, transitions in enumerate(utf8.TRANSITIONS):
         for low, high, target in transitions:
-            for label in map(byte_label, range(low, high + 1)):
+            for label in map(byte_symbol, range(low, high + 1)):
                 valid.add_arc(state, pynini.Arc(label, label, one, target))
     return pynini.compose(fst, valid.arcsort("ilabel"))
 
@@ -122,7 +122,7 @@ def _valid_utf8_part(fst: Any) -> Any:
 class _Automaton:
     """An acceptor in which every state leads to a final one."""
 
-    arcs: list[list[tuple[Label, int]]]
+    arcs: list[list[tuple[Symbol, int]]]
     start: int
     finals: set[int]
     reads_bytes: bool
@@ -137,19 +137,19 @@ class _Automaton:
                     pending.append(target)
         return reached
 
-    def one_of(self, labels: Iterable[Label]) -> Expression:
+    def one_of(self, labels: Iterable[Symbol]) -> Expression:
         if self.reads_bytes:
             return Bytes(bytes(sorted(label % NUL_BYTE for label in labels)))
         return chars(charset.of("".join(chr(label % NUL_CHARACTER) for label in labels)))
 
     @cached_property
-    def ways_out(self) -> dict[int, tuple[int, Label, int]]:
+    def ways_out(self) -> dict[int, tuple[int, Symbol, int]]:
         """For each state, the bytes to a final one, and the first label and target on the way."""
         entering = defaultdict(list)
         for source, arcs in enumerate(self.arcs):
             for label, target in arcs:
                 entering[target].append((label, source))
-        ways: dict[int, tuple[int, Label, int]] = {}
+        ways: dict[int, tuple[int, Symbol, int]] = {}
         queue = [(0, state, EPSILON, state) for state in sorted(self.finals)]
         while queue:
             distance, state, label, target = heapq.heappop(queue)
@@ -162,7 +162,7 @@ class _Automaton:
                     heapq.heappush(queue, (distance + self._width(earlier), source, *first))
         return ways
 
-    def _width(self, label: Label) -> int:
+    def _width(self, label: Symbol) -> int:
         if label == EPSILON:
             return 0
         return 1 if self.reads_bytes else len(chr(label % NUL_CHARACTER).encode())
@@ -196,5 +196,5 @@ class _Subset(Rule):
         distance, label, target = min(self.automaton.ways_out[state] for state in self.states)
         return self._step([label], frozenset([target])) if distance else EMPTY
 
-    def _step(self, labels: list[Label], targets: frozenset[int]) -> Expression:
+    def _step(self, labels: list[Symbol], targets: frozenset[int]) -> Expression:
         return sequence(self.automaton.one_of(labels), _Subset(self.automaton, targets))

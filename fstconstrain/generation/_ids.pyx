@@ -2,7 +2,7 @@
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 
-from fstconstrain.masking._tensors cimport plain_memory
+from fstconstrain.masking._tensors cimport ordinary_memory
 
 import numpy as np
 import torch
@@ -27,10 +27,10 @@ def id_rows(input_ids, *, bint is_plain=True):
     if len(shape) != 2 or not shape[0]:
         raise ConstraintError(f"expected ids as (rows, length), not {tuple(shape)}")
     if is_plain:
-        memory = <const char*>plain_memory(input_ids, torch, INT64)
+        memory = <const char*>ordinary_memory(input_ids, torch, INT64)
         if memory == NULL:
             input_ids = input_ids.cpu().contiguous()
-            memory = <const char*>plain_memory(input_ids, torch, INT64)
+            memory = <const char*>ordinary_memory(input_ids, torch, INT64)
     if memory == NULL:
         return [np.array(row, np.int64).tobytes() for row in input_ids.tolist()]
     count, size = shape[0], ID_SIZE * shape[1]

@@ -212,10 +212,11 @@ class _Run:
             size = 1
         alike = defaultdict(list)
         for at, (each, prompt) in enumerate(zip(jobs, encoded, strict=True)):
+            asked = each.settings.get("max_new_tokens")  # Jobs differ in nothing else.
             # Without padding, one prompt's length need not cut another's budget.
-            budget = each.settings.budget(len(prompt.ids)) if job.continuous else None
-            # A streamer shows the prompts in their order.
-            alike[id(each), budget, at // size if is_streamed else 0].append(at)
+            left = each.settings.budget(len(prompt.ids)) if job.continuous else None
+            turn = at // size if is_streamed else 0  # A streamer shows the prompts in their order.
+            alike[asked, left, turn].append(at)
         return [ats[at : at + size] for ats in alike.values() for at in range(0, len(ats), size)]
 
     def retry(

@@ -76,8 +76,8 @@ mirror = _Mirror()
 
 
 def _version(ids: torch.Tensor) -> int:
-    """Count the writes to a tensor. Inference mode keeps no count."""
-    return 0 if ids.is_inference() else ids._version
+    """Count the writes to a tensor, as no public call does. Inference mode keeps no count."""
+    return 0 if ids.is_inference() else getattr(ids, "_version", 0)
 
 
 class EarlyCopy:
@@ -126,7 +126,7 @@ class _Anticipating:
         return self.__wrapped__(*arguments, **keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy of the model gets the plain method."""
+        """A copy of the model gets the unwrapped method."""
         return getattr, (self._model(), _PREPARE)
 
     def remove(self) -> None:

@@ -6,12 +6,22 @@ import torch
 from transformers.generation.utils import ALL_CACHE_NAMES
 
 from fstconstrain.errors import ConstraintError
+from fstconstrain.generation.private import require_private
+
+# The steps of `generate()`'s own loop. Models override them, and no public call takes one step.
+_HELPERS = (
+    "_valid_auto_compile_criteria",
+    "_prefill",
+    "_update_model_kwargs_for_generation",
+    "_expand_inputs_for_generation",
+)
 
 
 class Runner:
     """The model with its cache, mask and positions, kept by transformers' own helpers."""
 
     def __init__(self, model: Any, generation_config: Any, model_kwargs: dict[str, Any]) -> None:
+        require_private(model, _HELPERS, "jump_forward and particles")
         self._model = model
         self._generation_config = generation_config
         self._kwargs = model_kwargs

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from html import escape
 from typing import Any
 
-from fstconstrain.drawing.labels import printable, symbol
+from fstconstrain.drawing.captions import printable, symbol
 from fstconstrain.generation.output import Output
 
 FORMAT_VERSION = 1

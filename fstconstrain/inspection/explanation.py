@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fstconstrain.automata import Term
 from fstconstrain.composition.matching import furthest_match
-from fstconstrain.drawing.labels import character_class, printable
+from fstconstrain.drawing.captions import character_class, printable
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import charset
 from fstconstrain.inspection.moves import (

@@ -7,8 +7,8 @@ from operator import attrgetter
 
 from fstconstrain.automata import FAIL, Term, lower
 from fstconstrain.drawing import Label, Picture, explore
+from fstconstrain.drawing.captions import character_class, symbol
 from fstconstrain.drawing.graph import edge_allowance
-from fstconstrain.drawing.labels import character_class, symbol
 from fstconstrain.errors import LimitError
 from fstconstrain.expression.wildcards import unquoted_text
 from fstconstrain.inspection.moves import character_moves, forced_run, only_character, token_moves

@@ -2,7 +2,7 @@
 
 from fstconstrain.automata import Term, Work
 from fstconstrain.decoding.picture import remembers_text
-from fstconstrain.drawing.labels import token_class
+from fstconstrain.drawing.captions import token_class
 from fstconstrain.errors import LimitError
 from fstconstrain.export.characters import CharacterDecoder
 from fstconstrain.expression import charset

@@ -7,7 +7,7 @@ Scores are handled as bit patterns, so one loop serves every float type.
 from libc.stdint cimport UINT32_MAX, int32_t, uint16_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
-from fstconstrain.masking._tensors cimport plain_memory
+from fstconstrain.masking._tensors cimport ordinary_memory
 
 import sys
 
@@ -52,17 +52,17 @@ cdef class HostBits:
         """Return new scores, with -inf for each token that its line's slot does not allow.
 
         The allowed tokens all score 0 in `END_SLOT`, and where every one of them was banned before.
-        Return None for a tensor that is not plain memory of a known type.
+        Return None for a tensor that is not ordinary memory of a known type.
         """
         cdef Py_ssize_t count, width, size, slot, end = END_SLOT
         cdef uint64_t banned
         cdef Row row
         torch, dtype = sys.modules["torch"], scores.dtype
         size, banned = known_types.get(dtype) or described(dtype)
-        cdef char* given = <char*>plain_memory(scores, torch, dtype) if banned else NULL
+        cdef char* given = <char*>ordinary_memory(scores, torch, dtype) if banned else NULL
         if given == NULL and banned:
             scores = scores.contiguous()
-            given = <char*>plain_memory(scores, torch, dtype)
+            given = <char*>ordinary_memory(scores, torch, dtype)
         if given == NULL:
             return None
         count, width = scores.shape

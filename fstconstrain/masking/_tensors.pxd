@@ -3,7 +3,7 @@
 from libc.stdint cimport uintptr_t
 
 
-cdef inline void* plain_memory(object tensor, object torch, object dtype) except? NULL:
+cdef inline void* ordinary_memory(object tensor, object torch, object dtype) except? NULL:
     """Return where a tensor's items lie, in order and in this process, or else NULL."""
     if (
         type(tensor) is torch.Tensor and tensor.dtype is dtype and tensor.is_cpu

@@ -109,7 +109,9 @@ def _checked_rows(rows: Any, count: int) -> list[int]:
 
 def _check_writable(logits: Any) -> None:
     if _is_tensor(logits):
-        strides, base = logits.stride(), logits if logits._base is None else logits._base
+        # No public call gives a view's base. Without it, a view of a leaf is merely not caught.
+        base = getattr(logits, "_base", None)
+        strides, base = logits.stride(), logits if base is None else base
         is_locked = base.requires_grad and base.is_leaf and sys.modules["torch"].is_grad_enabled()
     else:
         strides, is_locked = logits.strides, not logits.flags.writeable

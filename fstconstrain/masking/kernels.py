@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 
-from fstconstrain.masking import plain
+from fstconstrain.masking import portable
 
 _FUSED_TYPES = (torch.float16, torch.bfloat16, torch.float32, torch.float64)
 _fused_failed: set[tuple[torch.device, torch.dtype] | None] = set()
@@ -44,7 +44,7 @@ def _run(operation: str, scores: torch.Tensor, *operands: torch.Tensor | None) -
         except Exception as error:  # Triton's failures share no class: driver, compiler, cache.
             _fused_failed.add(kind if fused else None)
             warnings.warn(
-                f"masking {scores.dtype} logits on {scores.device} falls back on plain torch, "
+                f"masking {scores.dtype} logits on {scores.device} falls back on portable torch, "
                 f"which gives the same masks more slowly, since Triton "
                 f"{'cannot run the kernel' if fused else 'cannot be imported'} "
                 f"({type(error).__name__}: {error!s:.200}); install the Triton release that your "
@@ -52,4 +52,4 @@ def _run(operation: str, scores: torch.Tensor, *operands: torch.Tensor | None) -
                 RuntimeWarning,
                 stacklevel=2,
             )
-    return getattr(plain, operation)(scores, *operands)
+    return getattr(portable, operation)(scores, *operands)

@@ -158,7 +158,7 @@ class Vocabulary:
         """Return the detokenizing transducer, from tokens to bytes, as a `pynini.Fst`."""
         from fstconstrain.vocabulary.fst import detokenizing_fst
 
-        return detokenizing_fst(self)
+        return detokenizing_fst(self.start, self.eos_token_ids)
 
     def draw(self, *, max_states: int = DEFAULT_MAX_STATES) -> Picture:
         """Draw the detokenizing transducer, or that of the first few tokens."""

@@ -119,6 +119,8 @@ def test_random_operators(seed):
 
 @pytest.mark.parametrize("seed", range(200))
 def test_random_extensions_against_pynini(seed):
+    from fstconstrain.export.fst import token_acceptor
+
     rng = random.Random(seed)
     extensions = ["TEXT_TOKEN>", "PARAGRAPH_TOKEN>", "TEXT_UNTIL>ab", "SUBSTRING_OF>aé ba"]
     pattern = re.sub(
@@ -127,8 +129,13 @@ def test_random_extensions_against_pynini(seed):
         random_pattern(rng, 2, assertions=False) + "é",
     )
     vocabulary = random_vocabulary(rng)
-    if compiled := compiled_or_none(lambda: fc.regex(pattern), [], vocabulary):
-        assert_masks_match_fst(compiled, compiled.to_fst())
+    constraint = fc.regex(pattern)
+    composed = token_acceptor(constraint._term, vocabulary)
+    if composed.num_states():
+        assert_masks_match_fst(constraint.compile(vocabulary), composed)
+    else:
+        with pytest.raises(fc.ConstraintError, match="cannot spell"):
+            constraint.compile(vocabulary)
 
 
 def test_the_papers_composition_figure():

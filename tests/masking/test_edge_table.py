@@ -16,7 +16,7 @@ CPU = torch.device("cpu")
 EOS = [0, 2]
 
 
-def plain_vocabulary(size):
+def simple_vocabulary(size):
     return fc.Vocabulary([str(token).encode() for token in range(size)], EOS)
 
 
@@ -43,7 +43,7 @@ def test_masks_equal_the_slow_way(device, size, extra_width):
     draw = random.Random(size)
     torch.manual_seed(size)
     width = size + extra_width
-    table = EdgeTable(plain_vocabulary(size), width, device)
+    table = EdgeTable(simple_vocabulary(size), width, device)
     for _ in range(10):
         allowed = [
             [1, *(token for token in range(size) if draw.random() < share)]
@@ -74,26 +74,26 @@ def test_masks_equal_the_slow_way(device, size, extra_width):
     ids=["half", "bfloat16", "double", "transposed", "sliced", "expanded", "with gradient"],
 )
 def test_any_float_tensor_is_masked(scores):
-    masked = EdgeTable(plain_vocabulary(40), 40, CPU).mask(scores, [row([5, 39], 40), None])
+    masked = EdgeTable(simple_vocabulary(40), 40, CPU).mask(scores, [row([5, 39], 40), None])
     assert masked.dtype == scores.dtype
     assert torch.equal(masked, slowly_masked(scores.detach(), [[5, 39], None]))
 
 
 def test_nan_never_survives_on_a_masked_token(device):
     scores = torch.full((1, 40), torch.nan, device=device)
-    masked = EdgeTable(plain_vocabulary(40), 40, device).mask(scores, [row([7], 40)])
+    masked = EdgeTable(simple_vocabulary(40), 40, device).mask(scores, [row([7], 40)])
     assert masked[0].tolist() == [0 if token == 7 else -torch.inf for token in range(40)]
 
 
 def test_equal_rows_are_stored_once(device):
-    table = EdgeTable(plain_vocabulary(40), 40, device)
+    table = EdgeTable(simple_vocabulary(40), 40, device)
     for _ in range(3):
         table.mask(torch.zeros(3, 40, device=device), [row(ids, 40) for ids in ([4], [5], [4])])
     assert table.uploads == 2
 
 
 def test_eviction_keeps_to_the_limit_and_changes_no_mask(device, small_cache):
-    table = EdgeTable(plain_vocabulary(1000), 1000, device)
+    table = EdgeTable(simple_vocabulary(1000), 1000, device)
 
     def check(seed):
         draw = random.Random(seed)
@@ -109,7 +109,7 @@ def test_eviction_keeps_to_the_limit_and_changes_no_mask(device, small_cache):
 
 
 def test_a_batch_larger_than_the_limit_is_still_masked(device, small_cache):
-    table = EdgeTable(plain_vocabulary(1000), 1000, device)
+    table = EdgeTable(simple_vocabulary(1000), 1000, device)
     masked = table.mask(torch.ones(99, 1000, device=device), [row([at], 1000) for at in range(99)])
     assert masked.argmax(dim=1).tolist() == list(range(99))
     table.mask(torch.ones(1, 1000, device=device), [row([500], 1000)])
@@ -121,7 +121,7 @@ def test_an_interrupted_upload_leaves_the_table_usable(device, monkeypatch):
         words[:] = -1
         raise KeyboardInterrupt
 
-    table = EdgeTable(plain_vocabulary(40), 40, device)
+    table = EdgeTable(simple_vocabulary(40), 40, device)
     scores, rows = torch.ones(2, 40, device=device), [row([5], 40), row([4], 40)]
     with monkeypatch.context() as patch:
         patch.setattr(edge_table, "fill_rows", interrupt)
@@ -143,7 +143,7 @@ def test_an_upload_holds_up_no_other_thread(device, monkeypatch):
         scores = torch.ones(len(tokens), 1000, device=device)
         return table.mask(scores, [row([at], 1000) for at in tokens]).argmax(dim=1).tolist()
 
-    table = EdgeTable(plain_vocabulary(1000), 1000, device)
+    table = EdgeTable(simple_vocabulary(1000), 1000, device)
     monkeypatch.setattr(edge_table, "fill_rows", slowly)
     assert allowed([999]) == [999]
     assert allowed([5, 998, 999]) == [5, 998, 999]
@@ -151,18 +151,18 @@ def test_an_upload_holds_up_no_other_thread(device, monkeypatch):
 
 def test_a_table_made_in_inference_mode_works_outside_it(device):
     with torch.inference_mode():
-        table = EdgeTable(plain_vocabulary(40), 40, device)
+        table = EdgeTable(simple_vocabulary(40), 40, device)
     assert table.mask(torch.ones(1, 40, device=device), [row([4], 40)]).argmax() == 4
 
 
 def test_a_row_beyond_the_logits_is_refused(device):
-    table = EdgeTable(plain_vocabulary(40), 35, device)
+    table = EdgeTable(simple_vocabulary(40), 35, device)
     with pytest.raises(fc.ConstraintError, match="pass model="):
         table.mask(torch.ones(1, 35, device=device), [row([35, 39], 40)])
 
 
 def test_a_shared_table_dies_with_its_vocabulary():
-    vocabulary = plain_vocabulary(40)
+    vocabulary = simple_vocabulary(40)
     compiled = fc.regex("1+").compile(vocabulary)
     table = shared_table(vocabulary, 40, CPU)
     table.mask(torch.ones(1, 40), [compiled.row(compiled.start)])

@@ -13,7 +13,7 @@ from support.masks import assert_same, awkward_case, awkward_cases, packed, slow
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import fstconstrain as fc
-from fstconstrain.masking import kernels, plain
+from fstconstrain.masking import kernels, portable
 from fstconstrain.masking._cpu import HostBits
 
 SIZES = [1, 31, 32, 33, 1000]
@@ -25,7 +25,7 @@ def on_cpu(scores, bits, slots):
 
 
 def in_torch(scores, bits, slots):
-    return plain.masked(scores, bits, torch.tensor(slots))
+    return portable.masked(scores, bits, torch.tensor(slots))
 
 
 def on_cuda(scores, bits, slots):
@@ -96,7 +96,7 @@ def test_bad_arguments_are_refused_before_any_change(logits, bits, rows, message
     assert not LOGITS.any()
 
 
-def test_plain_torch_makes_few_passes_and_only_small_temporaries():
+def test_portable_torch_makes_few_passes_and_only_small_temporaries():
     class Results(TorchDispatchMode):
         def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
             result = operation(*args, **(kwargs or {}))
@@ -107,7 +107,7 @@ def test_plain_torch_makes_few_passes_and_only_small_temporaries():
     scores, allowed = awkward_case(4096, 4096, torch.float32)
     bits, large = packed(allowed, 4096), []
     with Results():
-        plain.masked(scores, bits, torch.arange(len(scores)))
+        portable.masked(scores, bits, torch.arange(len(scores)))
     assert large == [1, 4, 1, 1, 1, 4]  # Both of the wide ones are the result itself.
 
 
@@ -140,7 +140,7 @@ def test_without_triton_it_falls_back_once_and_says_so(monkeypatch, reason):
     monkeypatch.setattr(kernels, "_fused_failed", set())
     scores, allowed = awkward_case(100, 100, torch.float32)
     bits, slots = packed(allowed, 100), list(range(len(scores)))
-    with pytest.warns(RuntimeWarning, match=f"plain torch.*Triton {reason}") as caught:
+    with pytest.warns(RuntimeWarning, match=f"portable torch.*Triton {reason}") as caught:
         results = [kernels.masked(scores, bits, torch.tensor(slots)) for _ in range(3)]
     assert (len(caught), len(attempts)) == (1, int(module is not None))
     for result in results:
@@ -183,5 +183,5 @@ def test_the_compiled_pass_checks_its_buffers(wrong):
     ],
     ids=["integers", "meta", "with gradient", "empty", "negated view"],
 )
-def test_the_compiled_pass_reads_only_plain_memory(scores):
+def test_the_compiled_pass_reads_only_ordinary_memory(scores):
     assert HostBits(np.zeros((3, 2), np.int32)).masked(scores, [1] * len(scores)) is None

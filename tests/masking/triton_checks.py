@@ -33,7 +33,7 @@ def interpret():
     launches = []
     fused.mask_block.add_pre_run_hook(lambda *_, **__: launches.append(1))
     kernels.suits_triton = lambda scores: True
-    kernels.plain = None
+    kernels.portable = None
     assert kernels.masked(scores, bits, torch.tensor(slots)).shape == scores.shape
     assert len(launches) == 1
 

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from fstconstrain.drawing.labels import printable
+from fstconstrain.drawing.captions import printable
 from fstconstrain.errors import ConstraintError
 
 _EXCERPT_REACH = 40

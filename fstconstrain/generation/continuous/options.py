@@ -11,8 +11,10 @@ from transformers import ContinuousBatchingConfig, GenerationConfig
 from fstconstrain.errors import ConstraintError
 from fstconstrain.generation.arguments import checked_count
 from fstconstrain.generation.continuous.hook import check_config
+from fstconstrain.generation.private import require_private
 from fstconstrain.generation.settings import Settings, learns_prompt
 
+_FEATURE = "continuous batching"
 _SAMPLING = (
     *("do_sample", "temperature", "top_k", "top_p", "top_h", "min_p", "typical_p"),
     *("epsilon_cutoff", "renormalize_logits"),
@@ -72,6 +74,9 @@ def take_continuous(
     keywords["cache_implementation"] = None
     _check_model(model)
     given = {name: value for name, value in keywords.items() if name != "max_new_tokens"}
+    # An option must be refused wherever it comes from, and only these say what `generate()` sees.
+    require_private(model, ("_prepare_generation_config",), _FEATURE)
+    require_private(model.generation_config, ("_get_default_generation_params",), _FEATURE)
     merged, unknown = model._prepare_generation_config(
         given.pop("generation_config", None), **given
     )

@@ -18,6 +18,7 @@ from pydantic import AfterValidator, BaseModel, Field, TypeAdapter, WithJsonSche
 from support.schema_checks import dumps, random_texts
 
 import fstconstrain as fc
+from fstconstrain.frontends.schema.python_types import private
 
 
 def is_valid(adapter, text):
@@ -255,3 +256,19 @@ def test_a_type_is_pickled_with_its_resources():
         copy = pickle.loads(pickle.dumps(constraint))
         assert copy.parse(template % 2) == constraint.parse(template % 2)
         assert not copy.matches(template % 3)
+
+
+@pytest.mark.parametrize("name", ["_update_class_schema", "_named_required_fields_schema"])
+def test_a_pydantic_without_a_method_that_we_override_is_refused(name, monkeypatch):
+    monkeypatch.delattr(pydantic.json_schema.GenerateJsonSchema, name)
+    private.check_overridden_methods.cache_clear()
+    with pytest.raises(fc.ConstraintError, match=f"has no GenerateJsonSchema.{name}.*install"):
+        fc.json_schema(list[int])
+
+
+@pytest.mark.parametrize("deferred", [False, True])
+def test_an_adapters_own_config_is_enforced(deferred):
+    config = pydantic.ConfigDict(str_max_length=2, defer_build=deferred)
+    constraint = fc.json_schema(pydantic.TypeAdapter(list[str], config=config))
+    assert constraint.matches('["ab"]')
+    assert not constraint.matches('["abc"]')

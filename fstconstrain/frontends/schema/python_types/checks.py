@@ -1,33 +1,35 @@
 """The checks that Pydantic runs as functions, which its JSON Schemas leave out or misplace."""
 
+import inspect
 import math
 from collections.abc import Callable
 from datetime import datetime, time
 from fractions import Fraction
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import EncodedBytes, EncodedStr
-from pydantic._internal._known_annotated_metadata import CONSTRAINTS_TO_ALLOWED_SCHEMAS
-from pydantic._internal._validators import NUMERIC_VALIDATOR_LOOKUP, forbid_inf_nan_check
+from pydantic import EncodedBytes, EncodedStr, Field, TypeAdapter
+from pydantic_core import core_schema
 
 from fstconstrain.frontends.schema.python_types.core import (
     Core,
     Definitions,
     constants_of,
+    is_users,
     validator_of,
     with_parts,
     without,
 )
 from fstconstrain.frontends.schema.python_types.older import kind_of
+from fstconstrain.frontends.schema.python_types.private import unsupported_release
 
 MORE_PATTERNS = "more_patterns"
 """The key under which a core schema of strings gets patterns beside its own."""
 DECIMAL_STEP = "decimal_step"
 """The key under which a core schema of floats keeps a `multiple_of` that a function checks."""
 
-_CONSTRAINT_NAMES = {function: name for name, function in NUMERIC_VALIDATOR_LOOKUP.items()}
 _NUMERIC = ("gt", "ge", "lt", "le", "multiple_of")
+_BOUNDS = (*_NUMERIC, "min_length", "max_length", "max_digits", "decimal_places")
 _LOWER_BOUNDS = ("gt", "ge", "min_length")
 _WRAPPERS = {
     **dict.fromkeys(("function-before", "function-after", "function-wrap"), "schema"),
@@ -42,7 +44,7 @@ _BUILT_IN_MODULES = (
 # These accept whatever their type's schema allows. Any other built-in function gets a warning.
 _HARMLESS = (
     *("_BaseUrl.", "_BaseMultiHostUrl.", "IPvAny", "ip_v", "EmailStr.", "NameEmail.", "Secret"),
-    *("Encoded", "ByteSize.", "pattern_", "validate_str_is_valid_iana_tz", "forbid_inf_nan"),
+    *("Encoded", "ByteSize.", "pattern_", "validate_str_is_valid_iana_tz"),
     *("sequence_validator", "defaultdict_validator", "deque_validator", "fraction_validator"),
 )
 
@@ -58,17 +60,37 @@ class Check(NamedTuple):
 FINITE = Check("allow_inf_nan", False)
 
 
+@cache
+def _checking_functions() -> dict[Any, str]:
+    """Return the functions that check a `Field` for a type which cannot, with what each checks."""
+    found = {}
+    for name, value in (*((name, 1) for name in _BOUNDS), FINITE[:2]):
+        field: Any = {name: value}
+        function = validator_of(dict(TypeAdapter(Annotated[Any, Field(**field)]).core_schema))
+        if name != FINITE.name:
+            function = function.func if name in getattr(function, "keywords", ()) else None
+        if function is None:
+            raise unsupported_release(f"function for Field({name}=) that we know")
+        found[function] = name
+    return found
+
+
+def _checked_by(function: Any) -> str | None:
+    is_pydantics = inspect.isfunction(function) and not is_users(function)
+    return _checking_functions().get(function) if is_pydantics else None
+
+
 def forbids_inf_nan(schema: Core) -> bool:
-    return validator_of(schema) is forbid_inf_nan_check
+    return _checked_by(validator_of(schema)) == FINITE.name
 
 
 def check_in(schema: Core) -> Check | None:
     """Return the bound that a function schema checks, if that is what it does."""
     function = validator_of(schema)
-    if not isinstance(function, partial) or function.func not in _CONSTRAINT_NAMES:
+    name = _checked_by(function.func) if isinstance(function, partial) else None
+    if name is None or name not in function.keywords:
         return None
-    name = _CONSTRAINT_NAMES[function.func]
-    return Check(name, function.keywords[name], function) if name in function.keywords else None
+    return Check(name, function.keywords[name], function)
 
 
 def checks_in_step(step: Core) -> list[Check] | None:
@@ -87,7 +109,7 @@ def unenforced_function(schema: Core) -> str | None:
     if not str(getattr(function, "__module__", "")).startswith(_BUILT_IN_MODULES):
         return None
     name = getattr(function, "__qualname__", type(function).__name__)
-    if name.startswith(_HARMLESS) or function in _CONSTRAINT_NAMES:
+    if name.startswith(_HARMLESS) or _checked_by(function):
         return None
     return "a Predicate" if name.endswith(".val_func") else name
 
@@ -145,9 +167,16 @@ def _tightened(schema: Core, check: Check, definitions: Definitions) -> Core:
     if kind in ("literal", "enum") and check.function is not None:
         passing = [each for each in constants_of(schema) if _passes(check.function, each)]
         return {"type": "literal", "expected": passing}
-    if kind not in CONSTRAINTS_TO_ALLOWED_SCHEMAS.get(check.name, ()):
+    if check.name not in _constraints_of(kind):
         raise _Misfit
     return _leaf(schema, check)
+
+
+@cache
+def _constraints_of(kind: str) -> frozenset[str]:
+    """Return the keys that a type of core schema may have: the parameters of its constructor."""
+    make = getattr(core_schema, f"{kind.replace('-', '_')}_schema", None)
+    return frozenset(inspect.signature(make).parameters if make else ())
 
 
 def _leaf(schema: Core, check: Check) -> Core:

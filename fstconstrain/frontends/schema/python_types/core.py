@@ -22,6 +22,24 @@ def definitions_of(schema: Core) -> Definitions:
     return {each["ref"]: each for each in schema.get("definitions", ())}
 
 
+def class_config(schema: Core) -> Core:
+    """Return the settings of the class that a whole schema stands for, if it is one."""
+    definitions = definitions_of(schema)
+    while "config" not in schema:
+        if (name := schema.get("schema_ref", "")) in definitions:
+            schema, definitions = definitions[name], without(definitions, name)
+        elif schema["type"] in (
+            "definitions",
+            "function-before",
+            "function-after",
+            "function-wrap",
+        ):
+            schema = schema["schema"]
+        else:
+            return {}
+    return dict(schema["config"])
+
+
 def with_parts(schema: Core, change: Callable[[Core], Core]) -> Core:
     """Apply `change` to the schemas just inside one. If none changes, nothing is copied."""
 

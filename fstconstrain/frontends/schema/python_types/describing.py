@@ -68,8 +68,8 @@ class Describer(SchemaGenerator):
 
     def encode_default(self, dft: Any) -> Any:
         # Pydantic builds a serializer for each default, which most do not need.
-        is_plain = type(dft) in (str, int, bool, type(None)) or (type(dft) is list and not dft)
-        return copy.copy(dft) if is_plain else super().encode_default(dft)
+        is_simple = type(dft) in (str, int, bool, type(None)) or (type(dft) is list and not dft)
+        return copy.copy(dft) if is_simple else super().encode_default(dft)
 
     def sort(self, value: JsonSchemaValue, parent_key: str | None = None) -> JsonSchemaValue:
         return value
@@ -124,7 +124,7 @@ class Describer(SchemaGenerator):
         return super().get_union_of_schemas(schemas)
 
     def _edit(self, edit: Callable[[JsonSchemaValue], Any], described: JsonSchemaValue) -> None:
-        """Apply a `json_schema_extra` in place, as far as it narrows the schema."""
+        """Apply a `json_schema_extra` in place, as far as it restricts the schema."""
 
         def ignore(keyword: str) -> None:
             self._warn(
@@ -268,17 +268,26 @@ class Describer(SchemaGenerator):
 
     # Containers
 
-    def _common_set_schema(self, schema: Any) -> JsonSchemaValue:
+    def set_schema(self, schema: Any) -> JsonSchemaValue:
+        return self._any_set_schema(schema)
+
+    def dict_schema(self, schema: Any) -> JsonSchemaValue:
+        return self._any_dict_schema(schema)
+
+    frozenset_schema = set_schema
+    ordered_dict_schema = counter_schema = frozendict_schema = dict_schema
+
+    def _any_set_schema(self, schema: Any) -> JsonSchemaValue:
         items = hashable(schema.get("items_schema", _ANY), self._core_definitions)
         if schema.get("min_length", 0) > 1 and not self._stay_distinct(items, as_keys=False):
             self._warn("min_length of a set whose items may be equal once they are read")
-        return super()._common_set_schema(schema | {"items_schema": items})
+        return super().set_schema(schema | {"items_schema": items})
 
-    def _common_dict_schema(self, schema: Any) -> JsonSchemaValue:
+    def _any_dict_schema(self, schema: Any) -> JsonSchemaValue:
         keys = schema.get("keys_schema", _ANY)
         if schema.get("min_length", 0) > 1 and not self._stay_distinct(keys, as_keys=True):
             self._warn("min_length of a dict whose keys may be equal once they are read")
-        described = super()._common_dict_schema(without(schema, "keys_schema"))  # type: ignore[arg-type]
+        described = super().dict_schema(without(schema, "keys_schema"))  # type: ignore[arg-type]
         names = self._key_names(keys)
         return (
             described if names in ({}, {"type": "string"}) else described | {"propertyNames": names}
@@ -313,7 +322,7 @@ class Describer(SchemaGenerator):
         """Tell whether a field has a default that it would refuse."""
         passes = default_passes(field["schema"], self._core_definitions, self._settings)
         if passes is None:
-            self._warn("validate_default of what a default_factory makes; give a plain default")
+            self._warn("validate_default of what a default_factory makes; give a fixed default")
         return passes is False
 
     def named_tuple_schema(self, schema: Any) -> JsonSchemaValue:
@@ -369,11 +378,11 @@ class _ContentDescriber(Describer):
     def _stay_distinct(self, items: Core, *, as_keys: bool) -> bool:
         return False
 
-    def _common_set_schema(self, schema: Any) -> JsonSchemaValue:
-        return without(super()._common_set_schema(schema), "uniqueItems")
+    def _any_set_schema(self, schema: Any) -> JsonSchemaValue:
+        return without(super()._any_set_schema(schema), "uniqueItems")
 
-    def _common_dict_schema(self, schema: Any) -> JsonSchemaValue:
-        described = super()._common_dict_schema(schema)
+    def _any_dict_schema(self, schema: Any) -> JsonSchemaValue:
+        described = super()._any_dict_schema(schema)
         return described | {"minProperties": min(described.get("minProperties", 0), 1)}
 
 

@@ -12,6 +12,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import SchemaValidator
 
 from fstconstrain.frontends.schema.python_types.core import Core, reachable
+from fstconstrain.frontends.schema.python_types.private import unshared_validator
 
 VERSION = tuple(map(int, pydantic.VERSION.split(".")[:2]))
 
@@ -42,7 +43,7 @@ def kind_of(schema: Core) -> str:
 def fresh_validator(schema: Any, config: Any = None) -> SchemaValidator:
     """Build a validator from the schema alone. Pydantic would reuse those of the classes in it."""
     if VERSION >= (2, 13):
-        return SchemaValidator(schema, config, _use_prebuilt=False)
+        return unshared_validator(schema, config)
     with _as_unfinished(schema):
         return SchemaValidator(schema, config)
 
@@ -77,12 +78,6 @@ class _Backported(GenerateJsonSchema):
             return self.fraction_schema(schema)
         return super().lax_or_strict_schema(schema)
 
-    def dict_schema(self, schema: Any) -> JsonSchemaValue:
-        return self._common_dict_schema(schema)
-
-    def _common_dict_schema(self, schema: Any) -> JsonSchemaValue:
-        return super().dict_schema(schema)
-
     def call_schema(self, schema: Any) -> JsonSchemaValue:
         if kind_of(schema) != "named-tuple":
             return super().call_schema(schema)
@@ -93,7 +88,7 @@ class _Backported(GenerateJsonSchema):
         return super().call_schema(schema)
 
 
-if TYPE_CHECKING or VERSION >= (2, 14):  # noqa: SIM108 (mypy needs a plain alias)
+if TYPE_CHECKING or VERSION >= (2, 14):  # noqa: SIM108 (mypy needs a simple alias)
     SchemaGenerator = GenerateJsonSchema
 else:
     SchemaGenerator = _Backported

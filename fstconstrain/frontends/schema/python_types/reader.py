@@ -1,7 +1,6 @@
 """The schema of a type or a function, and the way from JSON back to an instance."""
 
 import json
-import threading
 import typing
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,22 +9,20 @@ from fractions import Fraction
 from typing import Any
 
 import pydantic
-from pydantic._internal import _generate_schema
-from pydantic._internal._config import ConfigWrapper
 from pydantic_core import SchemaError as CoreSchemaError
 from pydantic_core import to_jsonable_python
 
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.schema.errors import SchemaError, warn
+from fstconstrain.frontends.schema.python_types import private
 from fstconstrain.frontends.schema.python_types.aliases import with_layouts
+from fstconstrain.frontends.schema.python_types.core import Core, class_config, without
 from fstconstrain.frontends.schema.python_types.describing import Describer
 from fstconstrain.frontends.schema.python_types.exact_digits import validate_exactly
 from fstconstrain.frontends.schema.python_types.mending import Mender
 from fstconstrain.frontends.schema.python_types.older import fresh_validator
 from fstconstrain.frontends.schema.reading.extensions import PRIVATE, Language, Numeral
 from fstconstrain.frontends.schema.signatures import Parameters
-
-_typed_dict_lock = threading.RLock()
 
 
 class TypeReader:
@@ -45,13 +42,15 @@ class TypeReader:
             annotation = annotation.typed_dict
         self.name = getattr(annotation, "__name__", "") if isinstance(annotation, type) else ""
         self.name = self.name or repr(annotation)[:100]
+        private.check_overridden_methods()
         try:
-            with _standard_typed_dicts():
+            with private.standard_typed_dicts():
                 is_adapter = isinstance(annotation, pydantic.TypeAdapter)
                 adapter = annotation if is_adapter else pydantic.TypeAdapter(annotation)
                 # Reading a deferred schema builds it.
                 core = dict(adapter.core_schema)
-            config, mender = _core_config(adapter), Mender(core, from_source=from_source)
+            config = _core_config(private.config_given_to(adapter) if is_adapter else None, core)
+            mender = Mender(core, from_source=from_source)
             self._validator = adapter.validator
             if mender.schema is not core:
                 self._validator = fresh_validator(mender.schema, config)
@@ -115,11 +114,14 @@ def _is_function(value: Any) -> bool:
     )
 
 
-def _core_config(adapter: pydantic.TypeAdapter[Any]) -> Mapping[str, Any]:
-    own = getattr(
-        adapter._type, "model_config", getattr(adapter._type, "__pydantic_config__", None)
-    )
-    return ConfigWrapper(adapter._config or own or {}, check=False).core_config(None)
+def _core_config(given: pydantic.ConfigDict | None, core: Core) -> Mapping[str, Any]:
+    """Return the settings in force at the top, under their names in core schemas."""
+    if not given:
+        return class_config(core)
+    # Only a class's schema shows those names.
+    empty = pydantic.create_model("Empty", __config__=given | {"defer_build": False})
+    config = class_config(dict(pydantic.TypeAdapter(empty).core_schema))
+    return config if "title" in given else without(config, "title")
 
 
 def _shown(document: Any) -> Any:
@@ -134,20 +136,3 @@ def _shown(document: Any) -> Any:
     if isinstance(document, Decimal | Fraction):
         return float(document)
     return to_jsonable_python(document, serialize_unknown=True)
-
-
-@contextmanager
-def _standard_typed_dicts() -> Iterator[None]:
-    """Let Pydantic read `typing.TypedDict`, which it turns away before Python 3.12.
-
-    All that the older class lacks is the record of its bases, from which settings are inherited.
-    """
-    if getattr(_generate_schema, "_SUPPORTS_TYPEDDICT", True):
-        yield
-        return
-    with _typed_dict_lock:
-        try:
-            _generate_schema._SUPPORTS_TYPEDDICT = True
-            yield
-        finally:
-            _generate_schema._SUPPORTS_TYPEDDICT = False

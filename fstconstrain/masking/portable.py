@@ -1,4 +1,4 @@
-"""The kernel for any device, in plain torch. Its temporaries take a byte for each score."""
+"""The kernel for any device, in portable torch. Its temporaries take a byte for each score."""
 
 import functools
 
