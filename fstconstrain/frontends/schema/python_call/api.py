@@ -12,7 +12,6 @@ from fstconstrain.frontends.schema.python_call.spelling import PythonSpeller
 from fstconstrain.frontends.schema.reading import read_shape
 from fstconstrain.frontends.schema.shapes import KeyOrder, Objects, alternatives
 from fstconstrain.frontends.schema.spelling.layout import Layout, Whitespace
-from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.limits import bounded_recursion
 
 
@@ -48,7 +47,7 @@ def python_call(
             return speller.value(shape)
         positional = tuple(called.parameters.positional_only)
         return choice(
-            Lazy(speller.call, called.name, arguments, positional)
+            speller.call(called.name, arguments, positional)
             for arguments in alternatives(shape)
             if isinstance(arguments, Objects)
         )

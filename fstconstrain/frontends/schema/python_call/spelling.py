@@ -22,7 +22,12 @@ from fstconstrain.frontends.schema.shapes import (
 )
 from fstconstrain.frontends.schema.shapes.algebra import Union
 from fstconstrain.frontends.schema.shapes.model import Plain, Scalars, lesser
-from fstconstrain.frontends.schema.spelling.containers import ArraySpeller, ObjectSpeller
+from fstconstrain.frontends.schema.spelling.containers import Braces, Brackets
+from fstconstrain.frontends.schema.spelling.items import ArrayWriter
+from fstconstrain.frontends.schema.spelling.layout import Punctuation, punctuation
+from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
+from fstconstrain.frontends.schema.spelling.members import ObjectWriter
+from fstconstrain.frontends.schema.spelling.pieces import Names, ObjectLayout
 from fstconstrain.frontends.schema.spelling.speller import Speller
 
 _SHORT_ESCAPES = dict(zip("\\'\"abfnrtv", "\\'\"\a\b\f\n\r\t\v", strict=True))
@@ -46,36 +51,62 @@ class PythonSpeller(Speller):
             return super().scalars(scalars)
         return choice(literal(repr(value)) for value in scalars.values)
 
-    def key(self, name: str) -> Expression:
-        return self.scalars(Strings(values=(name,)))
-
     def read(self, text: str) -> Any:
         return as_json(parse_expression(text))
 
-    def objects(self, objects: Objects, depth: int, shortest: bool) -> Expression:
-        if len(objects.required) != 1 or not (tag := read_tag(objects.required[0])):
-            return _Dict(self, objects, depth).whole(shortest)
-        wrapper = members_of(objects)
-        return choice(
-            self._in_form(*tag, inner, shortest)
-            for move in wrapper.moves(wrapper.start)
-            for inner in alternatives(move.value)
-        )
+    def objects(self, objects: Objects, depth: int) -> Expression:
+        if len(objects.required) == 1 and (tag := read_tag(objects.required[0])):
+            return Lazy(self._wrapped, objects, *tag)
+        return super().objects(objects, depth)
 
-    def arrays(self, arrays: Arrays, depth: int, shortest: bool) -> Expression:
-        return _Display(self, arrays, "[", "]").whole(shortest)
+    def object_layout(self, objects: Objects, depth: int) -> ObjectLayout:
+        return Braces(self, self._marks("{", "}"), depth)
+
+    def arrays(self, arrays: Arrays, depth: int) -> Expression:
+        return self._display(arrays, "[", "]")
 
     def constants(self, union: Union) -> tuple[Expression, Union]:
         return NOTHING, union
 
-    def call(
-        self, name: str, arguments: Objects, positional: tuple[str, ...], shortest: bool
-    ) -> Expression:
-        return _Call(self, name, arguments, positional).whole(shortest)
+    def call(self, name: str, arguments: Objects, positional: tuple[str, ...]) -> Expression:
+        return Written(self._call_writer, name, arguments, positional)
 
-    def _in_form(self, form: Form, name: str, inner: Alternative, shortest: bool) -> Expression:
+    def _call_writer(
+        self, name: str, arguments: Objects, positional: tuple[str, ...]
+    ) -> ObjectWriter:
+        layout = _Call(self, self._marks(f"{name}(", ")")._replace(colon=EMPTY), positional)
+        return ObjectWriter(members_of(arguments, self.key_order, len(positional)), layout)
+
+    def _display(
+        self, arrays: Arrays, opening: str, closing: str, needs_comma: bool = False
+    ) -> Expression:
+        """Match items between brackets. A tuple of one `needs_comma`."""
+        return Written(self._display_writer, arrays, opening, closing, needs_comma)
+
+    def _display_writer(
+        self, arrays: Arrays, opening: str, closing: str, needs_comma: bool
+    ) -> ArrayWriter:
+        return ArrayWriter(arrays, Brackets(self, self._marks(opening, closing, needs_comma), 0))
+
+    def _marks(self, opening: str, closing: str, needs_comma: bool = False) -> Punctuation:
+        """With flexible whitespace, a comma may follow the last entry."""
+        marks = punctuation(self.spacing(0), opening, closing)
+        last = optional(marks.separator) if self.layout.whitespace == "flexible" else EMPTY
+        if needs_comma:
+            last = sequence(literal(","), marks.gap)
+        return marks._replace(close=sequence(last, marks.close))
+
+    def _wrapped(self, objects: Objects, form: Form, name: str) -> Expression:
+        wrapper = members_of(objects)
+        return choice(
+            self._in_form(form, name, inner)
+            for move in wrapper.moves(wrapper.start)
+            for inner in alternatives(move.value)
+        )
+
+    def _in_form(self, form: Form, name: str, inner: Alternative) -> Expression:
         if isinstance(inner, Objects):
-            return self.call(name, inner, (), shortest)
+            return self.call(name, inner, ())
         if isinstance(inner, Strings):
             return choice(
                 literal(f"{name}.{member}" if is_name(member) else f"{name}[{member!r}]")
@@ -87,17 +118,17 @@ class PythonSpeller(Speller):
             key, value = map(self.value, inner.prefix)
             return sequence(key, gap, literal(":"), after_colon, value)
         if form is Form.PAIRS:
-            return _Display(self, inner, "{", "}").whole(shortest)
+            return self._display(inner, "{", "}")
         options = [
             literal("()" if form is Form.TUPLE else f"{form}()") for _ in _sized(inner, 0, 0)
         ]
         if form is Form.TUPLE:
-            displays = [_Display(self, each, "(", ")", True) for each in _sized(inner, 1, 1)]
-            displays += [_Display(self, each, "(", ")") for each in _sized(inner, 2, None)]
+            displays = [self._display(each, "(", ")", True) for each in _sized(inner, 1, 1)]
+            displays += [self._display(each, "(", ")") for each in _sized(inner, 2, None)]
         else:
             brackets = ("{", "}") if form is Form.SET else ("frozenset({", "})")
-            displays = [_Display(self, each, *brackets) for each in _sized(inner, 1, None)]
-        return choice([*options, *(display.whole(shortest) for display in displays)])
+            displays = [self._display(each, *brackets) for each in _sized(inner, 1, None)]
+        return choice([*options, *displays])
 
 
 def string_literals(strings: Strings) -> Expression:
@@ -123,46 +154,13 @@ def _sized(arrays: Arrays, low: int, high: int | None) -> list[Arrays]:
     return [sized] if alternatives(Plain((sized,))) else []
 
 
-def _trailing(speller: Speller, comma: Expression) -> Expression:
-    return optional(comma) if speller.layout.whitespace == "flexible" else EMPTY
-
-
-class _Display(ArraySpeller):
-    """Items between brackets. A tuple of one `needs_comma`."""
-
-    def __init__(
-        self,
-        speller: Speller,
-        arrays: Arrays,
-        opening: str,
-        closing: str,
-        needs_comma: bool = False,
-    ) -> None:
-        super().__init__(speller, arrays, 0, opening, closing)
-        last = sequence(literal(","), self._gap) if needs_comma else _trailing(speller, self._comma)
-        self._close = sequence(last, self._close)
-
-
-class _Dict(ObjectSpeller):
-    def __init__(
-        self, speller: Speller, objects: Objects, depth: int, opening: str = "{", closing: str = "}"
-    ) -> None:
-        super().__init__(speller, objects, depth, opening, closing)
-        self._close = sequence(_trailing(speller, self._comma), self._close)
-
-
-class _Call(_Dict):
-    def __init__(
-        self, speller: Speller, name: str, arguments: Objects, positional: tuple[str, ...]
-    ) -> None:
-        super().__init__(speller, arguments, 0, f"{name}(", ")")
+class _Call(Braces):
+    def __init__(self, speller: Speller, marks: Punctuation, positional: tuple[str, ...]) -> None:
+        super().__init__(speller, marks, 0)
         self._positional = positional
-        self._colon = EMPTY
-        if positional:
-            self._members = members_of(arguments, speller.key_order, len(positional))
 
-    def _names(self, names: str | tuple[Strings, ...]) -> Expression:
+    def _key(self, names: Names) -> Expression:
         assert isinstance(names, str), "a call has declared arguments only"
         if names in self._positional:
             return EMPTY
-        return sequence(literal(names), self._gap, literal("="), self._gap)
+        return sequence(literal(names), self._marks.gap, literal("="), self._marks.gap)

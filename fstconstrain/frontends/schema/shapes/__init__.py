@@ -22,7 +22,6 @@ from fstconstrain.frontends.schema.shapes.model import (
 from fstconstrain.frontends.schema.shapes.recursion import is_shallow
 from fstconstrain.frontends.schema.shapes.search import (
     alternatives,
-    extra_value,
     is_in_schema_order,
     is_plain,
     is_satisfiable,
@@ -53,7 +52,6 @@ __all__ = [
     "Shape",
     "Strings",
     "alternatives",
-    "extra_value",
     "is_in_schema_order",
     "is_plain",
     "is_satisfiable",

@@ -127,9 +127,9 @@ class ConditionalMembers(CountedMembers):
             owed, more = self._fold(weights.table, state, of_group, _summed)
         except _Undecided:
             return None
-        plain = ~self._all.keys
-        dearest = weights.of_dearest_value(self.offered(state) & plain)
-        return weights.of_members(state.left & self._required & plain) + owed + max(more, dearest)
+        alone = ~self._all.keys
+        dearest = weights.of_dearest_value(self.offered(state) & alone)
+        return weights.of_members(state.left & self._required & alone) + owed + max(more, dearest)
 
     def _fold(
         self,

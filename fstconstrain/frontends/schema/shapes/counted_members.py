@@ -78,6 +78,7 @@ class CountedMembers(Members):
         plenty = needed if distinct > 1 or exclusions or spare_names else 0
         keys = all_keys(objects, exclusions, plenty, satisfiable)
         super().__init__(objects, *keys, key_order, satisfiable)
+        self.fixed = 0
         bits = {key.names: 1 << at for at, key in enumerate(self.keys)}
         self._needs = [sum(bits[name] for name in each.required) for each in exclusions]
         self._tested = [0] * len(exclusions)

@@ -50,12 +50,12 @@ SizeOf = Callable[[int, Shape], int | None]
 class Ending(NamedTuple):
     """The members of a shortest way to end, which are written in the order of their keys."""
 
-    plain: int
+    due: int
     """A bit for each key that may have any of its values."""
     picks: Picks = ()
 
     def __hash__(self) -> int:
-        return hash((self.plain % _LARGE_PRIME, self.picks))
+        return hash((self.due % _LARGE_PRIME, self.picks))
 
 
 class Member(NamedTuple):
@@ -90,6 +90,8 @@ class Members:
         self._satisfiable = satisfiable
         # Ordered keys come before all others, and close the keys that they skip.
         self._ordered = (1 << (len(objects.properties) if key_order == "schema" else leading)) - 1
+        self.fixed = self._ordered
+        """A bit for each key that leads to the same state, whatever came before it."""
         self._required = self._bits(objects.required)
         # Placed keys are required, and only wait for each other. Names from a class wait for them,
         # or a model could make up keys until the budget has to make up the required values.
@@ -122,6 +124,16 @@ class Members:
         """Return the members with a key that is offered."""
         key = self.keys[at]
         return [Member(key.names, key.value, Progress(left_after(at, state.left, self._ordered)))]
+
+    def after_fixed(self, at: int) -> Progress:
+        return Progress(self.start.left >> at + 1 << at + 1)
+
+    def fixed_run(self, state: Progress) -> tuple[list[tuple[int, bool]], Progress]:
+        """Return the fixed keys left, each with whether it is required, and the state past them."""
+        left = set_bits(state.left & self.fixed)
+        live = [at for at in left if self._satisfiable(self.keys[at].value)]
+        past = Progress(state.left & ~self.fixed)
+        return [(at, bool(self._required >> at & 1)) for at in live], past
 
     def class_moves(self, state: Progress) -> list[Member]:
         """Return the members that may come next with a name from a class."""

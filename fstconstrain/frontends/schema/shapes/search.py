@@ -56,6 +56,7 @@ def members_of(objects: Objects, key_order: KeyOrder = "schema", leading: int = 
     """
     if is_plain(objects):
         keys = plain_keys(objects, is_satisfiable)
+        key_order = "schema" if is_in_schema_order(objects, key_order) else key_order
         return Members(objects, *keys, key_order, is_satisfiable, leading)
     assert not leading
     return _general_members(objects, key_order)
@@ -72,13 +73,7 @@ def is_in_schema_order(objects: Objects, key_order: KeyOrder) -> bool:
         return True
     if key_order == "flexible" and objects.properties.keys() <= set(objects.placed):
         return objects.properties.keys() >= set(objects.required)
-    return len(objects.properties) == 1 and extra_value(objects) is None
-
-
-def extra_value(objects: Objects) -> Shape | None:
-    """Return what an undeclared key of plain objects may hold, or None if there can be none."""
-    value = undeclared_value(objects)
-    return value if is_satisfiable(value) else None
+    return len(objects.properties) == 1 and not is_satisfiable(undeclared_value(objects))
 
 
 def items_of(arrays: Arrays) -> Items:

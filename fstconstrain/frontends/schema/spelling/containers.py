@@ -1,24 +1,21 @@
-"""Objects and arrays in full generality, between brackets and with commas."""
+"""The layouts of objects and arrays that lie between brackets, with commas."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
 
-from fstconstrain.expression.build import NOTHING, choice, literal, sequence
+from fstconstrain.expression.build import choice, literal, sequence
 from fstconstrain.expression.nodes import Expression
-from fstconstrain.frontends.schema.shapes import (
-    Arrays,
-    KeyOrder,
-    Objects,
-    Shape,
-    Strings,
-    items_of,
-    members_of,
-)
+from fstconstrain.frontends.schema.shapes import Shape, Strings
 from fstconstrain.frontends.schema.shapes.model import Scalars
-from fstconstrain.frontends.schema.spelling.items import ItemWriter
-from fstconstrain.frontends.schema.spelling.layout import Spacing, punctuation
+from fstconstrain.frontends.schema.spelling.items import ArrayLayout
+from fstconstrain.frontends.schema.spelling.layout import Punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
-from fstconstrain.frontends.schema.spelling.members import Forms, MemberWriter
+from fstconstrain.frontends.schema.spelling.pieces import Forms, Names
+from fstconstrain.frontends.schema.spelling.strings import (
+    closed_string,
+    closed_string_except,
+    closed_strings,
+)
 from fstconstrain.limits import bounded_recursion
 
 _COMMA = literal(",")
@@ -28,34 +25,26 @@ _COLON = literal(":")
 class PartSpeller(Protocol):
     """Writes what lies inside a container."""
 
-    key_order: KeyOrder
     openings: Mapping[type, bytes]
-
-    def spacing(self, depth: int) -> Spacing: ...
 
     def value(self, shape: Shape, depth: int = 0) -> Expression: ...
 
     def scalars(self, scalars: Scalars) -> Expression: ...
 
-    def key(self, name: str) -> Expression: ...
-
     def read(self, text: str) -> Any: ...
 
 
-class _ContainerSpeller:
-    def __init__(self, speller: PartSpeller, depth: int, opening: str, closing: str) -> None:
-        self._speller = speller
-        self._depth = depth + 1
-        self._spacing = spacing = speller.spacing(depth)
-        self._gap = spacing.gap
-        marks = punctuation(spacing, opening, closing)
-        self._open, self._close_empty, self._close = marks.open, marks.close_empty, marks.close
-        self._comma, self._colon = marks.comma, marks.colon
+class _Bracketed:
+    def __init__(self, speller: PartSpeller, marks: Punctuation, depth: int) -> None:
+        """The container lies inside `depth` others."""
+        self._speller, self._marks, self._depth = speller, marks, depth + 1
+        self.separator, self.close = marks.separator, marks.close
 
-    def _bracketed(self, may_be_empty: bool, entries: Expression) -> Expression:
-        empty = self._close_empty if may_be_empty else NOTHING
-        filled = sequence(self._spacing.first, entries)
-        return sequence(self._open, self._gap, choice((empty, filled)))
+    def enclose(self, may_be_empty: bool, filled: Expression) -> Expression:
+        marks = self._marks
+        filled = sequence(marks.first, filled)
+        entries = choice((marks.close_empty, filled)) if may_be_empty else filled
+        return sequence(marks.open, marks.gap, entries)
 
     @bounded_recursion()
     def _captured(self, text: bytes) -> Any:
@@ -63,66 +52,59 @@ class _ContainerSpeller:
         return self._speller.read(text.decode().rstrip(",: \t\n\r"))
 
 
-class ObjectSpeller(_ContainerSpeller, MemberWriter):
-    def __init__(
-        self,
-        speller: PartSpeller,
-        objects: Objects,
-        depth: int,
-        opening: str = "{",
-        closing: str = "}",
-    ) -> None:
-        _ContainerSpeller.__init__(self, speller, depth, opening, closing)
-        MemberWriter.__init__(self)
-        self._members = members_of(objects, speller.key_order)
-        self._separator = self._comma
+class Braces(_Bracketed):
+    """Keys are written as strings are. A key's form is what stands between it and its value."""
 
-    def whole(self, shortest: bool) -> Expression:
-        return self._bracketed(self.may_be_empty, self.filled(shortest))
-
-    def _names(self, names: str | tuple[Strings, ...]) -> Expression:
-        if isinstance(names, str):
-            return self._speller.key(names)
-        return Lazy(self._name_class, names)
-
-    def _name_class(self, names: tuple[Strings, ...], shortest: bool) -> Expression:
-        return choice(map(self._speller.scalars, names))
-
-    def _forms(self, names: str | tuple[Strings, ...], is_captured: bool) -> Forms:
-        """A key's form is what stands between it and its value."""
+    def forms(self, names: Names, is_captured: bool) -> Forms:
+        marks = self._marks
         if is_captured:
             # Few tokens reach past a colon, so this spares most calls back into Python.
-            return [(sequence(self._names(names), self._gap, _COLON), self._spacing.after_colon)]
-        return [(self._names(names), self._colon)]
+            return [(sequence(self._key(names), marks.gap, _COLON), marks.after_colon)]
+        return [(self._key(names), marks.colon)]
 
-    def _value(self, form: Expression, shape: Shape) -> Expression:
-        return sequence(form, self._speller.value(shape, self._depth), self._gap)
+    def value(self, form: Expression, shape: Shape) -> Expression:
+        return sequence(form, self._speller.value(shape, self._depth), self._marks.gap)
 
-    def _read_name(self, key: bytes) -> str:
+    def read_name(self, key: bytes) -> str:
         name: str = self._captured(key)
         return name
 
+    def _key(self, names: Names) -> Expression:
+        if isinstance(names, str):
+            return self._speller.scalars(Strings(values=(names,)))
+        return choice(Lazy(self._speller.scalars, each) for each in names)
 
-class ArraySpeller(_ContainerSpeller, ItemWriter):
-    def __init__(
-        self,
-        speller: PartSpeller,
-        arrays: Arrays,
-        depth: int,
-        opening: str = "[",
-        closing: str = "]",
-    ) -> None:
-        _ContainerSpeller.__init__(self, speller, depth, opening, closing)
-        ItemWriter.__init__(self)
-        self._items = items_of(arrays)
-        self._mark, self._after_mark = _COMMA, self._spacing.after_comma
-        self._openings = speller.openings
 
-    def whole(self, shortest: bool) -> Expression:
-        return self._bracketed(self.may_be_empty, self.filled(shortest))
+class JsonBraces(Braces):
+    """All keys start with a quote, so that belongs to the punctuation before them."""
 
-    def _value(self, shape: Shape) -> Expression:
+    def read_name(self, key: bytes) -> str:
+        return super().read_name(b'"' + key)
+
+    def _key(self, names: Names) -> Expression:
+        if isinstance(names, str):
+            return closed_string(names)
+        return choice(map(closed_strings, names))
+
+
+class SimpleJsonBraces(JsonBraces):
+    """An undeclared name has one spelling, even where no name is declared."""
+
+    def _key(self, names: Names) -> Expression:
+        if isinstance(names, str):
+            return closed_string(names)
+        return closed_string_except(Strings(), names[0].excluded)
+
+
+class Brackets(_Bracketed, ArrayLayout):
+    mark = _COMMA
+
+    def __init__(self, speller: PartSpeller, marks: Punctuation, depth: int) -> None:
+        super().__init__(speller, marks, depth)
+        self.gap, self.after_mark, self.openings = marks.gap, marks.after_comma, speller.openings
+
+    def value(self, shape: Shape) -> Expression:
         return self._speller.value(shape, self._depth)
 
-    def _read_item(self, text: bytes, is_marked: bool) -> Any:
+    def read_item(self, text: bytes, is_marked: bool) -> Any:
         return self._captured(text)

@@ -42,9 +42,9 @@ class Fillers:
         while width < len(self.texts):
             width *= _BLOCK
         others = unseen & unseen - 1 & (1 << end) - 1
-        return sequence(literal(self.texts[first]), self._block(0, width, others, True))
+        return sequence(literal(self.texts[first]), self._block(0, width, others))
 
-    def _block(self, low: int, width: int, bits: int, _: bool) -> Expression:
+    def _block(self, low: int, width: int, bits: int) -> Expression:
         """Match those of `width` fillers from the index `low`, where the bits start."""
         if bits.bit_count() <= _BLOCK:
             texts = (literal(self.texts[low + at]) for at in set_bits(bits))

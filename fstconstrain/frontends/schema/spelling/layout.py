@@ -67,22 +67,29 @@ class Punctuation(NamedTuple):
     """The marks of one container, with the whitespace that belongs to each."""
 
     open: Expression
-    first: Expression
     gap: Expression
+    first: Expression
+    """Before the first entry."""
+    separator: Expression
+    """Before each later one."""
+    after_comma: Expression
     colon: Expression
-    comma: Expression
+    after_colon: Expression
     close: Expression
     close_empty: Expression
 
 
 @lru_cache(maxsize=256)
-def punctuation(spacing: Spacing, opening: str, closing: str) -> Punctuation:
+def punctuation(spacing: Spacing, opening: str, closing: str, lead: str = "") -> Punctuation:
+    """`lead` is a text with which every entry starts."""
     return Punctuation(
         open=literal(opening),
-        first=spacing.first,
         gap=spacing.gap,
+        first=sequence(spacing.first, literal(lead)),
+        separator=sequence(literal(","), spacing.after_comma, literal(lead)),
+        after_comma=spacing.after_comma,
         colon=sequence(spacing.gap, literal(":"), spacing.after_colon),
-        comma=sequence(literal(","), spacing.after_comma),
+        after_colon=spacing.after_colon,
         close=sequence(spacing.last, literal(closing)),
         close_empty=literal(closing),
     )

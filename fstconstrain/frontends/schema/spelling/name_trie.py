@@ -27,7 +27,7 @@ class Entry(NamedTuple):
     form: Hashable = None
 
 
-def entries_of(name: Expression, at: int, form: Hashable) -> list[Entry]:
+def entries_of(name: Expression, at: int, form: Hashable = None) -> list[Entry]:
     """Split each of a name's alternatives where it stops being a fixed text."""
     if isinstance(name, Choice):
         return [entry for option in name.options for entry in entries_of(option, at, form)]

@@ -2,12 +2,10 @@
 
 import json
 from collections.abc import Mapping
-from functools import partial
-from json.encoder import encode_basestring as quoted
 from typing import Any
 
-from fstconstrain.expression.build import NOTHING, choice, literal, separated
-from fstconstrain.expression.nodes import Choice, Expression, Literal, Sequence
+from fstconstrain.expression.build import NOTHING, choice, literal
+from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.words import MAX_LISTED
 from fstconstrain.frontends.schema.shapes import (
     Alternative,
@@ -19,20 +17,20 @@ from fstconstrain.frontends.schema.shapes import (
     Shape,
     Strings,
     alternatives,
-    extra_value,
-    is_in_schema_order,
     is_plain,
-    plain_run,
+    members_of,
     target,
 )
 from fstconstrain.frontends.schema.shapes.algebra import Union
 from fstconstrain.frontends.schema.shapes.model import BARE_TYPES, Scalars
 from fstconstrain.frontends.schema.spelling.constants import split_off_constants
-from fstconstrain.frontends.schema.spelling.containers import ArraySpeller, ObjectSpeller
+from fstconstrain.frontends.schema.spelling.containers import Brackets, JsonBraces, SimpleJsonBraces
+from fstconstrain.frontends.schema.spelling.items import ArrayWriter
 from fstconstrain.frontends.schema.spelling.layout import Layout, Spacing, punctuation
-from fstconstrain.frontends.schema.spelling.lazy import Lazy, shared
+from fstconstrain.frontends.schema.spelling.lazy import Abridged, Written
+from fstconstrain.frontends.schema.spelling.members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
-from fstconstrain.frontends.schema.spelling.plain_objects import PlainObjects
+from fstconstrain.frontends.schema.spelling.pieces import ObjectLayout
 from fstconstrain.frontends.schema.spelling.strings import string_expression
 
 _BARE = frozenset(BARE_TYPES.values())
@@ -59,13 +57,17 @@ class Speller:
         known = self._bare.get(shape)
         if known is not None:
             return known
-        shape = target(shape)
+        shape, depth = target(shape), 0 if self.layout.indent is None else depth
         if shape.expansion is not None and len(shape.expansion) == 1:
             only = shape.expansion[0]
-            if not isinstance(only, (Arrays, Objects)) and len(only.values or ()) <= _FEW_VALUES:
+            if isinstance(only, Objects):
+                return self.objects(only, depth)
+            if isinstance(only, Arrays):
+                return self.arrays(only, depth)
+            if len(only.values or ()) <= _FEW_VALUES:
                 scalars = self.scalars(only)
                 return self._bare.setdefault(shape, scalars) if shape in _BARE else scalars
-        return Lazy(self._union, shape, 0 if self.layout.indent is None else depth)
+        return Abridged(self._union, self._shortest_union, shape, depth)
 
     def scalars(self, scalars: Scalars) -> Expression:
         if isinstance(scalars, Strings):
@@ -76,32 +78,19 @@ class Speller:
             return choice(literal("true" if value else "false") for value in scalars.values)
         return literal("null")
 
-    def key(self, name: str) -> Expression:
-        return Literal(quoted(name))
-
     def read(self, text: str) -> Any:
         """Return the JSON value that the text of one value or key stands for."""
         return json.loads(text)
 
-    def objects(self, objects: Objects, depth: int, shortest: bool) -> Expression:
-        if is_plain(objects) and is_in_schema_order(objects, self.key_order):
-            marks = punctuation(self.spacing(depth), "{", "}")
-            spell = partial(self.value, depth=depth + 1)
-            return PlainObjects(objects, extra_value(objects), marks, spell).whole(shortest)
-        return shared(ObjectSpeller, self, objects, depth).whole(shortest)
+    def objects(self, objects: Objects, depth: int) -> Expression:
+        return Written(self._object_writer, objects, depth)
 
-    def arrays(self, arrays: Arrays, depth: int, shortest: bool) -> Expression:
-        run = plain_run(arrays)
-        if run is None:
-            return shared(ArraySpeller, self, arrays, depth).whole(shortest)
-        marks = punctuation(self.spacing(depth), "[", "]")
-        filled = NOTHING
-        if run.low or not shortest:
-            item = Sequence((self.value(run.value, depth + 1), marks.gap))
-            items = separated(item, marks.comma, run.low, run.high)
-            filled = Sequence((marks.first, items, marks.close))
-        entries = filled if run.low else Choice((marks.close_empty, filled))
-        return Sequence((marks.open, marks.gap, entries))
+    def object_layout(self, objects: Objects, depth: int) -> ObjectLayout:
+        braces = SimpleJsonBraces if is_plain(objects) else JsonBraces
+        return braces(self, punctuation(self.spacing(depth), "{", "}", '"'), depth)
+
+    def arrays(self, arrays: Arrays, depth: int) -> Expression:
+        return Written(self._array_writer, arrays, depth)
 
     def constants(self, union: Union) -> tuple[Expression, Union]:
         """Spell the constants of a long union in one go, and return the rest of it."""
@@ -109,19 +98,33 @@ class Speller:
             return NOTHING, union
         return split_off_constants(union, self.layout, self.key_order)
 
-    def _union(self, shape: Shape, depth: int, shortest: bool) -> Expression:
-        options, union = [], alternatives(shape)
-        if shortest and not all(isinstance(each, Arrays | Objects) for each in union):
+    def _object_writer(self, objects: Objects, depth: int) -> ObjectWriter:
+        return ObjectWriter(members_of(objects, self.key_order), self.object_layout(objects, depth))
+
+    def _array_writer(self, arrays: Arrays, depth: int) -> ArrayWriter:
+        marks = punctuation(self.spacing(depth), "[", "]")
+        return ArrayWriter(arrays, Brackets(self, marks, depth))
+
+    def _union(self, shape: Shape, depth: int) -> Expression:
+        return self._any_of(alternatives(shape), depth)
+
+    def _shortest_union(self, shape: Shape, depth: int) -> Expression:
+        union = alternatives(shape)
+        if not all(isinstance(each, Arrays | Objects) for each in union):
             # Each distinct item opens a new search, without end if the items are such arrays too.
             union = tuple(each for each in union if not _needs_distinct_items(each))
+        return self._any_of(union, depth)
+
+    def _any_of(self, union: Union, depth: int) -> Expression:
+        options = []
         if len(union) > MAX_LISTED:
             listed, union = self.constants(union)
             options.append(listed)
         for each in union:
             if isinstance(each, Objects):
-                options.append(self.objects(each, depth, shortest))
+                options.append(self.objects(each, depth))
             elif isinstance(each, Arrays):
-                options.append(self.arrays(each, depth, shortest))
+                options.append(self.arrays(each, depth))
             else:
                 options.append(self.scalars(each))
         return choice(options)

@@ -46,16 +46,21 @@ def string_expression(strings: Strings) -> Expression:
     """
     if strings.values is not None:
         return words(map(quoted, strings.values))
+    return sequence(_QUOTE, closed_strings(strings)) if strings.excluded else _unlisted(strings)
+
+
+def closed_strings(strings: Strings) -> Expression:
+    """Match strings that are not listed, after their opening quote."""
     if strings.excluded:
-        return sequence(_QUOTE, closed_string_except(Strings(*strings[:4]), strings.excluded))
-    return _unlisted(strings)
+        return closed_string_except(Strings(*strings[:4]), strings.excluded)
+    if strings.patterns or strings.not_patterns:
+        return _canonical(strings)
+    return sequence(repeat(_CHARACTER, strings.min_length, strings.max_length), _QUOTE)
 
 
 @bounded_cache(512)
 def _unlisted(strings: Strings) -> Expression:
-    if strings.patterns or strings.not_patterns:
-        return sequence(_QUOTE, _canonical(strings))
-    return sequence(_QUOTE, repeat(_CHARACTER, strings.min_length, strings.max_length), _QUOTE)
+    return sequence(_QUOTE, closed_strings(strings))
 
 
 @bounded_cache(512)

@@ -26,14 +26,14 @@ from fstconstrain.frontends.schema.shapes import (
     Shape,
     Strings,
     alternatives,
-    items_of,
     members_of,
     target,
 )
-from fstconstrain.frontends.schema.spelling.items import ItemWriter
-from fstconstrain.frontends.schema.spelling.lazy import Lazy, shared
-from fstconstrain.frontends.schema.spelling.members import Forms, MemberWriter
+from fstconstrain.frontends.schema.spelling.items import ArrayLayout, ArrayWriter
+from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
+from fstconstrain.frontends.schema.spelling.members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
+from fstconstrain.frontends.schema.spelling.pieces import Forms, Names
 from fstconstrain.frontends.schema.yaml.plain import Margin, line_break
 from fstconstrain.frontends.schema.yaml.strings import (
     ANY_STRING,
@@ -48,6 +48,7 @@ _INDENT = 2
 # PyYAML recurses for each level, so a node that is indented further may only be a shortest one.
 _MAX_COLUMN = 300
 _SPACE, _COLON, _DASH = literal(" "), literal(":"), literal("-")
+_DOCUMENT_END = optional(literal("\n..."))
 
 
 class After(Enum):
@@ -68,6 +69,13 @@ class Site(NamedTuple):
     """Where the entry that holds the node starts."""
     past_margin: bool = False
     """Whether this is the search for the one text that a node beyond `_MAX_COLUMN` may have."""
+
+    def inline(self, text: Expression) -> Expression:
+        """Match a node that is no block."""
+        if self.after is After.NOTHING:
+            # PyYAML ends a document that is one plain scalar with this mark.
+            return sequence(text, _DOCUMENT_END)
+        return sequence(_SPACE, text)
 
     def blocks(self, is_sequence: bool) -> list[tuple[Expression, "Site"]]:
         """List the ways to open a block, each with the site of the values in it."""
@@ -95,27 +103,27 @@ def _node(shape: Shape, site: Site) -> Expression:
     return Lazy(_union, target(shape), site)
 
 
-def _union(shape: Shape, site: Site, shortest: bool) -> Expression:
+def _union(shape: Shape, site: Site) -> Expression:
     if site.column >= _MAX_COLUMN and not site.past_margin:
         return literal(shortest_text(_node(shape, site._replace(past_margin=True))) or "")
-    inline, blocks = [], []
+    scalars, blocks = [], []
     for each in alternatives(shape):
         if isinstance(each, Objects):
-            for opening, inner in site.blocks(is_sequence=False):
-                mapping = shared(_Mapping, each, inner)
-                inline.append(literal("{}") if mapping.may_be_empty else NOTHING)
-                blocks.append(sequence(opening, mapping.filled(shortest)))
+            blocks.append(Written(_mapping_writer, each, site))
         elif isinstance(each, Arrays):
-            for opening, inner in site.blocks(is_sequence=True):
-                listing = shared(_Sequence, each, inner)
-                inline.append(literal("[]") if listing.may_be_empty else NOTHING)
-                blocks.append(sequence(opening, _DASH, listing.filled(shortest)))
+            ways = range(len(site.blocks(is_sequence=True)))
+            blocks += [Written(_sequence_writer, each, site, way) for way in ways]
         else:
-            inline.append(_scalars(each, site))
-    if site.after is After.NOTHING:
-        # PyYAML ends a document that is one plain scalar with this mark.
-        return choice([sequence(choice(inline), optional(literal("\n..."))), *blocks])
-    return choice([sequence(_SPACE, choice(inline)), *blocks])
+            scalars.append(_scalars(each, site))
+    return choice([site.inline(choice(scalars)), *blocks])
+
+
+def _mapping_writer(objects: Objects, site: Site) -> ObjectWriter:
+    return ObjectWriter(members_of(objects, site.key_order), _Mapping(site))
+
+
+def _sequence_writer(arrays: Arrays, site: Site, way: int) -> ArrayWriter:
+    return ArrayWriter(arrays, _Sequence(site, way))
 
 
 def _scalars(scalars: Null | Booleans | Numbers | Strings, site: Site) -> Expression:
@@ -123,7 +131,7 @@ def _scalars(scalars: Null | Booleans | Numbers | Strings, site: Site) -> Expres
         margin = site.column + _INDENT
         is_free = scalars == ANY_STRING and site.after is not After.NOTHING
         block = block_scalar(margin) if is_free else NOTHING
-        return choice([Lazy(string_styles, scalars, margin), block])
+        return choice([string_styles(scalars, margin), block])
     if isinstance(scalars, Numbers):
         return number_expression(scalars, dotted_exponent=True)
     if isinstance(scalars, Booleans):
@@ -131,37 +139,42 @@ def _scalars(scalars: Null | Booleans | Numbers | Strings, site: Site) -> Expres
     return literal("null")
 
 
-class _Mapping(MemberWriter):
-    def __init__(self, objects: Objects, site: Site) -> None:
-        super().__init__()
-        self._members = members_of(objects, site.key_order)
-        self._site = site
-        self._separator, self._close = line_break(site.column), EMPTY
+class _Mapping:
+    close = EMPTY
 
-    def _forms(self, names: str | tuple[Strings, ...], is_captured: bool) -> Forms:
+    def __init__(self, site: Site) -> None:
+        self._outer = site
+        ((self._opening, self._site),) = site.blocks(is_sequence=False)
+        self.separator = line_break(self._site.column)
+
+    def enclose(self, may_be_empty: bool, filled: Expression) -> Expression:
+        empty = self._outer.inline(literal("{}")) if may_be_empty else NOTHING
+        return choice((empty, sequence(self._opening, filled)))
+
+    def forms(self, names: Names, is_captured: bool) -> Forms:
         """A key ends with its colon, and its form is the site of its value."""
         simple, explicit = _keys(names, self._site.column + _INDENT)
         forms = [
             (sequence(simple, _COLON), After.KEY),
-            (sequence(literal("? "), explicit, self._separator, _COLON), After.INDICATOR),
+            (sequence(literal("? "), explicit, self.separator, _COLON), After.INDICATOR),
         ]
         return [
             (key, self._site._replace(after=after)) for key, after in forms if key is not NOTHING
         ]
 
-    def _value(self, form: Site, shape: Shape) -> Expression:
+    def value(self, form: Site, shape: Shape) -> Expression:
         return _node(shape, form)
 
-    def _read_name(self, key: bytes) -> str:
+    def read_name(self, key: bytes) -> str:
         (name,) = load(" " * self._site.column + key.decode())
         return str(name)
 
 
-def _keys(names: str | tuple[Strings, ...], margin: int) -> tuple[Expression, Expression]:
+def _keys(names: Names, margin: int) -> tuple[Expression, Expression]:
     """Match names as simple keys, which must be short, and as the keys that follow a `? `."""
     if not isinstance(names, str):
-        simple = Lazy(_key_class, names, None) if any(map(has_simple_keys, names)) else NOTHING
-        return simple, Lazy(_key_class, names, margin)
+        simple = _key_class(names, None) if any(map(has_simple_keys, names)) else NOTHING
+        return simple, _key_class(names, margin)
     longest = sum(2 if " " <= character <= "~" else 10 for character in names)
     fits = longest <= 10 * MAX_ESCAPED_KEY
     is_usual = 0 < len(names) <= MAX_ESCAPED_KEY and names.isprintable()
@@ -171,23 +184,28 @@ def _keys(names: str | tuple[Strings, ...], margin: int) -> tuple[Expression, Ex
     )
 
 
-def _key_class(names: tuple[Strings, ...], margin: Margin, shortest: bool) -> Expression:
-    return choice(string_styles(each, margin, shortest) for each in names)
+def _key_class(names: tuple[Strings, ...], margin: Margin) -> Expression:
+    return choice(string_styles(each, margin) for each in names)
 
 
-class _Sequence(ItemWriter):
-    _gap = _after_mark = _close = EMPTY
-    _before_scalar = _SPACE
+class _Sequence(ArrayLayout):
+    gap = after_mark = close = EMPTY
+    before_scalar = _SPACE
 
-    def __init__(self, arrays: Arrays, site: Site) -> None:
-        super().__init__()
-        self._items = items_of(arrays)
-        self._site = site._replace(after=After.INDICATOR)
-        self._mark = sequence(line_break(site.column), _DASH)
+    def __init__(self, site: Site, way: int) -> None:
+        """`way` numbers one of the site's blocks."""
+        self._outer = site
+        self._opening, inner = site.blocks(is_sequence=True)[way]
+        self._site = inner._replace(after=After.INDICATOR)
+        self.separator = self.mark = sequence(line_break(inner.column), _DASH)
 
-    def _value(self, shape: Shape) -> Expression:
+    def enclose(self, may_be_empty: bool, filled: Expression) -> Expression:
+        empty = self._outer.inline(literal("[]")) if may_be_empty else NOTHING
+        return choice((empty, sequence(self._opening, _DASH, filled)))
+
+    def value(self, shape: Shape) -> Expression:
         return _node(shape, self._site)
 
-    def _read_item(self, text: bytes, is_marked: bool) -> Any:
+    def read_item(self, text: bytes, is_marked: bool) -> Any:
         ending = "" if is_marked else "\n"
         return load(f"{' ' * self._site.column}-{text.decode()}{ending}")[0]

@@ -24,6 +24,7 @@ from fstconstrain.frontends.schema.backslashes import spell_strings, spell_text
 from fstconstrain.frontends.schema.shapes import Strings, string_language
 from fstconstrain.frontends.schema.shapes.model import lesser
 from fstconstrain.frontends.schema.shapes.strings import excluded_language, has_strings
+from fstconstrain.frontends.schema.spelling.lazy import Abridged, Lazy
 from fstconstrain.frontends.schema.yaml.plain import (
     LINE_CHARACTERS,
     MAX_KEY_STEPS,
@@ -53,11 +54,31 @@ _NEWLINES = re.compile(r"\n+")
 _DOUBLE_SPECIALS = re.compile(r"((?:[^ !#-\[\]-~]+.?| )+)", re.DOTALL)
 
 
-def string_styles(strings: Strings, margin: Margin, shortest: bool) -> Expression:
+def string_styles(strings: Strings, margin: Margin) -> Expression:
     """Match the strings as plain, single-quoted and double-quoted scalars."""
     if strings.values is not None:
-        return _listed(strings.values, margin)
-    single = _single_quoted(strings, margin, shortest)
+        return Lazy(_listed, strings.values, margin)
+    if margin is None:
+        return Lazy(_on_one_line, strings, margin)
+    return Abridged(_on_any_lines, _on_one_line, strings, margin)
+
+
+def _on_any_lines(strings: Strings, margin: int) -> Expression:
+    if strings == ANY_STRING:
+        return _styles(strings, margin, single_quoted_text(margin))
+    return _styles(strings, margin, single_quoted_lines(string_language(strings), margin))
+
+
+def _on_one_line(strings: Strings, margin: Margin) -> Expression:
+    """Leave out the single-quoted scalars of several lines, which are never the shortest."""
+    line = spell_strings(_as_key(strings, margin, MAX_KEY_STEPS), single_quoting)
+    if line is not NOTHING and strings.patterns:
+        # A pattern may lead to a character that only an escape can write.
+        line = intersect(line, repeat(single_quoting(charset.EVERYTHING)))
+    return _styles(strings, margin, line)
+
+
+def _styles(strings: Strings, margin: Margin, single: Expression) -> Expression:
     double = spell_strings(_as_key(strings, margin, MAX_ESCAPED_KEY), DoubleQuoting(margin))
     return choice(
         [
@@ -128,18 +149,6 @@ def _plain(strings: Strings, margin: Margin) -> Expression:
 @lru_cache(maxsize=1)
 def _plain_strings() -> Expression:
     return subtract(plain_text(0), other_types(0))
-
-
-def _single_quoted(strings: Strings, margin: Margin, shortest: bool) -> Expression:
-    if margin is not None and not shortest:
-        if strings == ANY_STRING:
-            return single_quoted_text(margin)
-        return single_quoted_lines(string_language(strings), margin)
-    line = spell_strings(_as_key(strings, margin, MAX_KEY_STEPS), single_quoting)
-    if line is NOTHING or not strings.patterns:
-        return line
-    # A pattern may lead to a character that only an escape can write.
-    return intersect(line, repeat(single_quoting(charset.EVERYTHING)))
 
 
 def _as_key(strings: Strings, margin: Margin, longest: int) -> Strings:

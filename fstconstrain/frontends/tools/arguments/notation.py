@@ -20,9 +20,10 @@ from fstconstrain.frontends.schema.shapes import (
 )
 from fstconstrain.frontends.schema.shapes.algebra import Union
 from fstconstrain.frontends.schema.shapes.model import Scalars
-from fstconstrain.frontends.schema.spelling.containers import ObjectSpeller
-from fstconstrain.frontends.schema.spelling.layout import Layout
-from fstconstrain.frontends.schema.spelling.lazy import Lazy, shared
+from fstconstrain.frontends.schema.spelling.containers import Braces
+from fstconstrain.frontends.schema.spelling.layout import Layout, punctuation
+from fstconstrain.frontends.schema.spelling.lazy import Lazy
+from fstconstrain.frontends.schema.spelling.pieces import Names, ObjectLayout
 from fstconstrain.frontends.schema.spelling.speller import Speller
 from fstconstrain.frontends.tools.arguments.syntax import BARE_KEY, Notation
 from fstconstrain.frontends.tools.arguments.values import read_value
@@ -44,7 +45,7 @@ def is_closed_by(value: str, closer: str) -> bool:
     return (value + closer).find(closer) == len(value)
 
 
-def bare_keys(names: tuple[Strings, ...], shortest: bool = False) -> Expression:
+def bare_keys(names: tuple[Strings, ...]) -> Expression:
     """Match the undeclared names that need no quotes."""
     return choice(intersect(string_language(each), _pattern(BARE_KEY)) for each in names)
 
@@ -75,25 +76,22 @@ class NotationSpeller(Speller):
             return choice([super().scalars(scalars), python_words(scalars)])
         return super().scalars(scalars)
 
-    def key(self, name: str) -> Expression:
-        return literal(name) if self._notation.delimiter else self.scalars(Strings(values=(name,)))
-
     def read(self, text: str) -> Any:
         found = read_value(text, 0, self._notation)
         assert found is not None, "only valid text is captured"
         return load_json(found[0])
 
-    def objects(self, objects: Objects, depth: int, shortest: bool) -> Expression:
-        writer = _BareKeys if self._notation.delimiter else ObjectSpeller
-        return shared(writer, self, objects, depth).whole(shortest)
+    def object_layout(self, objects: Objects, depth: int) -> ObjectLayout:
+        braces = _BareKeys if self._notation.delimiter else Braces
+        return braces(self, punctuation(self.spacing(depth), "{", "}"), depth)
 
     def constants(self, union: Union) -> tuple[Expression, Union]:
         return NOTHING, union
 
 
-class _BareKeys(ObjectSpeller):
-    def _names(self, names: str | tuple[Strings, ...]) -> Expression:
+class _BareKeys(Braces):
+    def _key(self, names: Names) -> Expression:
         return literal(names) if isinstance(names, str) else Lazy(bare_keys, names)
 
-    def _read_name(self, key: bytes) -> str:
+    def read_name(self, key: bytes) -> str:
         return key.decode().rstrip(": \t\n\r")

@@ -19,8 +19,9 @@ from fstconstrain.frontends.schema.shapes import (
 )
 from fstconstrain.frontends.schema.shapes.model import Plain
 from fstconstrain.frontends.schema.spelling.layout import Layout
-from fstconstrain.frontends.schema.spelling.lazy import Lazy, shared
-from fstconstrain.frontends.schema.spelling.members import Forms, MemberWriter
+from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
+from fstconstrain.frontends.schema.spelling.members import ObjectWriter
+from fstconstrain.frontends.schema.spelling.pieces import Forms, Names
 from fstconstrain.frontends.schema.spelling.speller import Speller
 from fstconstrain.frontends.tools.arguments.audit import audit
 from fstconstrain.frontends.tools.arguments.notation import (
@@ -62,23 +63,24 @@ def _speller(notation: Notation, layout: Layout, key_order: KeyOrder) -> Speller
     return NotationSpeller(notation, layout, key_order)
 
 
-def _any_parameters(syntax: Syntax, speller: Speller, shape: Shape, shortest: bool) -> Expression:
-    union = alternatives(shape)
-    return choice(shared(_Parameters, syntax, speller, each).whole(shortest) for each in union)
+def _any_parameters(syntax: Syntax, speller: Speller, shape: Shape) -> Expression:
+    return choice(Written(_writer, syntax, speller, each) for each in alternatives(shape))
 
 
-class _Parameters(MemberWriter):
-    def __init__(self, syntax: Syntax, speller: Speller, objects: Objects) -> None:
-        super().__init__()
+def _writer(syntax: Syntax, speller: Speller, objects: Objects) -> ObjectWriter:
+    return ObjectWriter(members_of(objects, speller.key_order), _Parameters(syntax, speller))
+
+
+class _Parameters:
+    def __init__(self, syntax: Syntax, speller: Speller) -> None:
         self._syntax, self._speller = syntax, speller
-        self._members = members_of(objects, speller.key_order)
-        self._separator = self._loose(syntax.separator)
-        self._close = self._loose(syntax.closing)
+        self.separator = self._loose(syntax.separator)
+        self.close = self._loose(syntax.closing)
         self._values: dict[Shape, Expression] = {}
 
-    def whole(self, shortest: bool) -> Expression:
-        empty = self._loose(self._syntax.empty) if self.may_be_empty else NOTHING
-        return choice((empty, sequence(literal(self._syntax.opening), self.filled(shortest))))
+    def enclose(self, may_be_empty: bool, filled: Expression) -> Expression:
+        empty = self._loose(self._syntax.empty) if may_be_empty else NOTHING
+        return choice((empty, sequence(literal(self._syntax.opening), filled)))
 
     def _loose(self, text: str) -> Expression:
         """Any whitespace may stand for that at the start of a text, and may follow its comma."""
@@ -90,10 +92,10 @@ class _Parameters(MemberWriter):
             gap if before else EMPTY, literal(comma), gap if comma else EMPTY, literal(rest)
         )
 
-    def _forms(self, names: str | tuple[Strings, ...], is_captured: bool) -> Forms:
+    def forms(self, names: Names, is_captured: bool) -> Forms:
         return [(literal(names) if isinstance(names, str) else Lazy(bare_keys, names), None)]
 
-    def _value(self, form: None, shape: Shape) -> Expression:
+    def value(self, form: None, shape: Shape) -> Expression:
         if shape not in self._values:
             union = alternatives(shape)
             self._values[shape] = choice(self._in_form(each, union) for each in self._syntax.forms)
@@ -110,5 +112,5 @@ class _Parameters(MemberWriter):
                 options += [python_words(at) for at in fitting if isinstance(at, Booleans | Null)]
         return sequence(literal(form.before), choice(options), literal(form.after))
 
-    def _read_name(self, key: bytes) -> str:
+    def read_name(self, key: bytes) -> str:
         return key.decode()

@@ -1,0 +1,58 @@
+"""What a layout says about objects, and single members written in it."""
+
+from typing import Any, Protocol
+
+from fstconstrain.expression.build import choice, sequence
+from fstconstrain.expression.nodes import Expression
+from fstconstrain.frontends.schema.shapes import Shape, Strings
+from fstconstrain.frontends.schema.shapes.keys import Key
+
+Names = str | tuple[Strings, ...]
+"""One name, or a union of sets of names."""
+Forms = list[tuple[Expression, Any]]
+"""The ways to write a key. Each has a hashable form, which says how its value is then written."""
+
+
+class ObjectLayout(Protocol):
+    """The syntax of an object, such as JSON's braces or a YAML block at some column."""
+
+    separator: Expression
+    close: Expression
+
+    def enclose(self, may_be_empty: bool, filled: Expression) -> Expression:
+        """Match a whole object. `filled` runs from the first key to the end of `close`."""
+
+    def forms(self, names: Names, is_captured: bool) -> Forms:
+        """If a key `is_captured`, `read_name` will be given its text."""
+
+    def value(self, form: Any, shape: Shape) -> Expression:
+        """Match all of a member after its key."""
+
+    def read_name(self, key: bytes) -> str: ...
+
+
+class Pieces:
+    """Members by themselves, without the rest of the object."""
+
+    def __init__(self, keys: list[Key], layout: ObjectLayout) -> None:
+        self._keys, self._layout = keys, layout
+        self._forms: dict[Names, Forms] = {}
+
+    def forms(self, names: Names) -> Forms:
+        forms = self._forms.get(names)
+        if forms is None:
+            forms = self._forms[names] = self._layout.forms(names, False)
+        return forms
+
+    def member(self, names: Names, value: Shape) -> Expression:
+        spell = self._layout.value
+        return choice([sequence(key, spell(form, value)) for key, form in self.forms(names)])
+
+    def following(self, at: int, value: Shape | None = None) -> Expression:
+        """Match a member that follows another, with any of its values or with those given."""
+        key = self._keys[at]
+        return sequence(self._layout.separator, self.member(key.names, value or key.value))
+
+    def values(self, at: int, value: Shape) -> list[Expression]:
+        """Match all of a member after its key, in each form."""
+        return [self._layout.value(form, value) for _, form in self.forms(self._keys[at].names)]
