@@ -182,20 +182,6 @@ class Rule(Expression):
         return self.body()
 
 
-class Deferred(Rule):
-    """A rule whose body comes from a function, called once."""
-
-    def __init__(self, make_body: Callable[[], Expression], name: str = "") -> None:
-        self.name = name
-        self._make_body = make_body
-        self._body: Expression | None = None
-
-    def body(self) -> Expression:
-        if self._body is None:
-            self._body = self._make_body()
-        return self._body
-
-
 def children(node: Expression) -> tuple[Expression, ...]:
     """Return the parts of a sequence, a choice or a repeat. Any other node is a leaf here."""
     if type(node) is Sequence:

@@ -66,7 +66,7 @@ class _Speller:
                 return Trimmed(self.visit(body))
             case Rule():
                 return _Respelled(node, self._spell)
-        raise ConstraintError(f"only plain text can be escaped, not {type(node).__name__}")
+        raise ConstraintError(f"only ordinary text can be escaped, not {type(node).__name__}")
 
     def _spelled(self, members: CharSet) -> Expression:
         if members not in self._sets:

@@ -22,7 +22,7 @@ class TextTokens:
     before: int
     after: int
     among: Selection | None = None
-    """Narrows the class. A selected token without text counts as whole characters."""
+    """Restricts the class. A selected token without text counts as whole characters."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The paper's two fixed wildcards: a quoted string, and a YAML plain scalar."""
+"""The paper's two fixed wildcards: a quoted string, and an unquoted YAML scalar."""
 
 from functools import cache
 
@@ -26,7 +26,7 @@ def quoted_text() -> Expression:
 
 @cache
 def unquoted_text() -> Expression:
-    """A YAML plain scalar on one line, outside flow collections: words with spaces between."""
+    """An unquoted YAML scalar on one line, outside flow collections: words with spaces between."""
     # A word cannot end in a colon, so each of its steps is some colons and another character.
     step = _step("")
     openings = [

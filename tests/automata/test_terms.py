@@ -4,6 +4,7 @@ import random
 import pytest
 from support.oracles import texts_over
 from support.random_expressions import ALPHABET, random_expression
+from support.rules import Deferred
 
 import fstconstrain as fc
 from fstconstrain import automata
@@ -63,13 +64,13 @@ def test_counters_are_not_unrolled():
 
 
 def test_a_loop_returns_to_the_same_state():
-    items = nodes.Deferred(lambda: build.choice([B, build.sequence(A, items)]))
+    items = Deferred(lambda: build.choice([B, build.sequence(A, items)]))
     assert lower(items).run(b"a" * 100) is lower(items)
     assert not is_regular(items)
 
 
 def test_a_deep_stack_is_built_and_freed_without_recursion():
-    nested = nodes.Deferred(lambda: build.optional(build.sequence(A, nested, B)))
+    nested = Deferred(lambda: build.optional(build.sequence(A, nested, B)))
     automata.clear_cache()
     gc.collect()
     before = automata.count_terms()
@@ -83,7 +84,7 @@ def test_a_deep_stack_is_built_and_freed_without_recursion():
 
 def test_rules_are_built_only_when_reached():
     built = []
-    later = nodes.Deferred(lambda: built.append("later") or B)
+    later = Deferred(lambda: built.append("later") or B)
     term = lower(build.sequence(A, A, later)).run(b"a")
     assert not term.accepting
     assert not built
@@ -92,8 +93,8 @@ def test_rules_are_built_only_when_reached():
 
 
 def test_the_shortest_text_through_a_recursive_capture():
-    value = nodes.Deferred(lambda: build.choice([build.literal("aaa"), wrapped]))
-    wrapped = nodes.Deferred(lambda: nodes.Capture(build.sequence(B, value), lambda _: B))
+    value = Deferred(lambda: build.choice([build.literal("aaa"), wrapped]))
+    wrapped = Deferred(lambda: nodes.Capture(build.sequence(B, value), lambda _: B))
     assert shortest_text(wrapped) == "baaab"
 
 

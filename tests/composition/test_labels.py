@@ -11,10 +11,11 @@ from support.random_expressions import (
     random_expression,
     random_vocabulary,
 )
+from support.rules import Deferred
 
 import fstconstrain as fc
 from fstconstrain.composition._rows import row_of
-from fstconstrain.expression import build, nodes
+from fstconstrain.expression import build
 
 
 def random_cases(seed, count, depth, **vocabulary_options):
@@ -81,7 +82,7 @@ def test_a_head_that_is_met_again_and_again(seed):
             tail = build.choice(
                 [random_expression(rng, 1)[0], build.literal("c" * rng.randint(1, 3))]
             )
-            rule = nodes.Deferred(lambda tail=tail, exits=exits: build.sequence(exits, tail))
+            rule = Deferred(lambda tail=tail, exits=exits: build.sequence(exits, tail))
             try:
                 compiled = constraint_of(build.sequence(head, rule)).compile(vocabulary)
             except fc.ConstraintError:

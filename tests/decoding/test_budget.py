@@ -5,6 +5,7 @@ from functools import partial
 import pytest
 from support.oracles import completion
 from support.random_expressions import constraint_of, followed, random_expression, random_vocabulary
+from support.rules import Deferred
 from support.walks import accepts_ids, small_vocabulary
 
 import fstconstrain as fc
@@ -240,9 +241,7 @@ def test_the_texts_settle_a_tie_between_endings():
     vocabulary = fc.Vocabulary([b"a", b"b", b"c", None], [3])
     constraints = [
         constraint_of(
-            build.choice(
-                nodes.Deferred(partial(build.literal, text)) for text in ("cab", "abc", "bca")
-            )
+            build.choice(Deferred(partial(build.literal, text)) for text in ("cab", "abc", "bca"))
         )
         for _ in range(20)
     ]

@@ -7,12 +7,13 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from support.rules import Deferred
 from support.traces import KINDS, new_vocabulary, trace, traces
 
 import fstconstrain as fc
 from fstconstrain.automata import ALL_BYTES, ShortestPaths, clear_cache, lower
 from fstconstrain.expression.build import literal
-from fstconstrain.expression.nodes import Deferred, Rule
+from fstconstrain.expression.nodes import Rule
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 both_vocabularies = pytest.mark.parametrize("complete", [True, False])

@@ -3,6 +3,8 @@
 import functools
 import itertools
 
+from support.rules import Deferred
+
 import fstconstrain as fc
 from fstconstrain.expression import build, charset, nodes
 
@@ -41,7 +43,7 @@ def random_expression(rng, depth=3, *, captures=True):
     if kind == 8:
         body, in_body = part()
         is_empty = fc.automata.is_empty(body)
-        return (body if is_empty else nodes.Deferred(lambda: body)), in_body
+        return (body if is_empty else Deferred(lambda: body)), in_body
     if kind == 9:
         (left, in_left), (right, in_right) = part(captures=False), part(captures=False)
         if rng.random() < 0.4:

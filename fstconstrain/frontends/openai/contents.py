@@ -9,7 +9,7 @@ from fstconstrain.frontends.openai.styles import STYLES
 from fstconstrain.frontends.schema.errors import SchemaError
 from fstconstrain.frontends.schema.reading import read_schema
 from fstconstrain.frontends.schema.shapes import KeyOrder, Objects, alternatives
-from fstconstrain.frontends.schema.shapes.model import Plain
+from fstconstrain.frontends.schema.shapes.model import Explicit
 from fstconstrain.frontends.schema.spelling.layout import MAX_WHITESPACE, Layout
 from fstconstrain.frontends.tools.arguments import ArgumentWriter
 from fstconstrain.frontends.tools.misplaced import check_is_schema
@@ -36,6 +36,6 @@ def schema_content(fields: Fields, key_order: KeyOrder) -> Expression:
         if not objects:
             raise SchemaError(f'the style {style} needs a schema with "type": "object"')
         gap = layout.spacing(0).gap
-        return sequence(gap, writer.arguments(Plain(objects, True)), gap)
+        return sequence(gap, writer.arguments(Explicit(objects, True)), gap)
     except SchemaError as error:
         raise SchemaError(f"in {fields.place}: {error}") from error

@@ -11,7 +11,7 @@ from fstconstrain.frontends.markers import checked_text
 from fstconstrain.frontends.schema.errors import SchemaError
 from fstconstrain.frontends.schema.reading import Schema
 from fstconstrain.frontends.schema.shapes import Objects, Shape, alternatives
-from fstconstrain.frontends.schema.shapes.model import Plain
+from fstconstrain.frontends.schema.shapes.model import Explicit
 from fstconstrain.frontends.tools.misplaced import check_has_no_parameters, check_is_schema
 from fstconstrain.frontends.tools.showing import for_a_template
 from fstconstrain.limits import check_limit, get_limits
@@ -95,7 +95,7 @@ def _read_tool(definition: object, place: str, read_schema: ReadSchema) -> Tool:
         raise SchemaError(f'the parameters of {name!r:.80} must have "type": "object"')
     source = {"name": name, "description": description, "parameters": schema.source}
     document = partial(_shown, schema)
-    return Tool(name, Plain(objects, True), schema.convert, source, description, document)
+    return Tool(name, Explicit(objects, True), schema.convert, source, description, document)
 
 
 def _shown(schema: Schema) -> dict[str, Any]:

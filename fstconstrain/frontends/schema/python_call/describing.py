@@ -127,7 +127,7 @@ class FormDescriber(Describer):
             return super().dict_schema(schema)
         if schema.get("min_length", 0) > 1:
             raise SchemaError(
-                "a dict's min_length above 1 is only enforced where its keys are plain str; "
+                "a dict's min_length above 1 is only enforced where its keys are bare str; "
                 "check it in a validator instead"
             )
         value = self.generate_inner(schema.get("values_schema", core_schema.any_schema()))

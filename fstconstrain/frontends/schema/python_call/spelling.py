@@ -21,7 +21,7 @@ from fstconstrain.frontends.schema.shapes import (
     members_of,
 )
 from fstconstrain.frontends.schema.shapes.algebra import Union
-from fstconstrain.frontends.schema.shapes.model import Plain, Scalars, lesser
+from fstconstrain.frontends.schema.shapes.model import Explicit, Scalars, lesser
 from fstconstrain.frontends.schema.spelling.containers import Braces, Brackets
 from fstconstrain.frontends.schema.spelling.items import ArrayWriter
 from fstconstrain.frontends.schema.spelling.layout import Punctuation, punctuation
@@ -151,7 +151,7 @@ def _sized(arrays: Arrays, low: int, high: int | None) -> list[Arrays]:
     if high is not None and low > high:
         return []
     sized = replace(arrays, min_items=low, max_items=high)
-    return [sized] if alternatives(Plain((sized,))) else []
+    return [sized] if alternatives(Explicit((sized,))) else []
 
 
 class _Call(Braces):

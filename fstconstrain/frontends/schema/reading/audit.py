@@ -8,8 +8,8 @@ from fstconstrain.frontends.schema.shapes.algebra import expand
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     Arrays,
+    Explicit,
     Objects,
-    Plain,
     Shape,
     both,
     negate,
@@ -36,7 +36,7 @@ def audit_unique_items(root: Shape) -> None:
 
 def _check(arrays: Arrays) -> None:
     if arrays.not_unique:
-        if not arrays.unique and is_satisfiable(Plain((replace(arrays, not_unique=None),))):
+        if not arrays.unique and is_satisfiable(Explicit((replace(arrays, not_unique=None),))):
             reason = (
                 "cannot be enforced under not, if or oneOf, where an array would have to repeat "
                 "an item; use anyOf, or move it out"

@@ -93,7 +93,7 @@ def _regex(depth: int) -> str:
     return rf"(?:{atom}(?:{count})?|[|^$]|\\b)*"
 
 
-# For each format, what all validators accept, and (if wider) what any of them might.
+# For each format, what all validators accept, and (if that is more) what any of them might.
 _FORMATS: dict[str, tuple[str | Callable[[], Expression], str | None]] = {
     "date": (DATE, f"{DATE}|0000-{_DAY}|0000-02-29"),
     "time": (_TIME, _WIDE_TIME),
@@ -127,9 +127,9 @@ def format_pattern(name: str) -> Pattern | None:
 
 @cache
 def _translated(name: str) -> Pattern:
-    narrow, wide = _FORMATS[name]
-    language = _whole(narrow) if isinstance(narrow, str) else narrow()
-    return Pattern(language, _whole(wide) if wide else language)
+    sure, possible = _FORMATS[name]
+    language = _whole(sure) if isinstance(sure, str) else sure()
+    return Pattern(language, _whole(possible) if possible else language)
 
 
 def _whole(pattern: str) -> Expression:

@@ -91,7 +91,7 @@ def read_constants(values: Sequence[Any], schema: Subschema, keyword: str) -> Sh
 
 
 def _constant(value: Any, schema: Subschema, keyword: str, depth: int = 0) -> Any:
-    """Return a listed value as plain JSON data."""
+    """Return a listed value as ordinary JSON data."""
     if value is None or isinstance(value, bool):
         return value
     if isinstance(value, str):
@@ -147,9 +147,11 @@ def read_numbers(schema: Subschema, keywords: Set[str], integer: bool) -> Number
     highs = _bounds(schema, keywords, "maximum", "exclusiveMaximum", -1)
     for side, bounds in ("Minimum", lows), ("Maximum", highs):
         if any(value == math.inf for value, _ in bounds):
-            is_plain = side.lower() in keywords and math.isinf(_number(schema[side.lower()]) or 0)
+            is_inclusive = side.lower() in keywords and math.isinf(
+                _number(schema[side.lower()]) or 0
+            )
             return Refusal(
-                Place(schema, side.lower() if is_plain else f"exclusive{side}"),
+                Place(schema, side.lower() if is_inclusive else f"exclusive{side}"),
                 "is beyond the range of a float, and no number that large is written; bring it "
                 "within 1.7e308, or ask for a string of digits",
             )
@@ -180,7 +182,7 @@ def _count(schema: Subschema, keyword: str) -> int:
 
 
 def _number(value: Any) -> Number | None:
-    """Return a plain number, which is infinite if no float could hold it; or None."""
+    """Return an int or a float, which is infinite if no float could hold it; or None."""
     if isinstance(value, Decimal) and value.is_finite():
         value = int(value) if value.adjusted() < 400 and value == int(value) else float(value)
     if isinstance(value, float):

@@ -42,13 +42,13 @@ from fstconstrain.frontends.schema.shapes.model import (
     Contains,
     Dependency,
     Evaluated,
+    Explicit,
     KeyRule,
     Not,
     Numbers,
     Objects,
     OneOf,
     Pattern,
-    Plain,
     Reference,
     Shape,
     Strings,
@@ -159,8 +159,8 @@ class Reader:
                 self._dropped.append(refusal)
                 ignored.add(place.keyword)
         shape = self._read_keywords(schema, keywords)
-        is_plain = keywords.isdisjoint(_UNEVALUATED)
-        return shape if is_plain else self._read_unevaluated(schema, keywords, shape)
+        stands_alone = keywords.isdisjoint(_UNEVALUATED)
+        return shape if stands_alone else self._read_unevaluated(schema, keywords, shape)
 
     def _read_keywords(self, schema: Subschema, keywords: Set[str]) -> Shape:
         if keywords.isdisjoint(IN_PLACE_KEYWORDS):
@@ -171,7 +171,7 @@ class Reader:
             values = read_list(schema, "enum")
             if values and set(map(type, values)) == {str}:
                 check_text(values, schema, "enum")
-                return Plain((Strings(values=tuple(values)),), True)
+                return Explicit((Strings(values=tuple(values)),), True)
         # Keys are declared in the order of the text, so the parts must keep to that order.
         parts: list[Shape] = []
         own_place = 0
@@ -205,8 +205,8 @@ class Reader:
                     continue
                 alternative = numbers
             alternatives.append(alternative)
-            satisfiable = satisfiable or _plainly_holds_value(alternative) or None
-        return Plain(tuple(alternatives), satisfiable)
+            satisfiable = satisfiable or _evidently_holds_value(alternative) or None
+        return Explicit(tuple(alternatives), satisfiable)
 
     def _read_objects(self, schema: Subschema, keywords: Set[str]) -> Objects:
         properties: dict[str, Shape] = {}
@@ -287,7 +287,9 @@ class Reader:
         elif keyword == "patternProperties":
             patterned = self._patterned(schema)
             rules = tuple(
-                KeyRule(Plain((Strings(patterns=(pattern,)),)), self._read(value, schema, keyword))
+                KeyRule(
+                    Explicit((Strings(patterns=(pattern,)),)), self._read(value, schema, keyword)
+                )
                 for pattern, value in patterned.items()
             )
             evaluated = Evaluated(patterns=tuple(patterned))
@@ -297,7 +299,7 @@ class Reader:
             yield only_constraining(Objects({}, rules=(rule,)))
 
     def _read_unevaluated(self, schema: Subschema, keywords: Set[str], shape: Shape) -> Shape:
-        """Narrow the shape of the other keywords by those that depend on what they evaluate."""
+        """Restrict the shape of the other keywords by those that depend on what they evaluate."""
         for keyword, kind in _UNEVALUATED.items():
             if keyword not in keywords:
                 continue
@@ -343,11 +345,11 @@ class Reader:
         for name, needed in read_mapping(schema, keyword).items():
             if isinstance(needed, list | tuple) and keyword != "dependentSchemas":
                 for other in _names(needed, schema, keyword):
-                    yield Not((Plain((Objects({other: NEVER}, (name,)),)),))
+                    yield Not((Explicit((Objects({other: NEVER}, (name,)),)),))
             elif keyword == "dependentRequired":
                 raise malformed(schema, keyword, "an object of arrays")
             else:
-                present = Plain((Objects({}, (name,)),))
+                present = Explicit((Objects({}, (name,)),))
                 outcomes = Not((present,)), AllOf((present, self._read(needed, schema, keyword)))
                 yield Cases(outcomes) if keyword == "dependentSchemas" else Dependency(outcomes)
 
@@ -394,10 +396,10 @@ def _names(names: list[Any] | tuple[Any, ...], schema: Subschema, keyword: str) 
 
 
 def _unmatched(patterns: tuple[Pattern, ...]) -> Shape:
-    return Plain((Strings(not_patterns=patterns),)) if patterns else ANYTHING
+    return Explicit((Strings(not_patterns=patterns),)) if patterns else ANYTHING
 
 
-def _plainly_holds_value(alternative: Alternative) -> bool:
+def _evidently_holds_value(alternative: Alternative) -> bool:
     """Settle the common cases while reading, which spares a search later."""
     if isinstance(alternative, Objects):
         if alternative.min_properties or alternative.max_properties is not None:

@@ -11,7 +11,7 @@ from fstconstrain.frontends.schema.errors import Place, Refusal
 from fstconstrain.frontends.schema.reading.drafts import official_schemas
 from fstconstrain.frontends.schema.reading.keywords import READING, Subschema
 from fstconstrain.frontends.schema.reading.resources import RECURSIVE, Resource, Resources
-from fstconstrain.frontends.schema.shapes.model import Combination, Plain, Reference, Shape
+from fstconstrain.frontends.schema.shapes.model import Combination, Explicit, Reference, Shape
 
 _WORK_PER_SCOPE = 200
 
@@ -110,7 +110,7 @@ def refuse_loops(references: Mapping[Reference, Place]) -> None:
     """Refuse a reference that reaches itself without entering an array or an object."""
     finished: set[Shape] = set()
     for start in references:
-        if isinstance(start.parts[0], Plain):
+        if isinstance(start.parts[0], Explicit):
             continue
         path: dict[Shape, Iterator[Shape]] = {start: iter(start.parts)}
         while path:

@@ -75,7 +75,9 @@ def read_schema(
             shape = read_shape(
                 document, others, extra_keys is not False, unsupported, assert_formats
             )
-            return Schema(shape, load_json, _plain_value, kept, _describe(document), kept.document)
+            return Schema(
+                shape, load_json, _ordinary_value, kept, _describe(document), kept.document
+            )
         # Pydantic takes a while to import, and raw schemas do without it.
         from fstconstrain.frontends.schema.python_types import TypeReader
 
@@ -96,7 +98,7 @@ def load_json(text: str) -> Any:
         raise too_deep() from None
 
 
-def _plain_value(value: Any) -> Any:
+def _ordinary_value(value: Any) -> Any:
     return load_json(json.dumps(value))
 
 

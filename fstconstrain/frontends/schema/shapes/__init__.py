@@ -23,11 +23,11 @@ from fstconstrain.frontends.schema.shapes.recursion import is_shallow
 from fstconstrain.frontends.schema.shapes.search import (
     alternatives,
     is_in_schema_order,
-    is_plain,
     is_satisfiable,
+    is_simple,
     items_of,
     members_of,
-    plain_run,
+    simple_run,
 )
 from fstconstrain.frontends.schema.shapes.strings import string_language
 
@@ -53,12 +53,12 @@ __all__ = [
     "Strings",
     "alternatives",
     "is_in_schema_order",
-    "is_plain",
     "is_satisfiable",
     "is_shallow",
+    "is_simple",
     "items_of",
     "members_of",
-    "plain_run",
+    "simple_run",
     "string_language",
     "target",
 ]

@@ -23,12 +23,12 @@ from fstconstrain.frontends.schema.shapes.model import (
     Combination,
     Conjunction,
     Contains,
+    Explicit,
     Not,
     Null,
     Numbers,
     Objects,
     OneOf,
-    Plain,
     Refinement,
     Shape,
     Strings,
@@ -125,9 +125,9 @@ def _complement(negated: Shape) -> Union:
 
 
 def _conjoin(parts: tuple[Shape, ...]) -> Union:
-    """Intersect shapes. Plain ones go into a `oneOf`, as they may tell its branches apart."""
+    """Intersect shapes. Explicit ones go into a `oneOf`, as they may tell its branches apart."""
     shapes = [target(part) for part in parts]
-    formulas = [shape for shape in shapes if not isinstance(shape, Plain)]
+    formulas = [shape for shape in shapes if not isinstance(shape, Explicit)]
     if len(formulas) != 1 or not isinstance(one_of := formulas[0], OneOf) or len(shapes) == 1:
         return product(_operands(shapes))
     branches = [
@@ -192,7 +192,7 @@ def _by_type(alternatives: Iterable[Alternative]) -> dict[type, list[Alternative
 
 
 def joined(unions: Iterable[Union]) -> Union:
-    """Join unions, merging their lists of values and leaving out plain repeats."""
+    """Join unions, merging their lists of values and leaving out exact repeats."""
     by_type = _by_type(alternative for each in unions for alternative in each)
     union: list[Alternative] = []
     for kind, alternatives in by_type.items():
@@ -274,7 +274,7 @@ def _count_objects(union: Union) -> int:
 
 
 def _meet(left: Alternative, right: Alternative) -> Alternative | None:
-    """Intersect two alternatives of one type. None means that they plainly share no value."""
+    """Intersect two alternatives of one type. None means that they evidently share no value."""
     spend()
     every = EVERY[type(left)]
     if right is every or right is left or isinstance(left, Null):
@@ -317,7 +317,7 @@ def _meet_objects(left: Objects, right: Objects) -> Objects:
         changed = merged if left.rules or right.rules else right.properties
         spend(len(merged) // 64 + len(changed) // 2)
         for name in changed:
-            merged[name] = _narrowed(value_of(left, name), value_of(right, name))
+            merged[name] = _restricted(value_of(left, name), value_of(right, name))
     spend((len(left.exclusions) + len(left.required)) // 32 + len(left.rules) // 8)
     return Objects(
         properties,
@@ -331,7 +331,7 @@ def _meet_objects(left: Objects, right: Objects) -> Objects:
     )
 
 
-def _narrowed(ours: Shape, theirs: Shape) -> Shape:
+def _restricted(ours: Shape, theirs: Shape) -> Shape:
     """Like `both`, but a value that one test has settled does not gather every later test."""
     if shapes_are_apart(ours, theirs, 1):
         return NEVER
@@ -352,7 +352,7 @@ def others(alternative: Alternative) -> Iterable[Alternative]:
         return other_strings(alternative)
     if isinstance(alternative, Arrays):
         return _other_arrays(alternative)
-    assert not alternative.exclusions, "only plain shapes are complemented"
+    assert not alternative.exclusions, "only explicit shapes are complemented"
     ways = list(islice(_ways_to_miss(alternative), 2))
     if len(ways) == 1 and not alternative.rules:
         return ways

@@ -5,9 +5,9 @@ from fstconstrain.frontends.schema.shapes.model import (
     EVERY,
     Alternative,
     Arrays,
+    Explicit,
     KeyRule,
     Objects,
-    Plain,
     Shape,
 )
 
@@ -17,7 +17,7 @@ def depth_limited(max_objects: int | None, max_arrays: int | None) -> Shape:
     if max_objects is None and max_arrays is None:
         return ANYTHING
     shapes = {
-        (objects, arrays): Plain((), True)
+        (objects, arrays): Explicit((), True)
         for objects in _levels(max_objects)
         for arrays in _levels(max_arrays)
     }

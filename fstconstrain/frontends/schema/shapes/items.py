@@ -94,7 +94,7 @@ class Items:
         return state.size >= self._arrays.min_items and not self._owed(state)
 
     def run(self, state: Position) -> Run | None:
-        """Return all that is left of the array, if that is a plain run of at least one item."""
+        """Return all that is left of the array, if that is a simple run of at least one item."""
         arrays = self._arrays
         if arrays.unique or state.size < self._uniform_from or state.size == arrays.max_items:
             return None
@@ -212,7 +212,7 @@ class Items:
         return count >= wanted
 
     def _coasts(self, state: Position) -> bool:
-        """Tell whether one cell plainly fills all the rest, which spares a long search."""
+        """Tell whether one cell evidently fills all the rest, which spares a long search."""
         if state.size < self._uniform_from:
             return False
         contains = self._arrays.contains

@@ -44,7 +44,7 @@ def all_keys(
     return keys, classes
 
 
-def has_plain_keys(objects: Objects) -> bool:
+def has_simple_keys(objects: Objects) -> bool:
     """Tell whether no name needs testing, and every required one is declared."""
     rules = objects.rules
     if len(rules) > 1 or (rules and rules[0].names is not ANYTHING):
@@ -53,12 +53,12 @@ def has_plain_keys(objects: Objects) -> bool:
 
 
 def undeclared_value(objects: Objects) -> Shape:
-    """Return what an undeclared key may hold, in objects with plain keys."""
+    """Return what an undeclared key may hold, in objects with simple keys."""
     return objects.rules[0].value if objects.rules else NEVER if objects.sealed else ANYTHING
 
 
-def plain_keys(objects: Objects, satisfiable: Satisfiable) -> tuple[list[Key], list[Key]]:
-    """Do what `all_keys` does, quickly, for objects with plain keys."""
+def simple_keys(objects: Objects, satisfiable: Satisfiable) -> tuple[list[Key], list[Key]]:
+    """Do what `all_keys` does, quickly, for objects with simple keys."""
     keys = [Key(name, value) for name, value in objects.properties.items()]
     value = undeclared_value(objects)
     if not satisfiable(value):

@@ -1,6 +1,6 @@
 """Shapes: sets of JSON values, apart from any spelling.
 
-A shape is a formula over plain shapes. It expands, on demand, to a union of alternatives, each
+A shape is a formula over explicit shapes. It expands, on demand, to a union of alternatives, each
 of which holds values of one JSON type. The parts of an array or object are shapes again.
 """
 
@@ -33,7 +33,7 @@ class Shape:
     negation: Shape | None = None
 
 
-class Plain(Shape):
+class Explicit(Shape):
     """A union of alternatives that is known from the start."""
 
     expansion: tuple[Alternative, ...]
@@ -127,12 +127,12 @@ class Numbers(NamedTuple):
 class Pattern:
     """A language of decoded strings.
 
-    Validators disagree on formats, so what is in `narrow` passes all of them, and what is outside
-    `wide` passes none. For a regular expression the two are the same.
+    Validators disagree on formats, so what is in `sure` passes all of them, and what is outside
+    `possible` passes none. For a regular expression the two are the same.
     """
 
-    narrow: Expression
-    wide: Expression
+    sure: Expression
+    possible: Expression
 
 
 class Strings(NamedTuple):
@@ -168,8 +168,8 @@ class Evaluated(NamedTuple):
 
 
 EVERYTHING = Evaluated(is_all=True)
-ANYTHING = Plain((), True)
-NEVER = Plain((), False)
+ANYTHING = Explicit((), True)
+NEVER = Explicit((), False)
 
 
 @dataclass(eq=False, slots=True)
@@ -250,7 +250,7 @@ TYPES: dict[str, Alternative] = {
     "boolean": EVERY[Booleans],
     "null": EVERY[Null],
 }
-BARE_TYPES = {name: Plain((every,), True) for name, every in TYPES.items()}
+BARE_TYPES = {name: Explicit((every,), True) for name, every in TYPES.items()}
 STRING = BARE_TYPES["string"]
 
 
@@ -304,7 +304,7 @@ def both(left: Shape, right: Shape) -> Shape:
     return known or _conjunctions.setdefault(key, Conjunction((*parts.values(),), (left, right)))
 
 
-def constants(values: Iterable[Any]) -> Plain:
+def constants(values: Iterable[Any]) -> Explicit:
     """Return the shape that holds just these JSON values."""
     strings: dict[str, None] = {}
     numbers: dict[Number, None] = {}
@@ -332,7 +332,7 @@ def constants(values: Iterable[Any]) -> Plain:
         alternatives.append(Numbers(values=tuple(numbers)))
     if booleans:
         alternatives.append(Booleans(tuple(booleans)))
-    return Plain(tuple(alternatives), bool(alternatives))
+    return Explicit(tuple(alternatives), bool(alternatives))
 
 
 def lesser(left: int | None, right: int | None) -> int | None:
@@ -340,6 +340,6 @@ def lesser(left: int | None, right: int | None) -> int | None:
     return right if left is None else left if right is None else min(left, right)
 
 
-def only_constraining(alternative: Alternative) -> Plain:
+def only_constraining(alternative: Alternative) -> Explicit:
     """Return the shape of the alternative's values and of all the values of other types."""
-    return Plain(tuple({**EVERY, type(alternative): alternative}.values()), True)
+    return Explicit(tuple({**EVERY, type(alternative): alternative}.values()), True)

@@ -9,11 +9,11 @@ from fstconstrain.frontends.schema.shapes.model import (
     Alternative,
     AnyOf,
     Arrays,
+    Explicit,
     Not,
     Numbers,
     Objects,
     OneOf,
-    Plain,
     Shape,
     Strings,
     lesser,
@@ -121,7 +121,7 @@ def shapes_are_apart(left: Shape, right: Shape, depth: int = _DEPTH) -> bool:
     if not depth or left is right or left is ANYTHING or right is ANYTHING:
         return False
     spend(0.2)
-    if isinstance(left, Plain) and isinstance(right, Plain):
+    if isinstance(left, Explicit) and isinstance(right, Explicit):
         spend(len(left.expansion) * len(right.expansion) // 8)
         return all(
             are_apart(ours, theirs, depth - 1)
@@ -133,16 +133,16 @@ def shapes_are_apart(left: Shape, right: Shape, depth: int = _DEPTH) -> bool:
             return any(shapes_are_apart(part, other, depth) for part in reversed(one.parts))
         if isinstance(one, AnyOf | OneOf):
             return all(shapes_are_apart(part, other, depth - 1) for part in one.parts)
-        if isinstance(one, Not) and isinstance(other, Plain):
+        if isinstance(one, Not) and isinstance(other, Explicit):
             values, excluded = listed_values(other), listed_values(one.parts[0])
             return values is not None and excluded is not None and set(values) <= set(excluded)
     return False
 
 
 def listed_values(shape: Shape) -> list[tuple[type, object]] | None:
-    """Return a plain shape's values, each with its type, if it lists them all."""
+    """Return an explicit shape's values, each with its type, if it lists them all."""
     shape = target(shape)
-    if not isinstance(shape, Plain):
+    if not isinstance(shape, Explicit):
         return None
     values: list[tuple[type, object]] = []
     for alternative in shape.expansion:
@@ -175,7 +175,7 @@ def _commonest_tag_key(parts: Sequence[tuple[Alternative, ...]]) -> str | None:
 
 
 def _tags(alternative: Alternative, tag_key: str | None) -> list[object] | None:
-    """Return labels such that two alternatives with no label in common are apart."""
+    """Return tags such that two alternatives with no tag in common are apart."""
     if isinstance(alternative, Objects) and tag_key in alternative.required:
         assert tag_key is not None
         values = _tag_values(alternative, tag_key)

@@ -11,7 +11,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     Refinement,
     Shape,
 )
-from fstconstrain.frontends.schema.shapes.search import alternatives, is_plain
+from fstconstrain.frontends.schema.shapes.search import alternatives, is_simple
 from fstconstrain.frontends.schema.shapes.work import metered, spend
 
 
@@ -23,7 +23,7 @@ def is_shallow(shape: Shape, levels: int = 4) -> bool:
     for each in alternatives(shape):
         parts: Iterable[Shape] = ()
         if isinstance(each, Objects):
-            if not is_plain(each):
+            if not is_simple(each):
                 return False
             parts = (value_of(each, name) for name in each.required)
         elif isinstance(each, Arrays):

@@ -10,17 +10,17 @@ from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers,
 from fstconstrain.frontends.schema.shapes.items import Items, Run
 from fstconstrain.frontends.schema.shapes.keys import (
     all_keys,
-    has_plain_keys,
-    plain_keys,
+    has_simple_keys,
+    simple_keys,
     undeclared_value,
 )
 from fstconstrain.frontends.schema.shapes.members import KeyOrder, Members
 from fstconstrain.frontends.schema.shapes.model import (
     Alternative,
     Arrays,
+    Explicit,
     Numbers,
     Objects,
-    Plain,
     Shape,
     Strings,
     lesser,
@@ -52,23 +52,23 @@ def alternatives(shape: Shape) -> tuple[Alternative, ...]:
 def members_of(objects: Objects, key_order: KeyOrder = "schema", leading: int = 0) -> Members:
     """Return the state machine for objects that `alternatives` gave.
 
-    The first `leading` keys, which plain objects may have, come first whatever the order.
+    The first `leading` keys, which simple objects may have, come first whatever the order.
     """
-    if is_plain(objects):
-        keys = plain_keys(objects, is_satisfiable)
+    if is_simple(objects):
+        keys = simple_keys(objects, is_satisfiable)
         key_order = "schema" if is_in_schema_order(objects, key_order) else key_order
         return Members(objects, *keys, key_order, is_satisfiable, leading)
     assert not leading
     return _general_members(objects, key_order)
 
 
-def is_plain(objects: Objects) -> bool:
+def is_simple(objects: Objects) -> bool:
     """Tell whether only declared keys, required keys and one shape for all others matter."""
-    return not is_counted(objects) and has_plain_keys(objects)
+    return not is_counted(objects) and has_simple_keys(objects)
 
 
 def is_in_schema_order(objects: Objects, key_order: KeyOrder) -> bool:
-    """Tell whether `key_order` leaves plain objects no other order than the schema's."""
+    """Tell whether `key_order` leaves simple objects no other order than the schema's."""
     if key_order == "schema" or not objects.properties:
         return True
     if key_order == "flexible" and objects.properties.keys() <= set(objects.placed):
@@ -81,7 +81,7 @@ def items_of(arrays: Arrays) -> Items:
     return Items(arrays, is_satisfiable, count_values)
 
 
-def plain_run(arrays: Arrays) -> Run | None:
+def simple_run(arrays: Arrays) -> Run | None:
     """Return the items of arrays that only have one shape for all and a count, as most do."""
     if arrays.prefix or arrays.contains or arrays.unique or arrays.max_items == 0:
         return None
@@ -176,7 +176,7 @@ class _Round:
         if shape in self.unproved:
             self._assumed.add(shape)
             return False
-        spend(not isinstance(shape, Plain))
+        spend(not isinstance(shape, Explicit))
         self.unproved.add(shape)
         # Scalars first: they need no search.
         for alternative in sorted(

@@ -17,9 +17,9 @@ from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.model import (
     Alternative,
     Arrays,
+    Explicit,
     Numbers,
     Objects,
-    Plain,
     Scalars,
     Shape,
     Strings,
@@ -81,7 +81,7 @@ class Sieve:
 
     def __init__(self, shape: Shape, satisfiable: Satisfiable) -> None:
         self._shape, self._satisfiable = shape, satisfiable
-        parts = [(each, Plain((each,))) for each in expand(shape)]
+        parts = [(each, Explicit((each,))) for each in expand(shape)]
         self._parts = [(each, own, _count(each)) for each, own in parts if satisfiable(own)]
 
     def unseen(self, seen: Seen) -> Iterator[Unseen]:
@@ -92,7 +92,7 @@ class Sieve:
             if not any(_rivals(each, seen)):
                 whole.append(each)
             elif isinstance(each, Strings) and each.values is None:
-                left: Shape = Plain((each._replace(excluded=seen.strings | each.excluded),))
+                left: Shape = Explicit((each._replace(excluded=seen.strings | each.excluded),))
                 if self._satisfiable(left):
                     yield Unseen(left)
             elif isinstance(each, Strings):
@@ -106,12 +106,12 @@ class Sieve:
         if len(whole) == len(self._parts):
             yield Unseen(self._shape)
         elif whole:
-            yield Unseen(Plain(tuple(whole), True))
+            yield Unseen(Explicit(tuple(whole), True))
         if slow:
             rivals = dict.fromkeys(texts for each in slow for texts in _rivals(each, seen))
             spend(sum(map(len, rivals)))
             values = constants(json.loads(text) for texts in rivals for text in texts)
-            if self._satisfiable(left := both(Plain(tuple(slow)), negate(values))):
+            if self._satisfiable(left := both(Explicit(tuple(slow)), negate(values))):
                 yield Unseen(left)
 
 
@@ -129,7 +129,7 @@ def few_values(shape: Shape) -> list[tuple[Any, Shape]] | None:
         for value in values:
             own = constants([value])
             if isinstance(alternative, Numbers):
-                own = Plain((Numbers(alternative.integer, values=(value,)),), True)
+                own = Explicit((Numbers(alternative.integer, values=(value,)),), True)
             found.setdefault((type(alternative), value), (value, own))
     return list(found.values())
 

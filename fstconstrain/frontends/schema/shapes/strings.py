@@ -28,8 +28,8 @@ def admits_string(strings: Strings, value: str) -> bool:
         strings.min_length <= len(value)
         and (strings.max_length is None or len(value) <= strings.max_length)
         and value not in strings.excluded
-        and all(accepts(pattern.narrow, value) for pattern in strings.patterns)
-        and not any(accepts(pattern.wide, value) for pattern in strings.not_patterns)
+        and all(accepts(pattern.sure, value) for pattern in strings.patterns)
+        and not any(accepts(pattern.possible, value) for pattern in strings.not_patterns)
     )
 
 
@@ -76,9 +76,11 @@ def patterns_are_apart(left: Strings, right: Strings) -> bool:
     spend(len(left.patterns) * len(right.values or right.patterns))
     if right.values is not None:
         values = right.values
-        return any(not any(accepts(ours.wide, each) for each in values) for ours in left.patterns)
+        return any(
+            not any(accepts(ours.possible, each) for each in values) for ours in left.patterns
+        )
     return any(
-        is_empty(build.intersect(ours.wide, theirs.wide))
+        is_empty(build.intersect(ours.possible, theirs.possible))
         for ours in left.patterns
         for theirs in right.patterns
     )
@@ -94,7 +96,7 @@ def string_language(
     if strings.values is not None:
         return build.choice(spell(build.literal(value)) for value in strings.values)
     parts = [spell(part) for part in _required_languages(strings)]
-    parts += [Complement(spell(pattern.wide)) for pattern in strings.not_patterns]
+    parts += [Complement(spell(pattern.possible)) for pattern in strings.not_patterns]
     if strings.excluded:
         parts.append(Complement(spell(excluded_language(strings))))
     return build.intersect(*parts)
@@ -130,10 +132,10 @@ def sample_strings(strings: Strings, wanted: int) -> Iterator[str]:
         spend(5 + len(text) // 256)
         if term.accepting:
             yield text.decode()
-        for following, labels in term.edges().items():
-            taken = labels[: wanted - visits[following]]
+        for following, members in term.edges().items():
+            taken = members[: wanted - visits[following]]
             visits[following] += len(taken)
-            queue.extendleft((following, text + bytes([label])) for label in taken)
+            queue.extendleft((following, text + bytes([byte])) for byte in taken)
 
 
 @bounded_cache(512)
@@ -144,7 +146,7 @@ def _has_strings(strings: Strings) -> bool:
 def _required_languages(strings: Strings) -> list[Expression]:
     """Return the patterns, with the length bounds folded in where they can be."""
     low, high = strings.min_length, strings.max_length
-    languages = [pattern.narrow for pattern in strings.patterns]
+    languages = [pattern.sure for pattern in strings.patterns]
     if languages and not low and high is None:
         return languages
     for at, language in enumerate(languages):

@@ -34,10 +34,10 @@ from fstconstrain.frontends.schema.shapes.model import (
     Cases,
     Dependency,
     Evaluated,
+    Explicit,
     KeyRule,
     Objects,
     OneOf,
-    Plain,
     Refinement,
     Shape,
     Strings,
@@ -87,7 +87,7 @@ class Unevaluated(Refinement):
                 continue
             seen.add(entry)
             spend(0.25 + len(guards) / 8)
-            if isinstance(shape, Plain):
+            if isinstance(shape, Explicit):
                 claims += [
                     Claim(each.evaluated, guards)
                     for each in shape.expansion
@@ -118,8 +118,8 @@ class Unevaluated(Refinement):
                 most = _merged([sure, *(claim.evaluated for claim in unsure)])
                 unions.append(self._closed(case.values, most, strays, passing))
             else:
-                widest = max(unsure, key=lambda claim: _breadth(claim.evaluated))
-                cases += case.split(widest.guards[0].shape, passing)
+                broadest = max(unsure, key=lambda claim: _breadth(claim.evaluated))
+                cases += case.split(broadest.guards[0].shape, passing)
         return joined(unions)
 
     def _closed(
@@ -137,7 +137,7 @@ class Unevaluated(Refinement):
             rest = AnyOf((self.inner, *evaluated.matches)) if evaluated.matches else self.inner
             return Arrays((ANYTHING,) * evaluated.leading, rest)
         patterns = evaluated.patterns
-        unmatched = Plain((Strings(not_patterns=patterns),)) if patterns else ANYTHING
+        unmatched = Explicit((Strings(not_patterns=patterns),)) if patterns else ANYTHING
         rule = KeyRule(unmatched, self.inner)
         return Objects(dict.fromkeys(evaluated.names, ANYTHING), rules=(rule,))
 
@@ -266,7 +266,7 @@ def _beyond(sure: Evaluated, claims: list[Claim]) -> Iterator[Claim]:
 
 
 def _breadth(evaluated: Evaluated) -> tuple[int, ...]:
-    """A claim that holds makes narrower ones moot, and those of mere names can do without cases."""
+    """A claim that holds makes lesser ones moot, and those of mere names can do without cases."""
     return evaluated.is_all, len(evaluated.patterns), evaluated.leading, len(evaluated.names)
 
 

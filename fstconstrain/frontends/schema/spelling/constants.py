@@ -14,7 +14,7 @@ from fstconstrain.frontends.schema.shapes import (
     Shape,
     is_in_schema_order,
 )
-from fstconstrain.frontends.schema.shapes.model import CLOSED, Plain
+from fstconstrain.frontends.schema.shapes.model import CLOSED, Explicit
 from fstconstrain.frontends.schema.spelling.layout import Layout
 from fstconstrain.frontends.schema.spelling.numbers import spellings_of
 from fstconstrain.limits import bounded_recursion
@@ -77,7 +77,7 @@ class _Writer:
         return list(map(self._part, arrays.prefix))
 
     def _part(self, shape: Shape) -> str:
-        if not isinstance(shape, Plain) or len(shape.expansion) != 1:
+        if not isinstance(shape, Explicit) or len(shape.expansion) != 1:
             raise _NotConstant
         text = self.text(shape.expansion[0])
         if len(text) > _MAX_PART:

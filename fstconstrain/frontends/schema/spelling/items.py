@@ -26,10 +26,10 @@ from fstconstrain.frontends.schema.shapes import (
     Shape,
     Strings,
     items_of,
-    plain_run,
+    simple_run,
 )
 from fstconstrain.frontends.schema.shapes.algebra import expand
-from fstconstrain.frontends.schema.shapes.model import Pattern, Plain
+from fstconstrain.frontends.schema.shapes.model import Explicit, Pattern
 from fstconstrain.frontends.schema.shapes.seen import Seen
 from fstconstrain.frontends.schema.spelling.fillers import Fillers
 from fstconstrain.frontends.schema.spelling.lazy import Abridged
@@ -70,7 +70,7 @@ class ArrayWriter:
         self._filler_sizes: dict[int, list[tuple[int, int]]] = {}
 
     def whole(self) -> Expression:
-        if run := plain_run(self._arrays):
+        if run := simple_run(self._arrays):
             return self._layout.enclose(not run.low, self._run(run))
         start = self._items.start
         return self._layout.enclose(self._items.may_end(start), self._entries(start))
@@ -78,7 +78,7 @@ class ArrayWriter:
     def shortest(self) -> Expression:
         if not self._arrays.min_items and not any(each.low for each in self._arrays.contains):
             return self._layout.enclose(True, NOTHING)
-        run = plain_run(self._arrays)
+        run = simple_run(self._arrays)
         filled = self._run(run) if run else self._shortest_entries(self._items.start)
         return self._layout.enclose(False, filled)
 
@@ -124,7 +124,7 @@ class ArrayWriter:
         value = self._layout.value(move.value)
         if move.but_strings:
             seen = Pattern(move.but_strings, move.but_strings)
-            return subtract(value, self._layout.value(Plain((Strings(patterns=(seen,)),), True)))
+            return subtract(value, self._layout.value(Explicit((Strings(patterns=(seen,)),), True)))
         if move.but_integers:
             # Zero has a second spelling, which only a range that goes on below it has.
             has_sign = "0" not in move.but_integers and "-1" not in move.but_integers

@@ -17,7 +17,7 @@ from fstconstrain.frontends.schema.shapes import (
     Shape,
     Strings,
     alternatives,
-    is_plain,
+    is_simple,
     members_of,
     target,
 )
@@ -86,7 +86,7 @@ class Speller:
         return Written(self._object_writer, objects, depth)
 
     def object_layout(self, objects: Objects, depth: int) -> ObjectLayout:
-        braces = SimpleJsonBraces if is_plain(objects) else JsonBraces
+        braces = SimpleJsonBraces if is_simple(objects) else JsonBraces
         return braces(self, punctuation(self.spacing(depth), "{", "}", '"'), depth)
 
     def arrays(self, arrays: Arrays, depth: int) -> Expression:

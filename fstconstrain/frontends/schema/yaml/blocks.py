@@ -34,7 +34,6 @@ from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
 from fstconstrain.frontends.schema.spelling.members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
 from fstconstrain.frontends.schema.spelling.pieces import Forms, Names
-from fstconstrain.frontends.schema.yaml.plain import Margin, line_break
 from fstconstrain.frontends.schema.yaml.strings import (
     ANY_STRING,
     MAX_ESCAPED_KEY,
@@ -43,6 +42,7 @@ from fstconstrain.frontends.schema.yaml.strings import (
     string_styles,
     text_styles,
 )
+from fstconstrain.frontends.schema.yaml.unquoted import Margin, line_break
 
 _INDENT = 2
 # PyYAML recurses for each level, so a node that is indented further may only be a shortest one.
@@ -73,7 +73,7 @@ class Site(NamedTuple):
     def inline(self, text: Expression) -> Expression:
         """Match a node that is no block."""
         if self.after is After.NOTHING:
-            # PyYAML ends a document that is one plain scalar with this mark.
+            # PyYAML ends a document that is one unquoted scalar with this mark.
             return sequence(text, _DOCUMENT_END)
         return sequence(_SPACE, text)
 

@@ -19,7 +19,7 @@ from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Bytes, Expression, Rule
 from fstconstrain.expression.wildcards import YAML_VISIBLE
 from fstconstrain.frontends.schema.backslashes import Escaping
-from fstconstrain.frontends.schema.yaml.plain import LINE_CHARACTERS, Margin, line_break
+from fstconstrain.frontends.schema.yaml.unquoted import LINE_CHARACTERS, Margin, line_break
 from fstconstrain.limits import bounded_cache
 
 _SPACE = charset.of(" ")
@@ -83,12 +83,12 @@ class _Unfolded(Rule):
         options = [self._end()]
         if self.in_breaks:
             options = [sequence(literal(" " * self.margin), self._at(self.decoded))]
-        for following, labels in self.decoded.edges().items():
-            if b"\n" in labels:
+        for following, members in self.decoded.edges().items():
+            if b"\n" in members:
                 breaks = literal("\n" if self.in_breaks else "\n\n")
                 options.append(sequence(breaks, self._at(following, in_breaks=True)))
             if not self.in_breaks:
-                options.append(sequence(self._written(labels), self._at(following)))
+                options.append(sequence(self._written(members), self._at(following)))
         return choice(options)
 
     def shortcut(self) -> Expression:
@@ -97,13 +97,13 @@ class _Unfolded(Rule):
     def _end(self) -> Expression:
         return EMPTY if self.decoded.accepting and not self.in_breaks else NOTHING
 
-    def _written(self, labels: bytes) -> Expression:
-        as_they_are = labels.translate(None, b"'\n")
+    def _written(self, members: bytes) -> Expression:
+        as_they_are = members.translate(None, b"'\n")
         return choice(
             [
                 Bytes(as_they_are) if as_they_are else NOTHING,
-                literal("''") if b"'" in labels else NOTHING,
-                line_break(self.margin) if b" " in labels else NOTHING,
+                literal("''") if b"'" in members else NOTHING,
+                line_break(self.margin) if b" " in members else NOTHING,
             ]
         )
 

@@ -25,20 +25,20 @@ from fstconstrain.frontends.schema.shapes import Strings, string_language
 from fstconstrain.frontends.schema.shapes.model import lesser
 from fstconstrain.frontends.schema.shapes.strings import excluded_language, has_strings
 from fstconstrain.frontends.schema.spelling.lazy import Abridged, Lazy
-from fstconstrain.frontends.schema.yaml.plain import (
+from fstconstrain.frontends.schema.yaml.quoted import (
+    DoubleQuoting,
+    single_quoted_lines,
+    single_quoted_text,
+    single_quoting,
+)
+from fstconstrain.frontends.schema.yaml.unquoted import (
     LINE_CHARACTERS,
     MAX_KEY_STEPS,
     Folding,
     Margin,
     line_break,
     other_types,
-    plain_text,
-)
-from fstconstrain.frontends.schema.yaml.quoted import (
-    DoubleQuoting,
-    single_quoted_lines,
-    single_quoted_text,
-    single_quoting,
+    unquoted_text,
 )
 
 ANY_STRING = Strings()
@@ -55,7 +55,7 @@ _DOUBLE_SPECIALS = re.compile(r"((?:[^ !#-\[\]-~]+.?| )+)", re.DOTALL)
 
 
 def string_styles(strings: Strings, margin: Margin) -> Expression:
-    """Match the strings as plain, single-quoted and double-quoted scalars."""
+    """Match the strings as unquoted, single-quoted and double-quoted scalars."""
     if strings.values is not None:
         return Lazy(_listed, strings.values, margin)
     if margin is None:
@@ -82,7 +82,7 @@ def _styles(strings: Strings, margin: Margin, single: Expression) -> Expression:
     double = spell_strings(_as_key(strings, margin, MAX_ESCAPED_KEY), DoubleQuoting(margin))
     return choice(
         [
-            _plain(strings, margin),
+            _unquoted(strings, margin),
             sequence(_SINGLE, single, _SINGLE),
             sequence(_DOUBLE, double, _DOUBLE),
         ]
@@ -98,7 +98,7 @@ def text_styles(text: str, margin: Margin) -> list[Expression]:
     """Return the spellings of one string. They need no intersection, so an enum may be huge."""
     folding = Folding(margin)
     styles = [sequence(_DOUBLE, spell_text(text, DoubleQuoting(margin), _DOUBLE_SPECIALS), _DOUBLE)]
-    if "\n" not in text and accepts(_plain_strings(), text):
+    if "\n" not in text and accepts(_unquoted_strings(), text):
         styles.append(spell_text(text, folding, _LONE_SPACE))
     doubled = text.replace("'", "''")
     # At a margin of 0, the text's own newlines pass for line breaks.
@@ -126,29 +126,31 @@ def _listed(values: tuple[str, ...], margin: Margin) -> Expression:
             simple.append(value)
         else:
             styles += text_styles(value, margin)
-    plain = words(value for value in simple if accepts(_plain_strings(), value))
+    unquoted = words(value for value in simple if accepts(_unquoted_strings(), value))
     inside = words(simple)
     quoted = (sequence(quote, inside, quote) for quote in (_SINGLE, _DOUBLE))
-    return choice([*styles, plain, *quoted])
+    return choice([*styles, unquoted, *quoted])
 
 
-def _plain(strings: Strings, margin: Margin) -> Expression:
+def _unquoted(strings: Strings, margin: Margin) -> Expression:
     folding = Folding(margin)
     not_typed = Complement(other_types(margin))
-    # A plain scalar is never empty, so a minimum of one character asks for nothing.
+    # An unquoted scalar is never empty, so a minimum of one character asks for nothing.
     if strings._replace(min_length=max(strings.min_length, 1), excluded=frozenset()) != Strings(1):
         # Here a key is bounded in characters: a count of steps would multiply with those of
         # a pattern.
         spelled = spell_strings(_as_key(strings, margin, MAX_KEY_STEPS), folding)
-        return intersect(plain_text(margin), not_typed, spelled)
+        return intersect(unquoted_text(margin), not_typed, spelled)
     # One loop, less a few words, shares its masks with every other constraint.
     excluded = respell(excluded_language(strings), folding)
-    return intersect(plain_text(margin, fits_key=margin is None), not_typed, Complement(excluded))
+    return intersect(
+        unquoted_text(margin, fits_key=margin is None), not_typed, Complement(excluded)
+    )
 
 
 @lru_cache(maxsize=1)
-def _plain_strings() -> Expression:
-    return subtract(plain_text(0), other_types(0))
+def _unquoted_strings() -> Expression:
+    return subtract(unquoted_text(0), other_types(0))
 
 
 def _as_key(strings: Strings, margin: Margin, longest: int) -> Strings:

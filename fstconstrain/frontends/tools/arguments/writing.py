@@ -17,7 +17,7 @@ from fstconstrain.frontends.schema.shapes import (
     alternatives,
     members_of,
 )
-from fstconstrain.frontends.schema.shapes.model import Plain
+from fstconstrain.frontends.schema.shapes.model import Explicit
 from fstconstrain.frontends.schema.spelling.layout import Layout
 from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
 from fstconstrain.frontends.schema.spelling.members import ObjectWriter
@@ -107,7 +107,7 @@ class _Parameters:
         if form.is_raw:
             options += [raw_strings(at, form.closer) for at in fitting if isinstance(at, Strings)]
         elif fitting:
-            options.append(self._speller.value(Plain(fitting, True)))
+            options.append(self._speller.value(Explicit(fitting, True)))
             if self._syntax.python_words:
                 options += [python_words(at) for at in fitting if isinstance(at, Booleans | Null)]
         return sequence(literal(form.before), choice(options), literal(form.after))

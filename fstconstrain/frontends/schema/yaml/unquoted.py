@@ -1,4 +1,4 @@
-"""Plain scalars: the strings that may go without quotes, and still load as strings."""
+"""Explicit scalars: the strings that may go without quotes, and still load as strings."""
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -15,7 +15,7 @@ Margin = int | None
 """The indentation of a scalar's later lines, or None for a key, which has just one line."""
 
 LINE_CHARACTERS = charset.union(YAML_VISIBLE, charset.of(" "))
-# PyYAML gives up on a key after 1,024 characters. A step of a plain key has at most 7.
+# PyYAML gives up on a key after 1,024 characters. A step of an unquoted key has at most 7.
 MAX_KEY_STEPS = 127
 _MAX_KEY_RUN = 3
 
@@ -25,8 +25,8 @@ def line_break(margin: Margin) -> Expression:
 
 
 @lru_cache(maxsize=64)
-def plain_text(margin: Margin, fits_key: bool = False) -> Expression:
-    """Match what YAML scans as one plain scalar, whatever type it then takes it for."""
+def unquoted_text(margin: Margin, fits_key: bool = False) -> Expression:
+    """Match what YAML scans as one unquoted scalar, whatever type it then takes it for."""
     run, steps = (_MAX_KEY_RUN, MAX_KEY_STEPS) if fits_key else (None, None)
     after_colons = sequence(repeat(literal(":"), 1, run), visible_except(":"))
 
@@ -51,7 +51,7 @@ def plain_text(margin: Margin, fits_key: bool = False) -> Expression:
 
 @lru_cache(maxsize=64)
 def other_types(margin: Margin) -> Expression:
-    """Match the plain scalars that load as no string: `no`, `null`, `1_000`, `2001-01-01`..."""
+    """Match the unquoted scalars that load as no string: `no`, `null`, `1_000`, `2001-01-01`..."""
     return respell(_implicitly_typed(), Folding(margin))
 
 
