@@ -51,7 +51,7 @@ def read_prompts(name: str) -> list[tuple[Any, Any]]:
 
 
 def read_texts(name: str) -> list[tuple[Any, str]]:
-    """Like `read_prompts`. Lines are plain texts, unless the name or the first line says JSON."""
+    """Like `read_prompts`. Lines are bare texts, unless the name or the first line says JSON."""
     lines = _filled_lines(name, "texts")
     if not (name.lower().endswith((".json", ".jsonl")) or re.match(r'\s*\{\s*"', lines[0][1])):
         return [(line.strip(), line.strip()) for _, line in lines]

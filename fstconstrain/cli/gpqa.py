@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--data",
         metavar="FILE",
-        help=f"a CSV file with GPQA's columns, plain or gzipped ({_DATA_FILE} of {_DATA_SET})",
+        help=f"a CSV file with GPQA's columns, gzipped or not ({_DATA_FILE} of {_DATA_SET})",
     )
     add("--limit", metavar="N", type=values.count, help="ask only the first N questions")
     add("--seed", metavar="N", type=values.seed, default=0, help="orders the options (0)")

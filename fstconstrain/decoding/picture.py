@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from fstconstrain.automata import Term
 from fstconstrain.composition import Composed, State
 from fstconstrain.composition._rows import row_of
-from fstconstrain.drawing import Label, Picture, explore
-from fstconstrain.drawing.captions import character_class, symbol, token_class
+from fstconstrain.drawing import Caption, Picture, explore
+from fstconstrain.drawing.captions import character_class, token_class, visible
 from fstconstrain.errors import LimitError
 from fstconstrain.expression import charset
 from fstconstrain.expression.tokens import TextTokens
@@ -19,7 +19,7 @@ _CONTINUATION_BYTES = range(0x80, 0xC0)
 
 
 def token_picture(compiled: Composed, max_states: int) -> Picture:
-    """Draw tokens one by one where they are few, and else as one label for their class."""
+    """Draw tokens one by one where they are few, and else as one caption for their class."""
     edges = _TokenEdges(compiled)
     graph = explore(compiled.start, edges.leaving, compiled.is_accepting, max_states)
     note = "Tokens that end inside a character are left out." if edges.has_omissions else ""
@@ -37,13 +37,13 @@ class _TokenEdges:
         self._is_large = compiled.vocabulary.size > _SMALL_VOCABULARY
         self.has_omissions = False
 
-    def leaving(self, state: State) -> Iterator[tuple[Label, State]]:
+    def leaving(self, state: State) -> Iterator[tuple[Caption, State]]:
         groups = self._groups(state)
         for target in sorted(groups, key=lambda target: -len(groups[target])):
             if self._is_large and _is_inside_character(target.term):
                 self.has_omissions = True
             else:
-                yield from ((label, target) for label in self._labels(state, groups[target]))
+                yield from ((caption, target) for caption in self._captions(state, groups[target]))
 
     def _groups(self, state: State) -> dict[State, list[int]]:
         """Group the allowed tokens by successor, advancing by one token for each alike set."""
@@ -68,10 +68,10 @@ class _TokenEdges:
                 cells = [part for cell in cells for part in (cell & inside, cell - inside) if part]
         return [cell for cell in cells if cell]
 
-    def _labels(self, state: State, tokens: list[int]) -> list[Label]:
+    def _captions(self, state: State, tokens: list[int]) -> list[Caption]:
         assert state.composer is not None
-        vocabulary, spelling = self._compiled.vocabulary, state.composer.detokenizer.tokens
-        labels = []
+        vocabulary, bytes_of = self._compiled.vocabulary, state.composer.detokenizer.tokens
+        captions = []
         for members in state.term.token_edges():
             if isinstance(members, TextTokens) and len(tokens) == 1:
                 continue  # One token says more than the name of its class.
@@ -79,17 +79,17 @@ class _TokenEdges:
             others = [token for token in tokens if token not in inside]
             if size := len(tokens) - len(others):
                 count = f" ({size:,} tokens)" if isinstance(members, TextTokens) else ""
-                labels.append(Label(token_class(members) + count, is_class=True))
+                captions.append(Caption(token_class(members) + count, is_class=True))
                 tokens = others
-        texts = list(dict.fromkeys(spelling[token] or b"" for token in tokens))
+        texts = list(dict.fromkeys(bytes_of[token] or b"" for token in tokens))
         if len(texts) > _MAX_LISTED:
             name = (
                 "WILDCARD" if self._is_large and len(texts) > vocabulary.size / 2 else _name(texts)
             )
-            return [*labels, Label(f"{name} ({len(tokens):,} tokens)", is_class=True)]
+            return [*captions, Caption(f"{name} ({len(tokens):,} tokens)", is_class=True)]
         if self._is_large and len(texts) > 1:
-            return [*labels, Label("  ".join(map(symbol, texts)), is_class=True)]
-        return labels + [Label(symbol(text)) for text in texts]
+            return [*captions, Caption("  ".join(map(visible, texts)), is_class=True)]
+        return captions + [Caption(visible(text)) for text in texts]
 
 
 def _name(texts: list[bytes]) -> str:
@@ -97,7 +97,7 @@ def _name(texts: list[bytes]) -> str:
     used = set(b"".join(texts))
     members = charset.from_ranges((byte, byte) for byte in used)
     if max(used) >= 0x80 or len(members) > _MAX_LISTED:
-        return "  ".join([*map(symbol, texts[:2]), "…"])
+        return "  ".join([*map(visible, texts[:2]), "…"])
     return character_class(members) + "+" * any(len(text) > 1 for text in texts)
 
 

@@ -5,7 +5,7 @@ from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.tokens import ImagePart, SpecialToken, TokenClass
 
 _MAX_RANGES = 8
-_MAX_LABEL_LENGTH = 32
+_MAX_CAPTION_LENGTH = 32
 _ESCAPED_BYTES = range(0xDC80, 0xDD00)  # Where "surrogateescape" puts bytes that are not UTF-8.
 
 
@@ -20,9 +20,9 @@ def shortened(text: str, length: int) -> str:
     return text if len(text) <= length else f"{text[: length - 1]}…"
 
 
-def symbol(text: str | bytes) -> str:
+def visible(text: str | bytes) -> str:
     """Write a token or a run of characters for an edge, where a space would not be seen."""
-    return shortened(printable(text), _MAX_LABEL_LENGTH).replace(" ", "␣") or "ε"
+    return shortened(printable(text), _MAX_CAPTION_LENGTH).replace(" ", "␣") or "ε"
 
 
 def character_class(members: CharSet) -> str:
@@ -41,12 +41,12 @@ def character_class(members: CharSet) -> str:
 def token_class(members: TokenClass) -> str:
     """Name a class of whole tokens as a pattern does."""
     if isinstance(members, SpecialToken):
-        return symbol(members.name)
+        return visible(members.name)
     if isinstance(members, ImagePart):
         return f"IMAGE {members.role}"
     if among := members.among:
         ids = ",".join("-".join(map(str, sorted({*span}))) for span in among.ids)
-        return symbol("!" * among.negated + (among.name or f"<[{ids}]>"))
+        return visible("!" * among.negated + (among.name or f"<[{ids}]>"))
     return "TEXT_TOKEN" if members.newlines else "PARAGRAPH_TOKEN"
 
 
@@ -56,4 +56,4 @@ def _escape(char: str) -> str:
 
 def _class_member(code_point: int) -> str:
     char = chr(code_point)
-    return f"\\{char}" if char in "\\]^-" else symbol(char)
+    return f"\\{char}" if char in "\\]^-" else visible(char)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from fstconstrain.drawing.captions import character_class, symbol
-from fstconstrain.drawing.graph import Graph, Label, checked_size, explore
+from fstconstrain.drawing.captions import character_class, visible
+from fstconstrain.drawing.graph import Caption, Graph, checked_size, explore
 from fstconstrain.expression import charset
 
 _MAX_LOOPS = 4
@@ -12,20 +12,20 @@ _MAX_CLASS_LENGTH = 12
 
 
 def detokenizer_graph(tokens: Iterable[bytes], max_states: int) -> Graph:
-    """Label each edge token:character. A token is read on the last edge of its cycle."""
+    """Caption each edge token:character. A token is read on the last edge of its cycle."""
     texts = dict.fromkeys(token.decode(errors="surrogateescape") for token in tokens)
     singles = [text for text in texts if len(text) == 1]
     longer = (text for text in texts if len(text) > 1)
     shown = list(islice(longer, checked_size(max_states)))
 
-    def edges_of(prefix: str) -> Iterator[tuple[Label, str]]:
+    def edges_of(prefix: str) -> Iterator[tuple[Caption, str]]:
         if not prefix:
-            yield from ((label, "") for label in _loops(singles))
+            yield from ((caption, "") for caption in _loops(singles))
         rests = [text[len(prefix) :] for text in shown if text.startswith(prefix)]
         for char in dict.fromkeys(rest[0] for rest in rests if len(rest) > 1):
-            yield Label(f"ε:{symbol(char)}"), prefix + char
+            yield Caption(f"ε:{visible(char)}"), prefix + char
         for char in (rest for rest in rests if len(rest) == 1):
-            yield Label(f"{symbol(prefix + char)}:{symbol(char)}"), ""
+            yield Caption(f"{visible(prefix + char)}:{visible(char)}"), ""
 
     graph = explore("", edges_of, lambda prefix: not prefix, max_states)
     if next(longer, None) is not None:
@@ -33,10 +33,10 @@ def detokenizer_graph(tokens: Iterable[bytes], max_states: int) -> Graph:
     return graph
 
 
-def _loops(singles: list[str]) -> list[Label]:
-    """Label the tokens of one character, which are merged into ranges if they are many."""
+def _loops(singles: list[str]) -> list[Caption]:
+    """Caption the tokens of one character, which are merged into ranges if they are many."""
     if len(singles) <= _MAX_LOOPS:
-        return [Label(f"{symbol(char)}:{symbol(char)}") for char in singles]
+        return [Caption(f"{visible(char)}:{visible(char)}") for char in singles]
     name = character_class(charset.of("".join(singles)))
     text = f"{name}:itself" if len(name) <= _MAX_CLASS_LENGTH else "one character"
-    return [Label(f"{text} ({len(singles):,} tokens)", is_class=True)]
+    return [Caption(f"{text} ({len(singles):,} tokens)", is_class=True)]

@@ -14,7 +14,7 @@ _EDGES_PER_STATE = 3
 _SPARE_EDGES = 10
 
 
-class Label(NamedTuple):
+class Caption(NamedTuple):
     """Printable text for an edge: literal text, or the name of a class of symbols."""
 
     text: str
@@ -23,7 +23,7 @@ class Label(NamedTuple):
 
 class Edge(NamedTuple):
     source: int
-    label: Label
+    caption: Caption
     target: int
 
 
@@ -51,7 +51,7 @@ def edge_allowance(max_states: int) -> int:
 
 def explore(
     start: State,
-    edges_of: Callable[[State], Iterable[tuple[Label, State]]],
+    edges_of: Callable[[State], Iterable[tuple[Caption, State]]],
     is_final: Callable[[State], bool],
     max_states: int,
 ) -> Graph:
@@ -64,7 +64,7 @@ def explore(
         if is_final(state):
             graph.finals.add(source)
         try:
-            for label, target in edges_of(state):
+            for caption, target in edges_of(state):
                 if len(graph.edges) == max_edges:
                     graph.cut.add(source)
                     break
@@ -74,7 +74,7 @@ def explore(
                         continue
                     numbers[target] = len(states)
                     states.append(target)
-                graph.edges.append(Edge(source, label, numbers[target]))
+                graph.edges.append(Edge(source, caption, numbers[target]))
         except LimitError:
             graph.cut.add(source)
     graph.size = len(states)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fstconstrain.drawing.captions import printable, shortened
-from fstconstrain.drawing.graph import Graph, Label
+from fstconstrain.drawing.graph import Caption, Graph
 from fstconstrain.errors import ConstraintError
 
 FORMATS = ("svg", "png", "pdf", "dot", "txt")
@@ -44,9 +44,9 @@ class Picture:
     def __repr__(self) -> str:
         graph = self.graph
         moves = defaultdict(list)
-        for source, label, target in graph.edges:
-            moves[source].append(f"{_plain(label)} -> {target}")
-        title, *notes = self._caption()
+        for source, caption, target in graph.edges:
+            moves[source].append(f"{_as_text(caption)} -> {target}")
+        title, *notes = self._legend()
         lines = [title]
         for state in range(graph.size):
             roles = " (start)" * (state == 0) + " (final)" * (state in graph.finals)
@@ -56,11 +56,11 @@ class Picture:
 
     def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
         try:
-            return {"image/svg+xml": self.render("svg").decode(), "text/plain": self._caption()[0]}
+            return {"image/svg+xml": self.render("svg").decode(), "text/plain": self._legend()[0]}
         except ConstraintError as error:
             return {"text/plain": f"{self}\nShown as text: {error}."}
 
-    def _caption(self) -> list[str]:
+    def _legend(self) -> list[str]:
         lines = [shortened(printable(self.title), _MAX_TITLE_LENGTH)]
         if self.graph.cut:
             lines.append("Cut short; raise max_states to see more.")
@@ -68,10 +68,10 @@ class Picture:
 
     def _dot_source(self) -> str:
         graph = self.graph
-        caption = "\\n".join(map(_escaped, self._caption()))
+        legend = "\\n".join(map(_escaped, self._legend()))
         lines = [
             "digraph automaton {",
-            f'graph [rankdir=LR, nodesep=0.2, ranksep={_gap(graph):.2f}, label="{caption}", '
+            f'graph [rankdir=LR, nodesep=0.2, ranksep={_gap(graph):.2f}, label="{legend}", '
             f"pad=0.15, fontname={_FONT}, fontsize=10, fontcolor={_FAINT_COLOUR}]",
             f"node [shape=circle, width=0.36, fixedsize=true, fontname={_FONT}, fontsize=11]",
             f"edge [arrowsize=0.7, fontname={_FONT}, fontsize=12]",
@@ -79,9 +79,9 @@ class Picture:
         for state in range(graph.size):
             shape = "doublecircle" if state in graph.finals else "circle"
             lines.append(f"{state} [shape={shape}, penwidth={2.5 if state == 0 else 1}]")
-        for source, label, target in graph.edges:
-            colour = _CLASS_COLOUR if label.is_class else "black"
-            text = "\\n".join(map(_escaped, _lines(label)))
+        for source, caption, target in graph.edges:
+            colour = _CLASS_COLOUR if caption.is_class else "black"
+            text = "\\n".join(map(_escaped, _lines(caption)))
             lines.append(f'{source} -> {target} [label="{text}", fontcolor={colour}]')
         for state in sorted(graph.cut):
             lines.append(f'more{state} [shape=none, label="…", fontcolor={_FAINT_COLOUR}]')
@@ -89,19 +89,21 @@ class Picture:
         return "\n  ".join(lines) + "\n}\n"
 
 
-def _plain(label: Label) -> str:
-    return label.text if label.is_class else f"'{label.text}'"
+def _as_text(caption: Caption) -> str:
+    return caption.text if caption.is_class else f"'{caption.text}'"
 
 
-def _lines(label: Label) -> list[str]:
+def _lines(caption: Caption) -> list[str]:
     """Put a class's count under its name."""
-    return re.split(r" (?=≤\d+$|\([\w, ]+\)$)", label.text) if label.is_class else [label.text]
+    return (
+        re.split(r" (?=≤\d+$|\([\w, ]+\)$)", caption.text) if caption.is_class else [caption.text]
+    )
 
 
 def _gap(graph: Graph) -> float:
-    """Return the inches between columns. Graphviz itself leaves no room for a loop's label."""
-    loops = (label for source, label, target in graph.edges if source == target)
-    width = max((len(line) for label in loops for line in _lines(label)), default=0)
+    """Return the inches between columns. Graphviz itself leaves no room for a loop's caption."""
+    loops = (caption for source, caption, target in graph.edges if source == target)
+    width = max((len(line) for caption in loops for line in _lines(caption)), default=0)
     return min(max(0.3, 0.08 * width - 0.3), 1.0)
 
 

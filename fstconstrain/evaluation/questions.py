@@ -41,14 +41,14 @@ class Question:
 
 
 def read_questions(path: str | os.PathLike[str]) -> list[Question]:
-    """Read a plain or gzipped CSV file that has GPQA's question and answer columns."""
+    """Read a CSV file, gzipped or not, that has GPQA's question and answer columns."""
     name = os.fspath(path)
     text = re.sub(r"\r\n?", "\n", _decode(_read_bytes(name), name))
     delimiter, header_line, header = _find_header(text, name)
-    places = [header.index(_plain(column)) for column in COLUMNS]
+    places = [header.index(_folded(column)) for column in COLUMNS]
     questions = []
     for line, row in _rows(text, delimiter, name):
-        if line <= header_line or not any(row) or list(map(_plain, row)) == header:
+        if line <= header_line or not any(row) or list(map(_folded, row)) == header:
             continue
         if any(row[len(header) :]):
             raise ConstraintError(
@@ -89,7 +89,7 @@ def _decode(data: bytes, name: str) -> str:
     except LimitError:
         raise
     except ConstraintError as error:
-        # Excel's plain "CSV" is in the system's code page, which the file does not record.
+        # Excel's ordinary "CSV" is in the system's code page, which the file does not record.
         try:
             text = data.decode("cp1252")
         except UnicodeDecodeError:
@@ -104,8 +104,8 @@ def _find_header(text: str, name: str) -> tuple[str, int, list[str]]:
     for delimiter in _DELIMITERS:
         try:
             for line, row in islice(_rows(text, delimiter, name), _MAX_TITLE_ROWS):
-                header = list(map(_plain, row))
-                absent = [column for column in COLUMNS if _plain(column) not in header]
+                header = list(map(_folded, row))
+                absent = [column for column in COLUMNS if _folded(column) not in header]
                 if not absent:
                     return delimiter, line, header
                 missing = min(missing, absent, key=len)
@@ -128,5 +128,5 @@ def _rows(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[str]
         raise ConstraintError(f"{name}, line {line}: {error}; check the row's quotes") from None
 
 
-def _plain(heading: str) -> str:
+def _folded(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading).casefold()

@@ -27,17 +27,17 @@ class PatternGraph:
         self._size_out: dict[int, int] = defaultdict(int)
         self._deepest: dict[int, int] = defaultdict(int)
 
-    def add(self, source: int, label: Pattern, target: int) -> None:
-        self._work.spend(_WORK_PER_EDGE + len(label.text) // _CHARACTERS_PER_WORK)
+    def add(self, source: int, pattern: Pattern, target: int) -> None:
+        self._work.spend(_WORK_PER_EDGE + len(pattern.text) // _CHARACTERS_PER_WORK)
         if source == target:
-            self._loops[source].append(label)
+            self._loops[source].append(pattern)
             return
-        labels = self._entering[target][source] = self._leaving[source].setdefault(target, [])
-        labels.append(label)
-        self._size_out[source] += len(label.text)
-        self._size_in[target] += len(label.text)
+        options = self._entering[target][source] = self._leaving[source].setdefault(target, [])
+        options.append(pattern)
+        self._size_out[source] += len(pattern.text)
+        self._size_in[target] += len(pattern.text)
         for state in (source, target):
-            self._deepest[state] = max(self._deepest[state], label.depth)
+            self._deepest[state] = max(self._deepest[state], pattern.depth)
 
     def solve(self) -> Pattern:
         """Return the paths from `START` to `FINAL`. This uses the graph up."""
@@ -68,14 +68,14 @@ class PatternGraph:
     def _eliminate(self, state: int) -> list[int]:
         """Replace the paths through `state` with edges, and return its neighbours."""
         heads, tails = {}, {}
-        for source, labels in self._entering.pop(state).items():
-            heads[source] = patterns.choice(labels)
+        for source, options in self._entering.pop(state).items():
+            heads[source] = patterns.choice(options)
             del self._leaving[source][state]
-            self._size_out[source] -= sum(len(label.text) for label in labels)
-        for target, labels in self._leaving.pop(state).items():
-            tails[target] = patterns.choice(labels)
+            self._size_out[source] -= sum(len(pattern.text) for pattern in options)
+        for target, options in self._leaving.pop(state).items():
+            tails[target] = patterns.choice(options)
             del self._entering[target][state]
-            self._size_in[target] -= sum(len(label.text) for label in labels)
+            self._size_in[target] -= sum(len(pattern.text) for pattern in options)
         loop = patterns.repeat(patterns.choice(self._loops.pop(state, ())), 0, None)
         for source, head in heads.items():
             for target, tail in tails.items():

@@ -34,7 +34,7 @@ def byte_acceptor(start: Term) -> pynini.Fst:
 
 @one_step
 def token_acceptor(start: Term, vocabulary: Vocabulary) -> pynini.Fst:
-    """Return a deterministic, trimmed acceptor of the token sequences that spell a valid output."""
+    """Return a deterministic, trimmed acceptor of the token sequences that write a valid output."""
     work = Work("the eager composition")
     automaton = _Automaton(start, work)
     work.spend(_WORK_PER_ARC * automaton.most_token_arcs(vocabulary))
@@ -77,7 +77,7 @@ def canonical_part(tokens: pynini.Fst, policy: Policy, start: Place) -> pynini.F
 
 
 class _Automaton:
-    """All the states of a term. Each class of tokens gets a terminal label above the bytes'."""
+    """All the states of a term. Each class of tokens gets a terminal symbol above the bytes'."""
 
     def __init__(self, start: Term, work: Work) -> None:
         self.terminals: dict[TokenClass, Symbol] = {}
@@ -108,10 +108,10 @@ class _Automaton:
             if term.accepting:
                 fst.set_final(state)
             for target, members in self._byte_edges[state].items():
-                for label in map(byte_symbol, members):
-                    fst.add_arc(state, pynini.Arc(label, label, one, target))
-            for label, target in self.token_edges[state].items():
-                fst.add_arc(state, pynini.Arc(label, label, one, target))
+                for symbol in map(byte_symbol, members):
+                    fst.add_arc(state, pynini.Arc(symbol, symbol, one, target))
+            for symbol, target in self.token_edges[state].items():
+                fst.add_arc(state, pynini.Arc(symbol, symbol, one, target))
         return fst.arcsort("ilabel")
 
     def most_token_arcs(self, vocabulary: Vocabulary) -> int:
@@ -147,16 +147,16 @@ class _Automaton:
 def _add_terminals(
     detokenizer: pynini.Fst, vocabulary: Vocabulary, automaton: _Automaton, work: Work
 ) -> None:
-    """Let each token also be read as the label of each class that it is in."""
+    """Let each token also be read as the symbol of each class that it is in."""
     one = pynini.Weight.one(detokenizer.weight_type())
-    uses = Counter(label for edges in automaton.token_edges for label in edges)
+    uses = Counter(symbol for edges in automaton.token_edges for symbol in edges)
     readers = {ROOT: vocabulary.mid_text, detokenizer.start(): vocabulary.start}
     for state, reader in readers.items():
-        for members, label in automaton.terminals.items():
+        for members, symbol in automaton.terminals.items():
             token_ids = _token_ids(members, vocabulary, reader)
-            work.spend(_WORK_PER_ARC * len(token_ids) * (uses[label] if state == ROOT else 1))
+            work.spend(_WORK_PER_ARC * len(token_ids) * (uses[symbol] if state == ROOT else 1))
             for token_id in sorted(set(token_ids).difference(vocabulary.eos_token_ids)):
-                detokenizer.add_arc(state, pynini.Arc(token_symbol(token_id), label, one, ROOT))
+                detokenizer.add_arc(state, pynini.Arc(token_symbol(token_id), symbol, one, ROOT))
     detokenizer.arcsort("olabel")
 
 
@@ -210,10 +210,10 @@ def _determinized(fst: pynini.Fst, work: Work) -> pynini.Fst:
                 result.set_final(source)
             for arc in fst.arcs(state):
                 targets[arc.ilabel].add(arc.nextstate)
-        for label, states in targets.items():
+        for symbol, states in targets.items():
             target = frozenset(states)
             if target not in numbers:
                 numbers[target] = result.add_state()
                 subsets.append(target)
-            result.add_arc(source, pynini.Arc(label, label, one, numbers[target]))
+            result.add_arc(source, pynini.Arc(symbol, symbol, one, numbers[target]))
     return result

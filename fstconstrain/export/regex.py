@@ -22,7 +22,7 @@ from fstconstrain.limits import bounded_recursion
 
 @one_step
 def to_regex(expression: Expression) -> str:
-    """Write a regular expression of plain text as a pattern without flags or lookarounds."""
+    """Write a regular expression of text alone as a pattern without flags or lookarounds."""
     writer = _Writer()
     with bounded_recursion():
         try:

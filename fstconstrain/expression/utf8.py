@@ -3,7 +3,7 @@
 BETWEEN_CHARACTERS = 0
 
 # For each state: (lowest byte, highest byte, next state). States 1 to 3 await that many
-# continuation bytes; 4 to 7 follow the lead bytes whose second byte has a narrower range.
+# continuation bytes; 4 to 7 follow the lead bytes whose second byte has a smaller range.
 TRANSITIONS: tuple[tuple[tuple[int, int, int], ...], ...] = (
     (
         (0x00, 0x7F, 0),

@@ -1,6 +1,6 @@
 """Constraints from users' own pynini acceptors.
 
-The acceptor is copied into plain lists and determinized lazily, so OpenFst never runs an
+The acceptor is copied into Python lists and determinized lazily, so OpenFst never runs an
 algorithm whose cost could explode.
 """
 
@@ -28,7 +28,7 @@ def from_fst(acceptor: Any, *, token_type: Literal["byte", "utf8"] = "byte") -> 
     """Make a constraint of the valid UTF-8 texts that an unweighted pynini acceptor accepts.
 
     The acceptor may have epsilons and be non-deterministic, and is not changed. `token_type` is
-    the one it was compiled with: its labels are bytes, with 256 for NUL, or code points, with
+    the one it was compiled with: its symbols are bytes, with 256 for NUL, or code points, with
     0x110000 for NUL.
     """
     from fstconstrain.vocabulary.openfst import pynini, pywrapfst
@@ -40,7 +40,7 @@ def from_fst(acceptor: Any, *, token_type: Literal["byte", "utf8"] = "byte") -> 
     fst = pynini.Fst.from_pywrapfst(acceptor)
     _check_size(fst)
     _check_acceptor(fst)
-    _check_labels(fst, token_type)
+    _check_symbols(fst, token_type)
     fst = _valid_utf8_part(fst) if token_type == "byte" else fst.connect()
     _check_size(fst)
     zero = pynini.Weight.zero(fst.weight_type())
@@ -84,22 +84,22 @@ def _check_acceptor(fst: Any) -> None:
         )
 
 
-def _check_labels(fst: Any, token_type: str) -> None:
-    symbols = fst.input_symbols()
-    labels = {arc.ilabel for state in fst.states() for arc in fst.arcs(state)} - {EPSILON}
-    for label in sorted(labels):
-        if token_type == "byte" and label > NUL_BYTE:
+def _check_symbols(fst: Any, token_type: str) -> None:
+    table = fst.input_symbols()
+    symbols = {arc.ilabel for state in fst.states() for arc in fst.arcs(state)} - {EPSILON}
+    for symbol in sorted(symbols):
+        if token_type == "byte" and symbol > NUL_BYTE:
             raise ConstraintError(
-                f"the label {label} is not a byte; pass token_type='utf8' if the labels are code "
-                "points, and use pynini.escape on text with square brackets"
+                f"pynini's label {symbol} is not a byte; pass token_type='utf8' if the labels are "
+                "code points, and use pynini.escape on text with square brackets"
             )
-        if label != NUL_CHARACTER and not charset.contains(charset.EVERYTHING, label):
-            raise ConstraintError(f"the label {label} is not a Unicode character")
+        if symbol != NUL_CHARACTER and not charset.contains(charset.EVERYTHING, symbol):
+            raise ConstraintError(f"pynini's label {symbol} is not a Unicode character")
         # Tables of bytes and characters put the names of unprintable ones in angle brackets.
-        name = symbols.find(label) if symbols else ""
-        if name and not name.startswith("<") and list(map(ord, name)) != [label]:
+        name = table.find(symbol) if table else ""
+        if name and not name.startswith("<") and list(map(ord, name)) != [symbol]:
             raise ConstraintError(
-                f"the label {label} stands for the symbol {name!r}; "
+                f"pynini's label {symbol} stands for the symbol {name!r}; "
                 "compile the acceptor from bytes or characters, without a symbol table"
             )
 
@@ -113,8 +113,8 @@ def _valid_utf8_part(fst: Any) -> Any:
     valid.set_start(utf8.BETWEEN_CHARACTERS).set_final(utf8.BETWEEN_CHARACTERS)
     for state, transitions in enumerate(utf8.TRANSITIONS):
         for low, high, target in transitions:
-            for label in map(byte_symbol, range(low, high + 1)):
-                valid.add_arc(state, pynini.Arc(label, label, one, target))
+            for symbol in map(byte_symbol, range(low, high + 1)):
+                valid.add_arc(state, pynini.Arc(symbol, symbol, one, target))
     return pynini.compose(fst, valid.arcsort("ilabel"))
 
 
@@ -131,41 +131,41 @@ class _Automaton:
         reached = set(states)
         pending = list(reached)
         while pending:
-            for label, target in self.arcs[pending.pop()]:
-                if label == EPSILON and target not in reached:
+            for symbol, target in self.arcs[pending.pop()]:
+                if symbol == EPSILON and target not in reached:
                     reached.add(target)
                     pending.append(target)
         return reached
 
-    def one_of(self, labels: Iterable[Symbol]) -> Expression:
+    def one_of(self, symbols: Iterable[Symbol]) -> Expression:
         if self.reads_bytes:
-            return Bytes(bytes(sorted(label % NUL_BYTE for label in labels)))
-        return chars(charset.of("".join(chr(label % NUL_CHARACTER) for label in labels)))
+            return Bytes(bytes(sorted(symbol % NUL_BYTE for symbol in symbols)))
+        return chars(charset.of("".join(chr(symbol % NUL_CHARACTER) for symbol in symbols)))
 
     @cached_property
     def ways_out(self) -> dict[int, tuple[int, Symbol, int]]:
-        """For each state, the bytes to a final one, and the first label and target on the way."""
+        """For each state, the bytes to a final one, and the first symbol and target on the way."""
         entering = defaultdict(list)
         for source, arcs in enumerate(self.arcs):
-            for label, target in arcs:
-                entering[target].append((label, source))
+            for symbol, target in arcs:
+                entering[target].append((symbol, source))
         ways: dict[int, tuple[int, Symbol, int]] = {}
         queue = [(0, state, EPSILON, state) for state in sorted(self.finals)]
         while queue:
-            distance, state, label, target = heapq.heappop(queue)
+            distance, state, symbol, target = heapq.heappop(queue)
             if state in ways:
                 continue
-            ways[state] = distance, label, target
+            ways[state] = distance, symbol, target
             for earlier, source in entering[state]:
                 if source not in ways:
-                    first = (label, target) if earlier == EPSILON else (earlier, state)
+                    first = (symbol, target) if earlier == EPSILON else (earlier, state)
                     heapq.heappush(queue, (distance + self._width(earlier), source, *first))
         return ways
 
-    def _width(self, label: Symbol) -> int:
-        if label == EPSILON:
+    def _width(self, symbol: Symbol) -> int:
+        if symbol == EPSILON:
             return 0
-        return 1 if self.reads_bytes else len(chr(label % NUL_CHARACTER).encode())
+        return 1 if self.reads_bytes else len(chr(symbol % NUL_CHARACTER).encode())
 
 
 @dataclass(repr=False, unsafe_hash=True)
@@ -183,18 +183,18 @@ class _Subset(Rule):
         states = automaton.closure(self.states)
         targets = defaultdict(set)
         for state in states:
-            for label, target in automaton.arcs[state]:
-                targets[label].add(target)
+            for symbol, target in automaton.arcs[state]:
+                targets[symbol].add(target)
         targets.pop(EPSILON, None)
-        labels = defaultdict(list)
-        for label, subset in targets.items():
-            labels[frozenset(subset)].append(label)
-        steps = [self._step(leading, subset) for subset, leading in labels.items()]
+        symbols = defaultdict(list)
+        for symbol, subset in targets.items():
+            symbols[frozenset(subset)].append(symbol)
+        steps = [self._step(leading, subset) for subset, leading in symbols.items()]
         return choice(steps if states.isdisjoint(automaton.finals) else [EMPTY, *steps])
 
     def shortcut(self) -> Expression:
-        distance, label, target = min(self.automaton.ways_out[state] for state in self.states)
-        return self._step([label], frozenset([target])) if distance else EMPTY
+        distance, symbol, target = min(self.automaton.ways_out[state] for state in self.states)
+        return self._step([symbol], frozenset([target])) if distance else EMPTY
 
-    def _step(self, labels: list[Symbol], targets: frozenset[int]) -> Expression:
-        return sequence(self.automaton.one_of(labels), _Subset(self.automaton, targets))
+    def _step(self, symbols: list[Symbol], targets: frozenset[int]) -> Expression:
+        return sequence(self.automaton.one_of(symbols), _Subset(self.automaton, targets))

@@ -57,7 +57,7 @@ def checked_options(options: Iterable[object]) -> list[str]:
         if index == limits.max_states:
             raise exceeded("max_states", "the number of options")
         try:
-            # Going through bytes also makes a plain str of a subclass, such as an enum's member.
+            # Going through bytes also makes a bare str of a subclass, such as an enum's member.
             texts.append(option.encode().decode())
         except UnicodeEncodeError:
             reason = "holds a lone surrogate, which no model can write; remove it"

@@ -21,7 +21,7 @@ _WORD_IN_BARS = re.compile(r"\uff5c\w+\uff5c")
 
 
 def checked_text(text: object, what: str) -> str:
-    """Return `text` as a plain `str`, if it is one that a model can write."""
+    """Return `text` as an ordinary `str`, if it is one that a model can write."""
     if not isinstance(text, str) or not text:
         raise ConstraintError(f"{what} must be a non-empty str, not {text!r:.80}")
     check_limit("max_states", len(text), f"the length of {what}")

@@ -14,10 +14,10 @@ ID_SIZE = 8
 cdef object INT64 = torch.int64
 
 
-def id_rows(input_ids, *, bint is_plain=True):
+def id_rows(input_ids, *, bint is_ordinary=True):
     """Return each row's ids, wherever the tensor is.
 
-    `is_plain` is False where a tensor subclass is in play, under whose mode memory may be fake.
+    `is_ordinary` is False where a tensor subclass is in play, under whose mode memory may be fake.
     """
     cdef Py_ssize_t count, size, index
     cdef const char* memory = NULL
@@ -26,7 +26,7 @@ def id_rows(input_ids, *, bint is_plain=True):
     shape = input_ids.shape
     if len(shape) != 2 or not shape[0]:
         raise ConstraintError(f"expected ids as (rows, length), not {tuple(shape)}")
-    if is_plain:
+    if is_ordinary:
         memory = <const char*>ordinary_memory(input_ids, torch, INT64)
         if memory == NULL:
             input_ids = input_ids.cpu().contiguous()

@@ -1,7 +1,7 @@
 """Positions in an output, linked into a tree so that none is worked out twice.
 
 A processor call runs on a CPU cache that the logits have just flushed, where each line of Python
-costs about a fiftieth of the whole call. So the plain step forward is compiled.
+costs about a fiftieth of the whole call. So the ordinary step forward is compiled.
 """
 
 cimport cython
@@ -16,7 +16,7 @@ cdef class Step:
     cdef readonly object guide      # None once the output has ended
     cdef readonly object state
     cdef public dict following
-    cdef readonly object wider_row  # the constraint's own row, if a budget has narrowed it
+    cdef readonly object wider_row  # the constraint's own row, if a budget has restricted it
     cdef object known_row
 
     def __cinit__(self, guide=None, state=None):
@@ -52,8 +52,8 @@ def rows_of(list steps not None):
     return [(<Step?>step).row() for step in steps]
 
 
-def any_narrowed(list steps not None):
-    """Tell whether a budget has narrowed any of the rows, which must have been asked for."""
+def any_restricted(list steps not None):
+    """Tell whether a budget has restricted any of the rows, which must have been asked for."""
     for step in steps:
         if (<Step?>step).wider_row is not None:
             return True

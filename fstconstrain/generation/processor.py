@@ -18,7 +18,7 @@ from fstconstrain.decoding.healing import Healed, Taken
 from fstconstrain.errors import AnswerWarning, ConstraintError
 from fstconstrain.generation import device_ids
 from fstconstrain.generation._ids import ID_SIZE, id_rows
-from fstconstrain.generation._steps import PAST_EOS, Step, any_narrowed, rows_of
+from fstconstrain.generation._steps import PAST_EOS, Step, any_restricted, rows_of
 from fstconstrain.generation.arguments import (
     check_scores,
     checked_count,
@@ -168,9 +168,9 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         if position is not None:
             self._tracker.begin(*position)
 
-    def _read(self, input_ids: torch.Tensor, is_plain: bool) -> list[bytes]:
-        if not (is_plain and device_ids.is_remote(input_ids)):
-            return id_rows(input_ids, is_plain=is_plain)
+    def _read(self, input_ids: torch.Tensor, is_ordinary: bool) -> list[bytes]:
+        if not (is_ordinary and device_ids.is_remote(input_ids)):
+            return id_rows(input_ids, is_ordinary=is_ordinary)
         if self._model is not None and transfers.is_asynchronous(input_ids.device):
             self._early_copy, self._model = device_ids.EarlyCopy.on(self._model()), None
         return device_ids.mirror.read(input_ids)
@@ -196,7 +196,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         elif steps[0] is PAST_EOS and not self._knows_model:
             self._check_that_eos_stops(steps)
         masked = table.mask(scores, rows_of(steps))
-        if self._budget is not None and any_narrowed(steps):
+        if self._budget is not None and any_restricted(steps):
             self._note_preferred(rows, steps, scores, table)
         return rows, steps, masked
 
@@ -212,18 +212,18 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         return list(map(shared, self._compiled, self._taken or itertools.repeat(())))
 
     def _guide(self, compiled: Composed, taken: Taken, *, is_plain: bool = False) -> Automaton:
-        def narrow(composed: Composed) -> Automaton:
+        def restrict(composed: Composed) -> Automaton:
             if is_plain:
                 return composed
             inner = composed if self._budget is None else Budget(composed, self._budget)
             return Canonical(inner) if self._is_canonical else inner
 
-        return Healed(compiled, taken, narrow) if taken else narrow(compiled)
+        return Healed(compiled, taken, restrict) if taken else restrict(compiled)
 
     def _note_preferred(
         self, rows: list[bytes], steps: list[Step], scores: torch.Tensor, table: EdgeTable
     ) -> None:
-        """Note the token that would be the best without a budget, where that has narrowed a row."""
+        """Note the token that would be best without a budget, where that has restricted a row."""
         unhurried = table.mask(scores, [step.wider_row for step in steps])
         self._steer(steps, scores, unhurried)
         pairs = zip(steps, rows, strict=True)
@@ -289,7 +289,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
                 f"the logits changed from {earlier.width:,} columns to {width:,}; declare a "
                 "draft model's tokenizer with assistant_tokenizer=, or reset() for another model"
             )
-        # A tensor subclass may not mix with the plain tensors that other processors hold.
+        # A tensor subclass may not mix with the ordinary tensors that other processors hold.
         make = shared_table if type(scores) is torch.Tensor else EdgeTable
         table = make(self.vocabulary, width, scores.device)
         distinct = dict.fromkeys(self._compiled)

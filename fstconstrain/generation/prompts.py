@@ -107,7 +107,7 @@ class Encoder:
                 self._processor, *self._tools.fitted(prompt, constraint)
             )
             return Encoded(inputs.pop("input_ids")[0].tolist(), inputs)
-        ids = self._chat_ids(prompt, constraint) if self.can_chat else self._plain_ids(prompt)
+        ids = self._chat_ids(prompt, constraint) if self.can_chat else self._bare_ids(prompt)
         if not ids and self._tokenizer.bos_token_id is None:
             raise ConstraintError(
                 "a prompt is empty, and the tokenizer has no BOS token to start from"
@@ -124,7 +124,7 @@ class Encoder:
         inputs = media.encode_media_chat(self._processor, messages, options)
         return list(inputs["input_ids"][0].tolist())
 
-    def _plain_ids(self, prompt: Any) -> list[int]:
+    def _bare_ids(self, prompt: Any) -> list[int]:
         if not isinstance(prompt, str):
             raise ConstraintError(f"{self._why_not}, so chat messages cannot be used; give strings")
         return list(self._tokenizer.encode(prompt))

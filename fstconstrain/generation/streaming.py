@@ -66,7 +66,7 @@ def stream_with(
 
 
 class Stream:
-    """An iterator, plain and asynchronous, and a context manager that closes it.
+    """An iterator, synchronous and asynchronous, and a context manager that closes it.
 
     transformers' loop cannot be paused from outside, so it takes turns in a thread.
     """

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from html import escape
 from typing import Any
 
-from fstconstrain.drawing.captions import printable, symbol
+from fstconstrain.drawing.captions import printable, visible
 from fstconstrain.generation.output import Output
 
 FORMAT_VERSION = 1
@@ -54,7 +54,7 @@ class Trace:
     steps: tuple[TraceStep, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the trace as plain data, ready for `json.dump`."""
+        """Return the trace as dicts and lists, ready for `json.dump`."""
         steps = [asdict(step) for step in self.steps]
         return {"version": FORMAT_VERSION, "text": self.output.text, "steps": steps}
 
@@ -76,8 +76,8 @@ class Trace:
         rows = [list(_HEADINGS)]
         for number, step in enumerate(self.steps):
             best = step.preferred[0]
-            preference = f"{symbol(best.text)} {best.probability:.1%}" if step.overruled else ""
-            rows.append([str(number), symbol(step.chosen.text), *_figures(step), preference])
+            preference = f"{visible(best.text)} {best.probability:.1%}" if step.overruled else ""
+            rows.append([str(number), visible(step.chosen.text), *_figures(step), preference])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         return "\n".join([*lines, self._summary()])
@@ -109,13 +109,13 @@ def _shaded_token(step: TraceStep) -> str:
 
 
 def _html_step(number: int, step: TraceStep) -> str:
-    chosen = f'<code style="{_shade(step)}">{escape(symbol(step.chosen.text))}</code>'
+    chosen = f'<code style="{_shade(step)}">{escape(visible(step.chosen.text))}</code>'
     preferred = " &nbsp; ".join(map(_html_candidate, step.preferred))
     return _html_row("td", [str(number), chosen, *_figures(step), preferred])
 
 
 def _html_candidate(candidate: Candidate) -> str:
-    token = f"<code>{escape(symbol(candidate.text))}</code>"
+    token = f"<code>{escape(visible(candidate.text))}</code>"
     shown = token if candidate.allowed else f'<s style="opacity:0.65">{token}</s>'
     return f"{shown}&nbsp;<small>{candidate.probability:.0%}</small>"
 

@@ -3,7 +3,7 @@
 transformers says neither where a prompt ends nor when a new `generate()` begins. But every way of
 decoding shows a sequence only after it has shown that sequence less its last token. So a call
 whose rows all have that property continues a generation, and any other call holds new prompts.
-New prompts can have it by chance, so a call that is not a plain step forward is checked in `runs`.
+New prompts can have it by chance, so a call that is not a simple step forward is checked in `runs`.
 """
 
 from __future__ import annotations
@@ -115,7 +115,7 @@ class Tracker:
         return max(lengths)  # In a chat, each prompt starts with the one before.
 
     def _rearranged(self, earlier: Call, rows: list[bytes]) -> list[Step] | None:
-        """Follow a call that is no plain step forward, if it belongs to the same generation."""
+        """Follow a call that is no simple step forward, if it belongs to the same generation."""
         length, before = len(rows[0]), len(earlier.rows[0])
         if length < earlier.prompt_length * ID_SIZE or len(rows) % len(earlier.roots):
             return None

@@ -117,5 +117,5 @@ def _expected_characters(term: Term) -> list[str]:
 
 def _width(text: str) -> int:
     """Return how many columns a terminal gives to printable text."""
-    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
-    return len(text) + wide - sum(unicodedata.combining(char) > 0 for char in text)
+    doubled = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    return len(text) + doubled - sum(unicodedata.combining(char) > 0 for char in text)

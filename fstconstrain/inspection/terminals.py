@@ -8,9 +8,9 @@ from fstconstrain.inspection.moves import TooManyMovesError, character_moves
 Moves = list[tuple[CharSet, Term]]
 
 _QUOTE, _BACKSLASH, _SPACE = map(charset.of, '"\\ ')
-_PLAIN_IN_STRING = charset.complement(charset.union(((0, 0x1F),), _QUOTE, _BACKSLASH))
+_UNESCAPED_IN_STRING = charset.complement(charset.union(((0, 0x1F),), _QUOTE, _BACKSLASH))
 _SAMPLE_ESCAPES = (rb"\"", rb"\\", rb"\n", rb"\u001f")
-_PLAIN_IN_QUOTES = charset.complement(charset.of('"\\\t\n\r\f\v'))
+_UNESCAPED_IN_QUOTES = charset.complement(charset.of('"\\\t\n\r\f\v'))
 _ESCAPED_IN_QUOTES = charset.of('"n\\')
 
 
@@ -18,9 +18,9 @@ def named_moves(term: Term, moves: Moves) -> tuple[list[tuple[str, Term]], Moves
     """Split a state's moves into those that have a name, and the rest."""
     if (closed := after_quoted_text(term)) is not None:
         return [("QUOTED_TEXT", closed)], _without(moves, _QUOTE)
-    inside = dict(moves).get(_PLAIN_IN_STRING)
+    inside = dict(moves).get(_UNESCAPED_IN_STRING)
     if inside is not None and all(term.run(escape) is inside for escape in _SAMPLE_ESCAPES):
-        return [("STRING_CHAR", inside)], _without(moves, _PLAIN_IN_STRING, _BACKSLASH)
+        return [("STRING_CHAR", inside)], _without(moves, _UNESCAPED_IN_STRING, _BACKSLASH)
     return [], moves
 
 
@@ -30,10 +30,10 @@ def after_quoted_text(term: Term) -> Term | None:
     if closed is FAIL:
         return None
     first_escape, escape = opened.run(b"\\"), inside.run(b"\\")
-    visible = charset.difference(_PLAIN_IN_QUOTES, _SPACE)
+    visible = charset.difference(_UNESCAPED_IN_QUOTES, _SPACE)
     automaton = [
         (opened, {_SPACE: opened, visible: inside, _BACKSLASH: first_escape}),
-        (inside, {_PLAIN_IN_QUOTES: inside, _BACKSLASH: escape, _QUOTE: closed}),
+        (inside, {_UNESCAPED_IN_QUOTES: inside, _BACKSLASH: escape, _QUOTE: closed}),
         (first_escape, {_ESCAPED_IN_QUOTES: inside}),
         (escape, {_ESCAPED_IN_QUOTES: inside}),
     ]

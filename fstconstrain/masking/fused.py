@@ -101,9 +101,9 @@ def _allowed(row: tl.tensor, word_stride: int, columns: tl.tensor, known: int) -
 
 @triton.jit  # type: ignore[untyped-decorator]
 def _can_be_chosen(values: tl.tensor, LOWEST: tl.constexpr) -> tl.tensor:
-    # Every type but the widest compares exactly as float32.
-    wide = values if values.dtype == tl.float64 else values.to(tl.float32)
-    return wide > tl.full((), LOWEST, wide.dtype)
+    # Every type but float64 compares exactly as float32.
+    exact = values if values.dtype == tl.float64 else values.to(tl.float32)
+    return exact > tl.full((), LOWEST, exact.dtype)
 
 
 @triton.jit  # type: ignore[untyped-decorator]

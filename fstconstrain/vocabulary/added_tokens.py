@@ -1,4 +1,4 @@
-"""Added tokens, whose texts no other tokens may spell.
+"""Added tokens, whose texts no other tokens may make up.
 
 The tokenizer cuts them out before anything else, the leftmost and longest first. So a state is the
 set of texts that have begun, in ordinary tokens or with a shorter added one, and must not end.

@@ -34,7 +34,7 @@ class Comparison:
         pairs = enumerate(zip(first_tokens, tokens, strict=True))
         words = (at for at, (first, token) in pairs if first and token and first.isalnum())
         self.word = next(words, None)
-        """The id of a plain word, if there is one. Without it, nothing is found amiss."""
+        """The id of an ordinary word, if there is one. Without it, nothing is found amiss."""
 
     @property
     def sample(self) -> range:
@@ -59,8 +59,8 @@ class Comparison:
         """Yield the ids that decode to something else at the start, or when they are repeated."""
         for at in ids:
             first = self._first_tokens[at]
-            is_plain = first and self._is_checked(first) and not first.decode()[0].isspace()
-            if is_plain and self.word is not None and not self.agrees([at, at, self.word]):
+            is_ordinary = first and self._is_checked(first) and not first.decode()[0].isspace()
+            if is_ordinary and self.word is not None and not self.agrees([at, at, self.word]):
                 yield at
 
     def strips_whitespace(self) -> bool:
@@ -92,8 +92,8 @@ class Comparison:
         for before in _LEADING_BYTES[count : count + 1]:
             for after in _ENDINGS:
                 if _is_text(before + token + after) and {*before, *after} <= self._singles.keys():
-                    spell = self._singles.__getitem__
-                    return [*map(spell, before), token_id, *map(spell, after)]
+                    token_of = self._singles.__getitem__
+                    return [*map(token_of, before), token_id, *map(token_of, after)]
         return None
 
     @cached_property

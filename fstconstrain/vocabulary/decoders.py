@@ -126,8 +126,8 @@ class _Pipeline:
         source, target = old.encode(), new.encode()
         self._rewrite(lambda piece: piece.replace(source, target))
         if self._bytes_joined and len(source) > 1:
-            # The character would also be replaced if several tokens spelled it, so the tokens
-            # that could finish such a spelling are withheld.
+            # The character would also be replaced if several tokens made it up, so the tokens
+            # that could finish such a split are withheld.
             endings = tuple(source[start:] for start in range(1, len(source)))
             self._rewrite(lambda piece: None if piece.startswith(endings) else piece)
 
@@ -155,7 +155,7 @@ class _Pipeline:
         self._first = _mapped(strip_first, self._first)
 
     def _word_ends(self, suffix: bytes) -> None:
-        # In joined text, several tokens could spell the suffix.
+        # In joined text, several tokens could make up the suffix.
         starts = tuple(suffix[:end] for end in range(1, len(suffix)) if self._joined)
 
         def spaced(piece: bytes) -> bytes | None:

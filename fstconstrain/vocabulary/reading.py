@@ -223,8 +223,8 @@ def _named(
     for token_id in misread:
         tokens[token_id] = first_tokens[token_id] = None
     # Any other added token, such as Qwen's <think>, stays text and can be named as well.
-    plain = {at for at in added if tokens[at] == first_tokens[at] == (pieces[at] or "").encode()}
-    named = sorted(special_ids | misread | plain)
+    verbatim = {at for at in added if tokens[at] == first_tokens[at] == (pieces[at] or "").encode()}
+    named = sorted(special_ids | misread | verbatim)
     return {name: at for at in named if at < len(pieces) and (name := pieces[at])}
 
 

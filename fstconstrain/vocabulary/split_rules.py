@@ -29,7 +29,7 @@ class SplitRules:
     merges_bytes: bool
     """Whether merging starts from bytes, rather than from characters."""
     fallback_ids: tuple[int, ...] = ()
-    """The single bytes that spell a character which has no token."""
+    """The single bytes that make up a character which has no token."""
     keeps_whole_words: bool = False
     """Whether a word that is a token stays whole, whatever the merges would make of it."""
     adds_space: bool = False
@@ -113,7 +113,7 @@ class _Steps:
     def normalize(self, step: _Config) -> None:
         match step:
             case {"type": "NFC" | "NFKC"}:
-                pass  # A text that these would change has no split that spells it.
+                pass  # A text that these would change has no split of its own.
             case {"type": "Replace", "pattern": {"String": " "}, "content": "▁"}:
                 self.space, self._is_respelled = "▁", True
             case {"type": "Prepend", "prepend": "▁"}:

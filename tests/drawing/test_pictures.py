@@ -13,17 +13,19 @@ PAPER_VOCABULARY = fc.Vocabulary([b"f", b"oo", b"foo", b"for", b"food", None], 5
 
 
 def edges(automaton, **options):
-    return {(source, label.text, to) for source, label, to in automaton.draw(**options).graph.edges}
+    return {
+        (source, caption.text, to) for source, caption, to in automaton.draw(**options).graph.edges
+    }
 
 
-def labels(automaton):
-    return {label for _, label, _ in edges(automaton)}
+def captions(automaton):
+    return {caption for _, caption, _ in edges(automaton)}
 
 
 def test_the_papers_figures():
     constraint = fc.regex("(foo)+d")
     assert edges(constraint) == {(0, "f", 1), (1, "o", 2), (2, "o", 3), (3, "f", 1), (3, "d", 4)}
-    assert labels(PAPER_VOCABULARY) == {"ε:f", "ε:o", "f:f", "oo:o", "foo:o", "for:r", "food:d"}
+    assert captions(PAPER_VOCABULARY) == {"ε:f", "ε:o", "f:f", "oo:o", "foo:o", "for:r", "food:d"}
     composed = constraint.compile(PAPER_VOCABULARY)
     assert composed.draw().graph.finals == {3}
     assert edges(composed) == {
@@ -45,8 +47,8 @@ def test_a_picture_accepts_what_the_pattern_does(pattern):
     def accepts(state, text):
         return (not text and state in graph.finals) or any(
             accepts(target, text[match.end() :])
-            for source, label, target in graph.edges
-            if source == state and (match := re.match(label.text, text))
+            for source, caption, target in graph.edges
+            if source == state and (match := re.match(caption.text, text))
         )
 
     for size in range(5):
@@ -55,18 +57,22 @@ def test_a_picture_accepts_what_the_pattern_does(pattern):
 
 
 def test_ranges_are_merged_and_classes_named():
-    assert labels(fc.regex(r"[a-fx0-9][^\n](?s:.)")) == {"[0-9a-fx]", r"[^\n]", "any character"}
-    assert labels(fc.regex("(?P<TEXT_TOKEN>)-(?P<PARAGRAPH_TOKEN>)")) == {
+    assert captions(fc.regex(r"[a-fx0-9][^\n](?s:.)")) == {"[0-9a-fx]", r"[^\n]", "any character"}
+    assert captions(fc.regex("(?P<TEXT_TOKEN>)-(?P<PARAGRAPH_TOKEN>)")) == {
         "TEXT_TOKEN",
         "-",
         "PARAGRAPH_TOKEN",
     }
-    assert labels(fc.json_schema({"type": "string"})) == {'"', "STRING_CHAR"}
+    assert captions(fc.json_schema({"type": "string"})) == {'"', "STRING_CHAR"}
 
 
 def test_quoted_text_is_one_edge():
     assert edges(fc.regex("(?P<QUOTED_TEXT>)")) == {(0, "QUOTED_TEXT", 1)}
-    assert labels(fc.regex("(?P<QUOTED_TEXT>)(,(?P<QUOTED_TEXT>))*|x")) == {"QUOTED_TEXT", ",", "x"}
+    assert captions(fc.regex("(?P<QUOTED_TEXT>)(,(?P<QUOTED_TEXT>))*|x")) == {
+        "QUOTED_TEXT",
+        ",",
+        "x",
+    }
     assert edges(fc.regex("The teacher said: (?P<QUOTED_TEXT>)!")) == {
         (0, "The␣teacher␣said:␣", 1),
         (1, "QUOTED_TEXT", 2),
@@ -76,17 +82,19 @@ def test_quoted_text_is_one_edge():
 
 @pytest.mark.parametrize("pattern", ['"[^"]+"', '(?P<QUOTED_TEXT>)|""', '(?P<QUOTED_TEXT>)|"ab'])
 def test_other_quotations_are_not_called_quoted_text(pattern):
-    assert "QUOTED_TEXT" not in labels(fc.regex(pattern))
+    assert "QUOTED_TEXT" not in captions(fc.regex(pattern))
 
 
 def test_unquoted_text_is_one_edge():
     assert edges(fc.regex("(?P<UNQUOTED_TEXT>)")) == {(0, "UNQUOTED_TEXT", 1)}
     listing = fc.regex(r"(?: *(?:(?P<UNQUOTED_TEXT>)|(?P<QUOTED_TEXT>))\n)+")
-    assert labels(listing) == {"␣", "UNQUOTED_TEXT", "QUOTED_TEXT", r"\n"}
+    assert captions(listing) == {"␣", "UNQUOTED_TEXT", "QUOTED_TEXT", r"\n"}
 
 
 def test_an_endless_loop_is_not_called_counted():
-    assert not any("counted" in label for label in labels(fc.regex("(?::+;|;)a long fixed ending")))
+    assert not any(
+        "counted" in caption for caption in captions(fc.regex("(?::+;|;)a long fixed ending"))
+    )
 
 
 def test_counters_fold_into_loops():
@@ -97,7 +105,7 @@ def test_counters_fold_into_loops():
 def test_a_token_that_matches_two_edges_gets_its_own_state():
     vocabulary = fc.Vocabulary([b"a", b"b", b"c", b"d"], ())
     graph = fc.regex("(?P<TEXT_TOKEN>)c|ad").compile(vocabulary).draw().graph
-    assert [(source, label.text, to) for source, label, to in graph.edges] == [
+    assert [(source, caption.text, to) for source, caption, to in graph.edges] == [
         (0, "TEXT_TOKEN (3 tokens)", 1),
         (0, "a", 2),
         (1, "c", 3),
@@ -111,11 +119,11 @@ def test_a_remembered_text_is_cut_short_on_a_real_vocabulary(vocabulary):
     assert fc.json_schema(schema).compile(vocabulary).draw().graph.cut
 
 
-def test_a_real_vocabulary_gets_labels_for_its_classes(vocabulary):
-    assert labels(fc.regex(r"\d").compile(vocabulary)) == {"[0-9] (10 tokens)"}
-    (wide,) = labels(fc.regex(".*").compile(vocabulary))
-    assert re.fullmatch(r"WILDCARD \(48,\d+ tokens\)", wide)
-    (counted,) = labels(fc.regex("(?P<TEXT_TOKEN>)").compile(vocabulary))
+def test_a_real_vocabulary_gets_captions_for_its_classes(vocabulary):
+    assert captions(fc.regex(r"\d").compile(vocabulary)) == {"[0-9] (10 tokens)"}
+    (wildcard,) = captions(fc.regex(".*").compile(vocabulary))
+    assert re.fullmatch(r"WILDCARD \(48,\d+ tokens\)", wildcard)
+    (counted,) = captions(fc.regex("(?P<TEXT_TOKEN>)").compile(vocabulary))
     assert counted.startswith("TEXT_TOKEN (")
     assert vocabulary.draw().graph.cut
 

@@ -66,7 +66,7 @@ class NoTrailsError(Exception):
 
 
 def trails_of(body: Expression, *, leading: bool = True) -> list[Trail]:
-    """Spell out the body of a lookbehind. `leading` says that nothing in it comes earlier."""
+    """Write out the body of a lookbehind. `leading` says that nothing in it comes earlier."""
     match body:
         case Literal(text=text):
             check_limit("max_states", len(text), "the size of a lookbehind")

@@ -229,7 +229,7 @@ def _only(character: str) -> Chars:
 
 @lru_cache(maxsize=64)
 def _up_to_end(rest: Expression) -> Expression:
-    """Spell what an end anchor allows after it: nothing, or else a line break and perhaps more."""
+    """Return what an end anchor allows after it: nothing, or else a line break and perhaps more."""
     if not isinstance(rest, Repeat):
         return _NO_MORE
     more = rest.body

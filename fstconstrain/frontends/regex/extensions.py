@@ -56,7 +56,7 @@ def read(parser: Parser, name: str, start: int) -> Expression:
 
 
 def refuse_misspelling(parser: Parser, name: str, position: int) -> None:
-    """A mistyped extension would silently be a plain group, so refuse a near miss."""
+    """A mistyped extension would silently be an ordinary group, so refuse a near miss."""
     is_suspect = name.isupper() and "_" in name and len(name) < 30
     if is_suspect and (close := get_close_matches(name, NAMES, n=1, cutoff=0.9)):
         reason = f"there is no extension {name}; write {close[0]}, or rename the group"

@@ -118,7 +118,7 @@ class _Onward(Rule):
     finite_state = True
 
     def body(self) -> Expression:
-        """Write out the nearer states. The engine knows more of plain parts, and shares them."""
+        """Write out the nearer states. The engine knows more of ordinary parts, and shares them."""
         written: dict[int, Expression] = {}
 
         def onward(state: int) -> Expression:

@@ -22,7 +22,7 @@ _MAX_COUNT = (1 << 32) - 2  # As in Python.
 _ASSERTION_LETTERS = "AZzbB"
 _SIGNS: Mapping[str, Bounds] = {"*": (0, None), "+": (1, None), "?": (0, 1)}
 # A run stops short of a character that a quantifier may follow.
-_PLAIN_RUN = re.compile(r"[^\\^$.|()\[*+?{\ud800-\udfff]+(?![*+?{]|\(\?\#)")
+_LITERAL_RUN = re.compile(r"[^\\^$.|()\[*+?{\ud800-\udfff]+(?![*+?{]|\(\?\#)")
 _BLANK = re.compile(r"[ \t\n\r\f\v]+|\#[^\\\n]*(?:\\[\s\S][^\\\n]*)*+")
 _COMMENT = re.compile(r"[^\\)]*(?:\\[\s\S][^\\)]*)*+")
 _PREAMBLE = re.compile(rf"(?:\(\?\#{_COMMENT.pattern}\))*+")
@@ -190,7 +190,7 @@ class Parser(ClassReader):
         if "x" in self.flags:
             if self.take_match(_BLANK):
                 return None
-        elif "i" not in self.flags and (run := _PLAIN_RUN.match(self.pattern, self.at)):
+        elif "i" not in self.flags and (run := _LITERAL_RUN.match(self.pattern, self.at)):
             self.at = run.end()
             return Literal(run.group())
         self.at += 1
@@ -211,7 +211,7 @@ class Parser(ClassReader):
         if not (isinstance(body, Chars) or (isinstance(body, Literal) and len(body.text) == 1)):
             raise self.error(
                 "a possessive quantifier is only supported on a single character or class; "
-                "use a plain one, followed by a negative lookahead if need be"
+                "use an ordinary one, followed by a negative lookahead if need be"
             )
         self.at += 1
         self.asserts = True

@@ -36,7 +36,7 @@ from fstconstrain.frontends.regex.history import FORGOTTEN, History, Lookbehinds
 
 
 def resolve_assertions(tree: Expression, census: Census) -> Expression:
-    """Return a plain expression for the texts that `tree` matches from start to end."""
+    """Return an expression without assertions for the texts that `tree` matches in full."""
     automaton = _Automaton(census)
     return Trimmed(automaton.expand(automaton.push(tree, None), automaton.lookbehinds.start, 0))
 

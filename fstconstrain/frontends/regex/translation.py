@@ -34,11 +34,11 @@ def translate_found(parser: Parser) -> Expression:
     return _translate(parser, fold_for_search)
 
 
-def _translate(parser: Parser, widen: Callable[[Expression], Expression] | None) -> Expression:
+def _translate(parser: Parser, extend: Callable[[Expression], Expression] | None) -> Expression:
     try:
         tree = parser.parse()
-        if widen:
-            tree = widen(tree)
+        if extend:
+            tree = extend(tree)
         if not parser.asserts:
             return tree
         tree = fold_for_fullmatch(tree)

@@ -128,7 +128,7 @@ def _from_mapping(definition: Mapping[str, Any], place: str) -> tuple[str, str, 
 
 
 def _from_function(function: Callable[..., Any]) -> tuple[str, str, Any]:
-    # Pydantic takes a while to import, and plain definitions do without it.
+    # Pydantic takes a while to import, and JSON definitions do without it.
     from fstconstrain.frontends.tools.docstrings import DocumentedParameters
 
     parameters = DocumentedParameters(function)

@@ -81,18 +81,18 @@ class _Note:
     def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> dict[str, Any]:
         schema = dict(handler(core))
         if self.choices is not None:
-            schema = self._narrowed(schema)
+            schema = self._restricted(schema)
         return {"description": self.text} | schema if self.text else schema
 
-    def _narrowed(self, schema: dict[str, Any]) -> dict[str, Any]:
+    def _restricted(self, schema: dict[str, Any]) -> dict[str, Any]:
         """The choices of a list are those of its items, and an optional value may stay null."""
         choices = self.choices or []
         if "anyOf" in schema:
-            return schema | {"anyOf": list(map(self._narrowed, schema["anyOf"]))}
+            return schema | {"anyOf": list(map(self._restricted, schema["anyOf"]))}
         if schema.get("type") == "array" and not any(isinstance(each, list) for each in choices):
             if "prefixItems" in schema:
-                return schema | {"prefixItems": list(map(self._narrowed, schema["prefixItems"]))}
-            return schema | {"items": self._narrowed(schema.get("items") or {})}
+                return schema | {"prefixItems": list(map(self._restricted, schema["prefixItems"]))}
+            return schema | {"items": self._restricted(schema.get("items") or {})}
         if schema.get("type") == "null":
             return schema
         return schema | {"enum": [each for each in choices if each in schema.get("enum", choices)]}

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.markers import checked_text
-from fstconstrain.frontends.tools.templates import check_call, check_plain, leading_text
+from fstconstrain.frontends.tools.templates import check_call, check_no_slots, leading_text
 from fstconstrain.frontends.tools.wrapping import Wrapping
 
 
@@ -34,7 +34,7 @@ class ToolFormat:
             check_call(checked_text(template, "the template of a call"))
         for name in ("begin", "separator", "end"):
             if getattr(self, name) != "":
-                check_plain(checked_text(getattr(self, name), name))
+                check_no_slots(checked_text(getattr(self, name), name))
         if not self.trigger or (self.begin_optional and not self.call_trigger):
             raise ConstraintError(
                 "nothing tells a call from free text; give begin, or start every template with "

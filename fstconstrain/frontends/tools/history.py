@@ -1,4 +1,4 @@
-"""Earlier calls and their results as plain text, for a chat template that would leave them out."""
+"""Earlier calls and their results as text, for a chat template that would leave them out."""
 
 import json
 from collections.abc import Mapping

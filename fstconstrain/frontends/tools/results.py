@@ -66,9 +66,9 @@ class ToolReply(_Reply):
 
 
 def _as_json(value: Any) -> str:
-    def plain(other: Any) -> Any:
+    def jsonable(other: Any) -> Any:
         from pydantic_core import to_jsonable_python
 
         return to_jsonable_python(other, serialize_unknown=True)
 
-    return json.dumps(value, ensure_ascii=False, default=plain)
+    return json.dumps(value, ensure_ascii=False, default=jsonable)

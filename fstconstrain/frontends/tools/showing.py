@@ -1,4 +1,4 @@
-"""A type's schema in the plain form that chat templates can print."""
+"""A type's schema in the simple form that chat templates can print."""
 
 from typing import Any
 
@@ -15,24 +15,24 @@ def for_a_template(document: dict[str, Any]) -> dict[str, Any]:
     kept: list[str] = []
     copies = 0
 
-    def plain(schema: Any, inside: tuple[str, ...]) -> Any:
+    def simple(schema: Any, inside: tuple[str, ...]) -> Any:
         nonlocal copies
         if not isinstance(schema, dict):
             return schema
         shown = {key: value for key, value in schema.items() if key != "title"}
         for key in shown.keys() & _MAPS:
-            shown[key] = {name: plain(each, inside) for name, each in shown[key].items()}
+            shown[key] = {name: simple(each, inside) for name, each in shown[key].items()}
         for key in shown.keys() & _LISTS:
-            shown[key] = [plain(each, inside) for each in shown[key]]
+            shown[key] = [simple(each, inside) for each in shown[key]]
         for key in shown.keys() & _PARTS:
-            shown[key] = plain(shown[key], inside)
+            shown[key] = simple(shown[key], inside)
         if "oneOf" in shown:
             shown.pop("discriminator", None)
         if (name := shown.get("$ref", "").removeprefix(_PREFIX)) in definitions:
             copies += 1
             if name not in inside and copies <= _MAX_COPIES:
                 del shown["$ref"]
-                return plain(definitions[name], (*inside, name)) | shown
+                return simple(definitions[name], (*inside, name)) | shown
             kept.append(name)
         match shown.get("anyOf"):
             case [dict(only), {"type": "null"}]:
@@ -40,8 +40,8 @@ def for_a_template(document: dict[str, Any]) -> dict[str, Any]:
                 return only | shown | {"nullable": True}
         return shown
 
-    result: dict[str, Any] = plain(document, ())
+    result: dict[str, Any] = simple(document, ())
     for name in kept:
         if name not in result.setdefault("$defs", {}):
-            result["$defs"][name] = plain(definitions[name], (name,))
+            result["$defs"][name] = simple(definitions[name], (name,))
     return result

@@ -53,7 +53,7 @@ def check_call(template: str) -> None:
         )
 
 
-def check_plain(template: str) -> None:
+def check_no_slots(template: str) -> None:
     if any(piece.kind in _SLOTS for piece in split(template)):
         raise ConstraintError(f"move the placeholder in {template!r:.80} to the call's template")
 

@@ -52,7 +52,7 @@ class ReplyWriter:
         self._calls = {
             each: self._call(wrapping.pieces(each), arguments) for each in wrapping.calls
         }
-        later = sequence(self._plain(wrapping.separator), choice(self._calls.values()))
+        later = sequence(self._wrapping_text(wrapping.separator), choice(self._calls.values()))
         self._more = repeat(later) if self._several else EMPTY
 
     def body(self, mode: str) -> Expression:
@@ -60,9 +60,9 @@ class ReplyWriter:
         if mode == "none":
             return self._text_only()
         wrapping = self._wrapping
-        bare = NOTHING if wrapping.bare_start is None else self._plain(wrapping.bare_begin)
+        bare = NOTHING if wrapping.bare_start is None else self._wrapping_text(wrapping.bare_begin)
         if mode == "required":
-            begin = NOTHING if wrapping.bare_start == "" else self._plain(wrapping.begin)
+            begin = NOTHING if wrapping.bare_start == "" else self._wrapping_text(wrapping.begin)
             return self._calls_only(choice([begin, bare]))
         return choice([self._text_only(), self._text_and_calls(), self._calls_only(bare)])
 
@@ -87,7 +87,7 @@ class ReplyWriter:
 
     def call_after(self, lead: str) -> Expression:
         """Match any blanks, the template `lead` and one call."""
-        return sequence(repeat(_BLANK), self._plain(lead), choice(self._calls.values()))
+        return sequence(repeat(_BLANK), self._wrapping_text(lead), choice(self._calls.values()))
 
     def _text_only(self) -> Expression:
         wrapping = self._wrapping
@@ -99,7 +99,7 @@ class ReplyWriter:
         return sequence(either, self._closing(wrapping.text_frame[1]))
 
     def _calls_only(self, begin: Expression) -> Expression:
-        first, end = choice(self._calls.values()), self._plain(self._wrapping.end)
+        first, end = choice(self._calls.values()), self._wrapping_text(self._wrapping.end)
         return sequence(self._margin, begin, first, self._more, end, self._margin, self._stop)
 
     def _text_and_calls(self) -> Expression:
@@ -118,7 +118,7 @@ class ReplyWriter:
     def _block(self, around: Callable[[Expression], Expression]) -> Expression:
         """Match a block of calls, after a text that is passed through `around`."""
         wrapping = self._wrapping
-        begin = self._plain(wrapping.begin)
+        begin = self._wrapping_text(wrapping.begin)
         if wrapping.text_end:
             begin = sequence(optional(sequence(self._marker(wrapping.text_end), self._gap)), begin)
         first = choice(
@@ -127,7 +127,7 @@ class ReplyWriter:
         )
         # Where a call is a block by itself, the text before the next one covers the separator.
         more = EMPTY if wrapping.resumes_text and not wrapping.end else self._more
-        return sequence(first, more, self._plain(wrapping.end))
+        return sequence(first, more, self._wrapping_text(wrapping.end))
 
     def _led(self, trigger: str) -> Expression:
         """Match the calls that can open a block which starts with `trigger`."""
@@ -159,7 +159,7 @@ class ReplyWriter:
             *[fixed[at] for at in pieces[:low]], named, *[fixed[at] for at in pieces[high:]]
         )
 
-    def _plain(self, template: str) -> Expression:
+    def _wrapping_text(self, template: str) -> Expression:
         return sequence(*map(self._piece, self._wrapping.pieces(template)))
 
     def _piece(self, piece: Piece) -> Expression:

@@ -10,7 +10,7 @@ import torch
 
 from fstconstrain.decoding import Automaton
 from fstconstrain.generation._ids import ID_SIZE
-from fstconstrain.generation._steps import Step, any_narrowed, rows_of
+from fstconstrain.generation._steps import Step, any_restricted, rows_of
 from fstconstrain.generation.attentive import AttentiveProcessor
 from fstconstrain.generation.continuous.hook import ids_after
 from fstconstrain.generation.notes import Beliefs, Key
@@ -83,7 +83,7 @@ class RaggedProcessor(AttentiveProcessor):
         self._table = None, table
         steps = [line.step for line in lines]
         masked = table.mask(scores, rows_of(steps))
-        if any_narrowed(steps):
+        if any_restricted(steps):
             self._note_preferred([line.row for line in lines], steps, scores, table)
         self._beliefs.note_lines(lines, scores)
         self._note_wishes(steps, scores)

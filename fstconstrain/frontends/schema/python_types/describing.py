@@ -134,7 +134,7 @@ class Describer(SchemaGenerator):
 
         edited = copy.deepcopy(described)
         edit(edited)
-        merged = edits.narrowed(described, edited, ignore)
+        merged = edits.restricted(described, edited, ignore)
         described.clear()
         described.update(merged)
 

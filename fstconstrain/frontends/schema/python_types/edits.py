@@ -32,7 +32,7 @@ def unhidden(schema: Core) -> Core:
     return schema | {"metadata": metadata | hooks}
 
 
-def narrowed(own: Core, edited: Core, ignore: Callable[[str], None]) -> Core:
+def restricted(own: Core, edited: Core, ignore: Callable[[str], None]) -> Core:
     """Return a schema with the annotations of `edited`, that allows only what both allow.
 
     An edit that contradicts the type is left out, and passed to `ignore`.
@@ -56,7 +56,7 @@ def narrowed(own: Core, edited: Core, ignore: Callable[[str], None]) -> Core:
     if "properties" in own and isinstance(theirs := changes.get("properties"), dict):
         hidden = own["properties"].keys() - {*theirs, *merged.get("required", ())}
         merged["properties"] = {
-            name: narrowed(each, theirs[name], ignore)
+            name: restricted(each, theirs[name], ignore)
             if isinstance(theirs.get(name), dict)
             else each
             for name, each in without(own["properties"], *hidden).items()

@@ -168,7 +168,7 @@ def _decimals(
     def unsigned(side: _Range) -> Expression:
         options = [_scientific(side, step, precisions)]
         if not step:
-            options += [_plain(side, *each) for each in precisions] or [_any_plain(side)]
+            options += [_positional(side, *each) for each in precisions] or [_any_positional(side)]
         if has_specials and not side.highs:
             options.append(literal("Infinity"))
         return choice(options)
@@ -192,7 +192,7 @@ def _multiples(span: _Range, step: Fraction, integer: bool = False) -> Expressio
     return number_expression(Numbers(integer, span.lower_bound(), span.upper_bound(), step))
 
 
-def _plain(span: _Range, places: int, whole: int | None) -> Expression:
+def _positional(span: _Range, places: int, whole: int | None) -> Expression:
     longest = span.digits() if whole is None else whole
     integers = numerals(*span.magnitudes(Fraction(1), 10**longest - 1))
     low, high = span.magnitudes(Fraction(1, 10**places), 10 ** (longest + places) - 1)
@@ -207,13 +207,13 @@ def _plain(span: _Range, places: int, whole: int | None) -> Expression:
     return padded if places and not longest else choice([integers, padded])
 
 
-def _any_plain(span: _Range) -> Expression:
+def _any_positional(span: _Range) -> Expression:
     """Match the numerals in range, however many digits they have."""
     if span.magnitudes(Fraction(1), 0) == (0, 0) and not span.highs:
         return translate(r"(?:0|[1-9]\d*)(?:\.\d+)?")
     places = span.digits()
     low, high = span.magnitudes(Fraction(1, 10**places), 10 ** (2 * places))
-    options = [_plain(span, places, None), _continued(low, high, places)]
+    options = [_positional(span, places, None), _continued(low, high, places)]
     if not span.highs:
         options.append(translate(rf"[1-9]\d{{{places},}}\.\d+"))
     return choice(options)

@@ -18,12 +18,12 @@ from fstconstrain.frontends.schema.reading.formats import IPV4, IPV6, OCTET
 
 matching = language(translate)
 
-_LABEL_REST = r"[\w-]{0,60}"
-# A label that starts with xn-- is Punycode, which would have to decode.
-_AFTER_X = rf"(?:[^\WnN]|-|[nN]-?\w){_LABEL_REST}|[nN]?"
-_LETTER_LABEL = f"(?:[a-wyzA-WYZ]{_LABEL_REST}|[xX](?:{_AFTER_X}))"
-# A host whose last label starts with a digit could be read as an address.
-_DOMAIN = rf"(?:(?:{_LETTER_LABEL}|[\d_]{_LABEL_REST})\.){{0,6}}{_LETTER_LABEL}"
+_PART_REST = r"[\w-]{0,60}"
+# A part of a domain that starts with xn-- is Punycode, which would have to decode.
+_AFTER_X = rf"(?:[^\WnN]|-|[nN]-?\w){_PART_REST}|[nN]?"
+_LETTER_PART = f"(?:[a-wyzA-WYZ]{_PART_REST}|[xX](?:{_AFTER_X}))"
+# A host whose last part starts with a digit could be read as an address.
+_DOMAIN = rf"(?:(?:{_LETTER_PART}|[\d_]{_PART_REST})\.){{0,6}}{_LETTER_PART}"
 _HOST = rf"(?:{_DOMAIN}|{IPV4}|\[{IPV6}\])"
 _PORT = r"(?::(?:0|[1-9]\d{0,3}|[1-5]\d{4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5]))?"
 _USER = r"(?:[\w.~!$&'()*+;%-]{1,64}(?::[\w.~!$&'()*+;%-]{1,64})?@)?"
@@ -35,10 +35,10 @@ _MAX_SCHEME = 30
 _ANY_SCHEME = f"(?!www|file:)[a-z][a-z0-9+-]{{0,{_MAX_SCHEME - 1}}}"
 _OPAQUE_SCHEMES = ("mailto", "urn", "tel", "data")
 
-_MAIL_LABEL = "[A-Za-z0-9](?:-?[A-Za-z0-9]){0,30}"
+_MAIL_PART = "[A-Za-z0-9](?:-?[A-Za-z0-9]){0,30}"
 _MAIL_ATOM = r"[\w!#$%&'*+/=?^`{|}~-]+"
 _RESERVED = "(?ai:arpa|invalid|local|localhost|onion|test)"
-_MAILBOX = rf"{_MAIL_ATOM}(?:\.{_MAIL_ATOM})*@(?:{_MAIL_LABEL}\.)+(?!{_RESERVED}\b)[A-Za-z]{{2,24}}"
+_MAILBOX = rf"{_MAIL_ATOM}(?:\.{_MAIL_ATOM})*@(?:{_MAIL_PART}\.)+(?!{_RESERVED}\b)[A-Za-z]{{2,24}}"
 _NAME_WORD = r"[\w.'+-]+" if VERSION >= (2, 14) else r"[\w'+-]+"
 _PREFIX_4, _PREFIX_6 = r"(?:/(?:[12]?\d|3[0-2]))?", r"(?:/(?:[1-9]?\d|1[01]\d|12[0-8]))?"
 _UUID = "H{8}-H{4}-VH{3}-[89abAB]H{3}-H{12}".replace("H", "[0-9a-fA-F]")

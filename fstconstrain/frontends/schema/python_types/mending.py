@@ -119,7 +119,7 @@ def _arguments(call: Core) -> Core:
         name, schema = argument["name"], argument["schema"]
         field = {"type": "typed-dict-field", "required": schema["type"] != "default"}
         if name in parameters and not isinstance(parameters[name].default, FieldInfo):
-            # The function supplies its plain defaults itself.
+            # The function supplies its fixed defaults itself.
             schema = schema if field["required"] else schema["schema"]
         if "alias" in argument:
             field["validation_alias"] = argument["alias"]

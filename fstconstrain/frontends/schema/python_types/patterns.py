@@ -19,7 +19,7 @@ from fstconstrain.frontends.schema.reading.extensions import Language
 from fstconstrain.limits import bounded_cache
 
 # Rust and Python read these classes alike.
-_PLAIN_CLASS = re.compile(r"\[\^?+(?:[^\[\]\\&~-]|-(?!-)|&(?!&)|~(?!~)|\\[\Wdws_DWSnrt])+\]")
+_SIMPLE_CLASS = re.compile(r"\[\^?+(?:[^\[\]\\&~-]|-(?!-)|&(?!&)|~(?!~)|\\[\Wdws_DWSnrt])+\]")
 _CLASS_PART = re.compile(r"\[:\^?[a-z]+:\]|\\.|(?P<open>\[\^?\]?)|(?P<close>\])|.", re.DOTALL)
 _PROPERTY = re.compile(r"\\[pP](?:\{[^}]*\}|.)")
 _BRACED_CODE = re.compile(r"\\[xuU]\{([0-9a-fA-F]+)\}")
@@ -81,7 +81,7 @@ class _RustParser(PythonParser):
         return self._scanned(start)
 
     def bracket_class(self) -> Expression:
-        if not set("ix") & set(self.flags) and _PLAIN_CLASS.match(self.pattern, self.at):
+        if not set("ix") & set(self.flags) and _SIMPLE_CLASS.match(self.pattern, self.at):
             return super().bracket_class()
         start, depth = self.at, 0
         while part := self.take_match(_CLASS_PART if depth else re.compile(r"(?P<open>\[\^?\]?)")):

@@ -71,7 +71,7 @@ class TypeReader:
             )
 
     def document(self) -> dict[str, Any]:
-        """Return a copy of the schema as plain JSON, for a prompt."""
+        """Return a copy of the schema as ordinary JSON, for a prompt."""
         shown: dict[str, Any] = _shown(self._described)
         return shown
 

@@ -1,4 +1,4 @@
-"""Lets special tokens stand for their names in an expression that was written as plain text."""
+"""Lets special tokens stand for their names in an expression that was written as text alone."""
 
 from dataclasses import dataclass, replace
 from functools import partial

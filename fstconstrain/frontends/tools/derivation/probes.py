@@ -52,7 +52,7 @@ class ChatTemplate:
 
     @cached_property
     def takes_results(self) -> bool:
-        """Whether it renders a message with the role "tool" after a plain one of the assistant."""
+        """Whether it renders a message with the role "tool" after the assistant's text."""
         return VALUE in (self.reply({"content": TEXT}, {"role": "tool", "content": VALUE}) or "")
 
     @cached_property

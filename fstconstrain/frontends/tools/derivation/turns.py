@@ -89,11 +89,11 @@ class Turn:
         if len(parts) == 2:
             closer = atoms.prefix(parts[0][2], parts[1][2]).strip(BLANKS)
             # A word with which both text and calls start is theirs.
-            plain = (
+            both = (
                 self._prober.reply(text=TEXT) or "",
                 self._prober.reply([(NAME, {KEY: VALUE})]) or "",
             )
-            word = atoms.prefix(*[each[self._header_end(each) :] for each in plain]).strip(BLANKS)
+            word = atoms.prefix(*[each[self._header_end(each) :] for each in both]).strip(BLANKS)
             if not atoms.tags(word):
                 closer = closer.removesuffix(word).rstrip(BLANKS)
         else:
