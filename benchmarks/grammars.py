@@ -6,7 +6,7 @@
 A run goes from the grammar's text to the last packed mask of a 200-token output, on one thread.
 Each has its own output and a slightly different grammar, so no cache can hold the whole of it.
 Caches of the vocabulary and of common parts are kept; the first run shows the cost without them.
-With `--grammars`, only the Lark files of that folder are timed, with a lexer and with none.
+With `--grammars`, the grammars of that folder are timed instead, each once, on their samples.
 """
 
 import json
@@ -15,9 +15,11 @@ import re
 import statistics
 import time
 from importlib import metadata, resources
+from statistics import fmean
+from typing import NamedTuple
 
 import fstconstrain as fc
-from benchmarks.harness.arguments import add_shared
+from benchmarks.harness.arguments import add_shared, is_chosen
 from benchmarks.harness.corpus import read_grammars
 from benchmarks.harness.loading import encode, load_tokenizer
 from benchmarks.harness.tables import print_header, print_row
@@ -178,34 +180,83 @@ def show_flat_cost(tokenizer, ours):
         print_row([title, len(tokens), tenths])
 
 
-def show_lexing_cost(tokenizer, ours, folder):
-    """Time each Lark file of an index on its samples, from cold, with a lexer and with none."""
-    header = ["grammar", "lexer", "compile (ms)", "median step (ms)", "worst step (ms)"]
-    print_header("Lark files", header)
-    for entry in read_grammars(folder):
-        for lexer in ("none", "auto") if entry["file"].endswith(".lark") else ():
-            started = time.process_time()
-            try:
-                constraint = fc.grammar(
-                    folder / entry["file"], start=entry.get("start"), lexer=lexer
-                )
-            except fc.GrammarError:
-                continue
-            compiled = constraint.compile(ours.vocabulary)
-            compiling, times = time.process_time() - started, []
-            for sample in entry["samples"]:
-                state = compiled.start
-                for token in encode(tokenizer, sample):
-                    started = time.process_time()
-                    compiled.fill_bitmask(state, ours.mask)
-                    state = compiled.advance(state, token)
-                    times.append(time.process_time() - started)
-            figures = compiling, statistics.median(times), max(times)
-            print_row([entry["file"], lexer, *(seconds * 1e3 for seconds in figures)])
+class Times(NamedTuple):
+    compiling: float
+    steps: list[float]
+
+    @property
+    def total(self):
+        return self.compiling + sum(self.steps)
+
+
+def time_ours(ours, text, outputs, **options):
+    started = time.thread_time()
+    compiled = fc.grammar(text, **options).compile(ours.vocabulary)
+    times = Times(time.thread_time() - started, [])
+    for tokens in outputs:
+        state = compiled.start
+        for token in tokens:
+            started = time.thread_time()
+            compiled.fill_bitmask(state, ours.mask)
+            state = compiled.advance(state, token)
+            times.steps.append(time.thread_time() - started)
+    return times
+
+
+def time_llguidance(peer, text, outputs):
+    """Return None if it refuses the grammar or an output. Converting GBNF is not counted."""
+    from llguidance.gbnf_to_lark import gbnf_to_lark
+
+    text = gbnf_to_lark(text) if re.search(r"(?m)^root\s*::=", text) else text
+    address, size = peer.mask.ctypes.data, peer.mask.nbytes
+    started = time.thread_time()
+    matcher = peer.matcher_class(peer.tokenizer, text, log_level=0)
+    times = Times(time.thread_time() - started, [])
+    for tokens in outputs:
+        matcher.reset()
+        for token in tokens:
+            started = time.thread_time()
+            matcher.unsafe_compute_mask_ptr(address, size)
+            if not matcher.consume_token(token):
+                return None
+            times.steps.append(time.thread_time() - started)
+    return times
+
+
+def compare_folder(tokenizer, ours, options):
+    """Time each grammar of an index once on its samples, beside llguidance where that reads it."""
+    peer = Llguidance(tokenizer, ours.vocabulary)
+    first = 'start: "a"', [encode(tokenizer, "a")]
+    time_ours(ours, *first)
+    time_llguidance(peer, *first)
+    header = ["grammar", "compile", "mean step", "median step", "in all"]
+    print_header("Times in ms", [*header, "llguidance: mean step", "in all", "ratio"])
+    ratios = []
+    for entry in read_grammars(options.grammars):
+        if not is_chosen(entry["file"], options):
+            continue
+        text = (options.grammars / entry["file"]).read_text("utf-8")
+        outputs = [encode(tokenizer, sample) for sample in entry["samples"]]
+        lexer = options.lexer if entry["file"].endswith(".lark") else "auto"
+        try:
+            mine = time_ours(ours, text, outputs, start=entry.get("start"), lexer=lexer)
+        except fc.GrammarError:
+            print_row([entry["file"], "refused"])
+            continue
+        times = [mine.compiling, fmean(mine.steps), statistics.median(mine.steps), mine.total]
+        row = [entry["file"], *(seconds * 1e3 for seconds in times)]
+        if "start" not in entry and (theirs := time_llguidance(peer, text, outputs)):
+            ratios.append(mine.total / theirs.total)
+            row += [fmean(theirs.steps) * 1e3, theirs.total * 1e3, ratios[-1]]
+        print_row(row)
+    if ratios:
+        mean = statistics.geometric_mean(ratios)
+        print(f"\nOf {len(ratios)} ratios: geometric mean {mean:.2f}, worst {max(ratios):.2f}")
 
 
 def add_arguments(parser):
-    add_shared(parser, "tokenizer", "grammars")
+    add_shared(parser, "tokenizer", "grammars", "only")
+    parser.add_argument("--lexer", default="auto", help="for the Lark files of the folder")
     parser.set_defaults(tokenizer="google/gemma-3-270m")
     parser.add_argument("--runs", type=int, default=21, help="at least 2")
     parser.add_argument("--patience", type=float, default=5, help="seconds to give a slow route")
@@ -219,7 +270,7 @@ def main(options):
     tokenizer = load_tokenizer(options.tokenizer)
     ours = Ours(tokenizer, fc.Vocabulary.from_tokenizer(tokenizer))
     if options.grammars:
-        show_lexing_cost(tokenizer, ours, options.grammars)
+        compare_folder(tokenizer, ours, options)
         return
     if not options.no_peers:
         versions = [f"{name} {metadata.version(name)}" for name in ("llguidance", "xgrammar")]
