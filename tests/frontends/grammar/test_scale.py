@@ -60,6 +60,7 @@ EXCESSIVE = [
     ("'root ::= [' + 'ab' * 9_000_000 + ']'", "max_step_work"),
     ("'root ::= .' + ' ' * 20_000_000", "max_source_size"),
     ("'root ::= ' + '(' * 9 + '.' + '){999}' * 9, deterministic=True", "max_states"),
+    ("'start: /b+/ ' + '/a/? ' * 20_000, lexer='contextual'", "max_step_work"),
     ("'S -> /(a|b)*a(a|b){40}/', deterministic=True", "max_st"),
 ]
 

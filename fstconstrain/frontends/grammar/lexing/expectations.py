@@ -16,6 +16,8 @@ from fstconstrain.frontends.grammar.lexing.places import Use, bits
 from fstconstrain.frontends.grammar.lexing.terminals import Terminal
 
 _WORK_PER_POSITION = 4
+_BITS_PER_WORK = 1024
+_SETS_PER_POSITION = 8
 
 
 class Expectations:
@@ -46,12 +48,16 @@ class Expectations:
                 for use in self._mentions(positions):
                     rivals[use] = joined(rivals[use], terminals)
 
+    def _visit(self, count: int) -> None:
+        """Charge for `count` positions. Each handles a set, which may be as long as the grammar."""
+        self._work.spend(count * (_WORK_PER_POSITION + len(self._positions) // _BITS_PER_WORK))
+
     def _joined(self, left: frozenset[Terminal], right: frozenset[Terminal]) -> frozenset[Terminal]:
         self._work.spend(len(left) + len(right))
         return left | right
 
     def _mentions(self, positions: int) -> list[Use]:
-        self._work.spend(_WORK_PER_POSITION * positions.bit_count())
+        self._visit(positions.bit_count())
         return [node for at in bits(positions) if type(node := self._positions[at]) is Use]
 
     def _terminals(self, positions: int) -> frozenset[Terminal]:
@@ -60,6 +66,7 @@ class Expectations:
     def _number(self, node: Expression) -> tuple[bool, int, int]:
         """Return whether `node` can be without positions, and its first and its last ones."""
         if isinstance(node, Symbol | Use):
+            self._visit(_SETS_PER_POSITION)
             self._positions.append(node)
             self._next.append(0)
             return False, 1 << len(self._next) - 1, 1 << len(self._next) - 1
@@ -78,6 +85,7 @@ class Expectations:
         return empty, first, last
 
     def _join(self, last: int, first: int) -> None:
+        self._visit(last.bit_count())
         for at in bits(last):
             self._next[at] |= first
 
@@ -94,7 +102,7 @@ class Expectations:
 
     def _closure(self, positions: int) -> int:
         calls = positions & ~self._uses
-        self._work.spend(_WORK_PER_POSITION * calls.bit_count())
+        self._visit(1 + calls.bit_count())
         for at in bits(calls):
             symbol = self._positions[at]
             assert type(symbol) is Symbol
@@ -121,7 +129,7 @@ class Expectations:
         changed = True
         while changed:
             changed = False
-            self._work.spend(_WORK_PER_POSITION * len(after))
+            self._visit(len(after))
             for at, node in enumerate(self._positions):
                 after[at] |= beyond[ends[at]]
                 changed |= bool(after[at] & ~beyond[node])
@@ -132,7 +140,7 @@ class Expectations:
         """Return the uses that `positions` can start with, and the empty rules on the way."""
         uses = skipped = seen = 0
         while positions := positions & ~seen:
-            self._work.spend(_WORK_PER_POSITION * positions.bit_count())
+            self._visit(positions.bit_count())
             seen |= positions
             uses |= positions & self._uses
             for at in bits(positions & ~self._uses):
@@ -151,7 +159,7 @@ class Expectations:
         while pending:
             targets: defaultdict[Symbol | Terminal, int] = defaultdict(int)
             predicted = pending.pop()
-            self._work.spend(_WORK_PER_POSITION * predicted.bit_count())
+            self._visit(predicted.bit_count())
             for at in bits(predicted):
                 node = self._positions[at]
                 targets[node.terminal if isinstance(node, Use) else node] |= 1 << at
