@@ -11,9 +11,10 @@ from fstconstrain.automata import one_step
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.frontends.grammar._walks import reachable
 from fstconstrain.frontends.grammar.analysis import productive_nodes, trim
 from fstconstrain.frontends.grammar.determinism import check_deterministic
-from fstconstrain.frontends.grammar.form import Rules, Symbol, reachable
+from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
 from fstconstrain.frontends.grammar.lexing import Lexer
 from fstconstrain.frontends.grammar.linking import link
@@ -22,6 +23,8 @@ from fstconstrain.frontends.grammar.source import GrammarError, Source
 from fstconstrain.frontends.text_files import read_text
 from fstconstrain.limits import bounded_recursion
 
+_LEXERS = get_args(Lexer)
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _SHIPPED_FOLDER = Path(__file__).parent / "shipped"
 _SHIPPED = {
     "arithmetic": "arithmetic.gbnf",
@@ -60,8 +63,8 @@ def grammar(
     """
     if start is not None and not isinstance(start, str):
         raise ConstraintError(f"start must be the name of a rule, not {start!r}")
-    if lexer not in get_args(Lexer):
-        raise ConstraintError(f"lexer must be one of {get_args(Lexer)}, not {lexer!r}")
+    if lexer not in _LEXERS:
+        raise ConstraintError(f"lexer must be one of {_LEXERS}, not {lexer!r}")
     embedded = _checked_embed({} if embed is None else embed)
     text = read_text(text, "grammar")
     source = _source(text)
@@ -117,7 +120,7 @@ def _source(text: str) -> Source:
     if text in _SHIPPED:
         return Source((_SHIPPED_FOLDER / _SHIPPED[text]).read_text("utf-8"))
     source = Source(text)
-    if not text.isascii() and (surrogate := re.search("[\ud800-\udfff]", text)):
+    if not text.isascii() and (surrogate := _SURROGATE.search(text)):
         raise source.error("a lone surrogate is not text; remove it", surrogate.start())
     return source
 

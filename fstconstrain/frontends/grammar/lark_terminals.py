@@ -5,8 +5,9 @@ import re
 
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.nodes import Chars, Choice, Expression, Literal, Repeat, Sequence
-from fstconstrain.frontends.grammar.analysis import components, is_cycle
-from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, nodes_in, opaque, symbols_in
+from fstconstrain.frontends.grammar._walks import components, nodes_in, symbols_in
+from fstconstrain.frontends.grammar.analysis import is_cycle
+from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.reader import HEX_ESCAPE
 from fstconstrain.frontends.grammar.source import Source
 from fstconstrain.frontends.regex import RegexError, translate

@@ -20,14 +20,9 @@ from functools import partial
 from fstconstrain.expression import nodes
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, repeat, sequence
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, children
-from fstconstrain.frontends.grammar.analysis import (
-    components,
-    is_cycle,
-    left_corners,
-    nullable_nodes,
-    trim,
-)
-from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, opaque, symbols_in
+from fstconstrain.frontends.grammar._walks import components, left_corners, symbols_in
+from fstconstrain.frontends.grammar.analysis import is_cycle, nullable_nodes, trim
+from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.nonempty import without_empty_text
 from fstconstrain.limits import check_limit
 

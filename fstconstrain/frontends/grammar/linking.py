@@ -3,42 +3,36 @@
 Inlining matters for speed, since only a repeat with no `Rule` under it has cached token masks.
 """
 
-from collections import Counter
-from typing import NamedTuple
+from __future__ import annotations
+
+from functools import cached_property
 
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, repeat, sequence
-from fstconstrain.expression.nodes import Choice, Expression, Repeat, Rule, Sequence, children
-from fstconstrain.frontends.grammar.analysis import components
-from fstconstrain.frontends.grammar.form import (
-    Opaque,
-    Rules,
-    Symbol,
+from fstconstrain.expression.nodes import Choice, Expression, Repeat, Rule, Sequence
+from fstconstrain.frontends.grammar._walks import (
+    components,
+    extent_of,
+    nodes_in,
     replace_leaves,
     symbols_in,
 )
+from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol
 
 # A rule past either bound stays a call, so that inlining makes nothing deep or exponentially long.
 _MAX_DEPTH = 40
 _MAX_LENGTH = 1_000
 
 
-class _Extent(NamedTuple):
-    depth: int
-    length: int
-    """The most leaves in a row."""
-    calls: int
-
-
-_LEAF = _Extent(depth=0, length=1, calls=0)
-_CALL = _Extent(depth=0, length=1, calls=1)
-
-
 class GrammarRule(Rule):
-    """A rule that is called, not inlined. `link` completes it."""
+    """A rule that is called, not inlined. Most of a large grammar is never entered."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.expression = NOTHING
+    def __init__(self, symbol: Symbol, linker: Linker) -> None:
+        self.name, self._symbol, self._linker = symbol.name, symbol, linker
+        self.names_tokens, self.counts_tokens = linker.names_tokens, linker.counts_tokens
+
+    @cached_property
+    def expression(self) -> Expression:
+        return self._linker.resolve(self._linker.rules[self._symbol])
 
     def body(self) -> Expression:
         return self.expression
@@ -62,49 +56,50 @@ class Linker:
     """Links all the rules that it is given."""
 
     def __init__(self, rules: Rules) -> None:
-        self._rules = rules
-        self._graph = {symbol: symbols_in(body) for symbol, body in rules.items()}
-        self._users = Counter(symbol for named in self._graph.values() for symbol in named)
-        self._linked: dict[Symbol, Expression] = {}
-        self._extents: dict[Expression, _Extent] = {}
+        self.rules = rules
+        self._graph: dict[Symbol, list[Symbol]] = {}
+        self._users: dict[Symbol, int] = {}
         self.names_tokens = self.counts_tokens = False
-        calls: dict[Symbol, GrammarRule] = {}
+        for symbol, body in rules.items():
+            self._survey(symbol, body)
+        self._linked: dict[Expression, Expression] = {}
+        self._extents: dict[Expression, tuple[int, int, int]] = {}
         for component in components(self._graph):
             if len(component) > 1 or not self._inline(component[0]):
                 for symbol in component:
-                    self._linked[symbol] = calls[symbol] = GrammarRule(symbol.name)
-        for symbol, call in calls.items():
-            call.expression = self.resolve(self._rules[symbol])
-        for call in calls.values():
-            call.names_tokens, call.counts_tokens = self.names_tokens, self.counts_tokens
+                    self._linked[symbol] = GrammarRule(symbol, self)
 
     def resolve(self, body: Expression) -> Expression:
         """Link `body`. A rule that is not among the linker's stays as it is."""
         return replace_leaves(body, self._resolve)
 
+    def _survey(self, symbol: Symbol, body: Expression) -> None:
+        self._graph[symbol] = named = []
+        for node in nodes_in(body):
+            if type(node) is Symbol:
+                named.append(node)
+                self._users[node] = self._users.get(node, 0) + 1
+            elif type(node) is Opaque and node.term.names_tokens:
+                self.names_tokens = True
+                self.counts_tokens |= node.term.counts_tokens
+
     def _inline(self, symbol: Symbol) -> bool:
         """Inline a rule that no other leads back to, if that pays. Those it names are linked."""
         recursive = symbol in self._graph[symbol]
-        body = without_tail_calls(symbol, self._rules[symbol]) if recursive else self._rules[symbol]
+        body = without_tail_calls(symbol, self.rules[symbol]) if recursive else self.rules[symbol]
         if body is None:
             return False
-        extent = _extent(body, self._extents)
+        depth, length, calls = extent = extent_of(body, self._extents)
         # A part that holds a call is lowered and stepped anew in each place, so it is never shared.
-        most_calls = 0 if recursive or self._users[symbol] > 1 else 1
-        if extent.depth > _MAX_DEPTH or extent.length > _MAX_LENGTH or extent.calls > most_calls:
+        most_calls = 0 if recursive or self._users.get(symbol, 0) > 1 else 1
+        if depth > _MAX_DEPTH or length > _MAX_LENGTH or calls > most_calls:
             return False
         self._extents[symbol] = extent
         self._linked[symbol] = self.resolve(body)
         return True
 
     def _resolve(self, leaf: Expression) -> Expression:
-        if type(leaf) is Symbol:
-            return self._linked.get(leaf, leaf)
-        if type(leaf) is Opaque:
-            self.names_tokens |= leaf.term.names_tokens
-            self.counts_tokens |= leaf.term.counts_tokens
-            return leaf.expression
-        return leaf
+        return leaf.expression if type(leaf) is Opaque else self._linked.get(leaf, leaf)
 
 
 def _split_tail_calls(node: Expression, symbol: Symbol) -> tuple[Expression, Expression]:
@@ -121,16 +116,3 @@ def _split_tail_calls(node: Expression, symbol: Symbol) -> tuple[Expression, Exp
         again, last = _split_tail_calls(node.body, symbol)
         return again, repeat(last, node.low, 1)
     return NOTHING, node
-
-
-def _extent(node: Expression, known: dict[Expression, _Extent]) -> _Extent:
-    """Measure `node` with its rules inlined. Those not yet `known` are calls."""
-    if node in known:
-        return known[node]
-    parts = children(node)
-    if not parts:
-        return _CALL if type(node) is Symbol else _LEAF
-    depths, lengths, calls = zip(*[_extent(part, known) for part in parts], strict=True)
-    length = sum(lengths) if type(node) is Sequence else max(lengths)
-    known[node] = _Extent(max(depths) + 1, length, sum(calls))
-    return known[node]

@@ -26,6 +26,7 @@ SPECIAL_TOKEN = r"<[^\s<>\[][^\s<>]*+>"
 HEX_ESCAPE = r"x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}"
 
 _OPERATORS = {"?": (0, 1), "*": (0, None), "+": (1, None)}
+_REPEATS = frozenset({*_OPERATORS, "counts", "~"})
 _MAX_COUNT_DIGITS = 18
 _LONGEST_SHARED_PATTERN = 1_000
 _WORK_PER_CHARACTER = 12
@@ -102,7 +103,7 @@ class Reader(ABC):
         while self.lexemes[self.at].kind not in self.ENDS_ALTERNATIVE:
             item = self.atom()
             stacked = 0
-            while bounds := self.bounds():
+            while self.lexemes[self.at].kind in _REPEATS and (bounds := self.bounds()):
                 item = build.repeat(item, *bounds)
                 stacked += 1
                 self.check_nesting(self._depth + stacked - 1)

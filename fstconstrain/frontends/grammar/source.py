@@ -1,6 +1,7 @@
 """A grammar's text, its tokens, and the errors that point into it."""
 
 import re
+from functools import partial
 from typing import Any, NamedTuple
 
 from fstconstrain.errors import ConstraintError
@@ -32,6 +33,10 @@ class Lexeme(NamedTuple):
     offset: int
 
 
+# Twice as quick as the class's own constructor, which is written in Python.
+_lexeme = partial(tuple.__new__, Lexeme)
+
+
 class Source:
     """A grammar's text. Places in it are kept as offsets, and become lines only in a message."""
 
@@ -49,7 +54,7 @@ class Source:
         for match in syntax.finditer(self.text):
             kind = match.lastgroup or "stray"
             text = match[kind]
-            lexemes.append(Lexeme(text if kind == "mark" else kind, text, match.start(kind)))
+            lexemes.append(_lexeme((text if kind == "mark" else kind, text, match.start(kind))))
             if kind in ("end", "stray"):
                 break
             if len(lexemes) > most:

@@ -34,6 +34,7 @@ from fstconstrain.frontends.regex.backtracking import (
     sets_in,
 )
 from fstconstrain.frontends.regex.classes import ASCII_SHORTHANDS
+from fstconstrain.frontends.regex.greedy import continuations
 from fstconstrain.frontends.regex.history import FORGOTTEN, Lookbehinds
 from fstconstrain.frontends.regex.matches import Ending, Matches, explore, partition
 from fstconstrain.frontends.regex.parser import Bounds
@@ -121,6 +122,11 @@ class FirstMatch:
         state = matches.state_after(text)
         conditions = [] if state is None else [each.condition for each in matches.endings[state]]
         return next(filter(holds_at_end, conditions), None)
+
+    @cached_property
+    def continuations(self) -> CharSet | None:
+        """The characters that can go on from a match, if it is known to be the longest."""
+        return continuations(self._tree) if self.reserved is build.NOTHING else None
 
     @cached_property
     def _matches_anywhere(self) -> Matches:

@@ -12,6 +12,8 @@ from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
 
 _LAST_CASED_PLANE_END = 0x20000
+# Searching all planes takes 60 ms, and those from here on hold no member.
+_CLASS_ENDS = {"s": 0x10000, "d": 0x20000, "w": 0x40000}
 _PROPERTY_NAME = re.compile(r"[\w &.=:/-]{1,100}", re.ASCII)
 
 
@@ -61,7 +63,7 @@ def _case_table(case: Case) -> tuple[list[int], dict[int, list[int]]]:
 @cache
 def python_class(letter: str) -> CharSet:
     r"""Return what `\d`, `\s` or `\w` means to `re` in Unicode mode."""
-    runs = re.finditer(rf"\{letter}+", characters(sys.maxunicode + 1))
+    runs = re.finditer(rf"\{letter}+", characters(_CLASS_ENDS[letter]))
     return charset.from_ranges((run.start(), run.end() - 1) for run in runs)
 
 

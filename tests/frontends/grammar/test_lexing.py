@@ -21,6 +21,22 @@ AS_IN_LARK = {
         ["a+(b)in c", "(a)+b inc"],
         ["(a)+bin c"],
     ),
+    "terminals that stand apart": (
+        'start: start "+" N | "(" start ")" | N\nN: /[0-9]+(e[0-9])?/\n%ignore / +/',
+        [" ( 1e2+3 )  + 45 "],
+        ["1 2", "1 e2"],
+    ),
+    "terminals that meet across rules": (
+        'start: left "!"? right\nleft: "(" left | /a+/\nright: "?"* /ab/',
+        ["(a!ab", "a?ab"],
+        ["(aab"],
+    ),
+    "a terminal that runs into a gap": (
+        'start: /a-*/ "b"\n%ignore "-c"',
+        ["ab-c"],
+        ["a-cb"],
+    ),
+    "ignored text that runs into a terminal": ('start: "a" /-b/\n%ignore /-+/', ["a-b"], ["a--b"]),
     "a lazy string": ('start: S+\nS: /".*?"/', ['"a""b"'], ['"a" "b"']),
     "a line comment": (
         'start: "a" "b"\n%import common (WS, SH_COMMENT)\n%ignore WS\n%ignore SH_COMMENT',

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from fstconstrain.automata import FAIL, lower
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Capped, Expression
-from fstconstrain.frontends.grammar.analysis import components, is_cycle
+from fstconstrain.frontends.grammar._walks import components, symbols_in
+from fstconstrain.frontends.grammar.analysis import is_cycle
 from fstconstrain.frontends.grammar.dialects.languages import finished, is_plain, shortest
-from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque, symbols_in
+from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.reader import Reader
 from fstconstrain.frontends.grammar.source import Lexeme, Source
 

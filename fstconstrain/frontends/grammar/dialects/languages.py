@@ -14,8 +14,9 @@ from fstconstrain.expression.nodes import (
     children,
 )
 from fstconstrain.expression.respell import respell
+from fstconstrain.frontends.grammar._walks import nodes_in
 from fstconstrain.frontends.grammar.analysis import trim
-from fstconstrain.frontends.grammar.form import Rules, Symbol, nodes_in
+from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
 from fstconstrain.frontends.grammar.linking import link
 from fstconstrain.frontends.regex.substrings import substring_of

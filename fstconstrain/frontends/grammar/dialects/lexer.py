@@ -13,6 +13,7 @@ from fstconstrain.export.characters import CharacterDecoder
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Choice, Expression, Literal
+from fstconstrain.frontends.grammar._walks import replace_leaves
 from fstconstrain.frontends.grammar.analysis import trim
 from fstconstrain.frontends.grammar.dialects.attributes import capped
 from fstconstrain.frontends.grammar.dialects.copies import calls_apart, last_calls_apart
@@ -23,7 +24,7 @@ from fstconstrain.frontends.grammar.dialects.languages import (
     uncounted,
     with_parts,
 )
-from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque, replace_leaves
+from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.lexing.assembly import uses_in
 from fstconstrain.frontends.grammar.lexing.expectations import Expectations
 from fstconstrain.frontends.grammar.lexing.places import TEXT_END, Use

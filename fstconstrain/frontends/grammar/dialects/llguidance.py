@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.frontends.grammar._walks import reachable, replace_leaves
 from fstconstrain.frontends.grammar.dialects.attributes import (
     NO_EFFECT,
     Attributes,
@@ -22,7 +23,7 @@ from fstconstrain.frontends.grammar.dialects.rust_regex import RustParser
 from fstconstrain.frontends.grammar.dialects.scanning import Block
 from fstconstrain.frontends.grammar.dialects.terminals import Marks, Terminals
 from fstconstrain.frontends.grammar.dialects.whole_tokens import join_runs, read_selection, tokens
-from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque, reachable, replace_leaves
+from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.lark import LarkReader
 from fstconstrain.frontends.grammar.lexing import Lexer, lex
 from fstconstrain.frontends.grammar.reader import Reader

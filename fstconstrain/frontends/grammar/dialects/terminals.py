@@ -6,19 +6,11 @@ from dataclasses import dataclass
 from fstconstrain.automata import FAIL, lower
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Expression, Literal
-from fstconstrain.frontends.grammar.analysis import components
+from fstconstrain.frontends.grammar._walks import components, nodes_in, reachable, symbols_in
 from fstconstrain.frontends.grammar.dialects.attributes import Attributes, within_chars
 from fstconstrain.frontends.grammar.dialects.languages import finished, is_plain
 from fstconstrain.frontends.grammar.dialects.lexer import Rival
-from fstconstrain.frontends.grammar.form import (
-    Opaque,
-    Rules,
-    Symbol,
-    nodes_in,
-    opaque,
-    reachable,
-    symbols_in,
-)
+from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.lexing.places import Use
 from fstconstrain.frontends.grammar.nonempty import without_empty_text
 from fstconstrain.frontends.grammar.source import Source

@@ -9,7 +9,8 @@ from typing import Protocol
 
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Expression, children
-from fstconstrain.frontends.grammar.form import Rules, Symbol, nodes_in, replace_leaves
+from fstconstrain.frontends.grammar._walks import nodes_in, replace_leaves
+from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
 from fstconstrain.frontends.grammar.lexing.flow import Flow
 from fstconstrain.frontends.grammar.lexing.indentation import DEDENT, INDENT, Indentation, LineBreak

@@ -3,7 +3,8 @@
 from collections import defaultdict
 
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence, children
-from fstconstrain.frontends.grammar.analysis import components, left_corners, nullable_nodes
+from fstconstrain.frontends.grammar._walks import components, left_corners
+from fstconstrain.frontends.grammar.analysis import nullable_nodes
 from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.lexing.places import WORK, Places, Step, Use, bits
 

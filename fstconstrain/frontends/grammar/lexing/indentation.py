@@ -9,8 +9,9 @@ from typing import TypeGuard
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence, children
-from fstconstrain.frontends.grammar.analysis import components, is_cycle, trim
-from fstconstrain.frontends.grammar.form import Rules, Symbol, nodes_in, replace_leaves, symbols_in
+from fstconstrain.frontends.grammar._walks import components, nodes_in, replace_leaves, symbols_in
+from fstconstrain.frontends.grammar.analysis import is_cycle, trim
+from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.lexing.places import Use
 from fstconstrain.frontends.grammar.lexing.terminals import (
     NO_READING,

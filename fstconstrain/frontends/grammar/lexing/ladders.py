@@ -7,8 +7,9 @@ Lexing writes each rule several times, and a step pays for every level on the st
 
 from fstconstrain.expression.build import choice, repeat, sequence
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
-from fstconstrain.frontends.grammar.analysis import components, left_corners, nullable_nodes
-from fstconstrain.frontends.grammar.form import Rules, Symbol, reachable
+from fstconstrain.frontends.grammar._walks import components, left_corners, reachable
+from fstconstrain.frontends.grammar.analysis import nullable_nodes
+from fstconstrain.frontends.grammar.form import Rules, Symbol
 
 
 def without_ladders(rules: Rules, start: Symbol) -> Rules:

@@ -7,8 +7,11 @@ from typing import Literal
 
 from fstconstrain.expression import charset
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.frontends.grammar._walks import replace_leaves
 from fstconstrain.frontends.grammar.analysis import trim
-from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, replace_leaves
+from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol
+from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
+from fstconstrain.frontends.grammar.lexing.apart import kept_apart
 from fstconstrain.frontends.grammar.lexing.assembly import Assembly, Scanner, uses_in
 from fstconstrain.frontends.grammar.lexing.expectations import Expectations
 from fstconstrain.frontends.grammar.lexing.indentation import MARKS, Indentation
@@ -51,12 +54,16 @@ def lex_as_lark(lexicon: Lexicon, lexer: Lexer, source: Source) -> Expression | 
     rules, start = trim(lexicon.rules, lexicon.start), lexicon.start
     terminals = dict.fromkeys([*(use.terminal for use in uses_in(rules)), *lexicon.ignored])
     has_blocks = any(mark in terminals for mark in MARKS.values())
-    if not has_blocks and (lexer == "none" or not rules):
-        return None
-    if not has_blocks and lexer == "auto":
+    if not has_blocks:
         is_moot = lexicon.has_empty_terminal or not any(map(_is_regex, terminals))
-        product = None if is_moot else _sparing_free_text(lexicon, rules, terminals)
-        return link(product.rules, product.start) if product else None
+        if lexer == "none" or not rules or (lexer == "auto" and is_moot):
+            return None
+        is_dynamic = lexer in ("auto", "dynamic")
+        if is_dynamic and (apart := kept_apart(rules, start, terminals, lexicon.ignored)):
+            return link(remove_left_recursion(apart, start), start)
+        if lexer == "auto":
+            product = _sparing_free_text(lexicon, rules, terminals)
+            return link(product.rules, product.start) if product else None
 
     named = {name: each for name, each in lexicon.named.items() if each not in lexicon.ignored}
     indentation = Indentation(rules, start, source, named) if has_blocks else None

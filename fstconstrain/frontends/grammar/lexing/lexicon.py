@@ -8,15 +8,9 @@ from dataclasses import dataclass, field
 
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
-from fstconstrain.frontends.grammar.analysis import components, trim
-from fstconstrain.frontends.grammar.form import (
-    Opaque,
-    Rules,
-    Symbol,
-    reachable,
-    replace_leaves,
-    symbols_in,
-)
+from fstconstrain.frontends.grammar._walks import components, reachable, replace_leaves, symbols_in
+from fstconstrain.frontends.grammar.analysis import trim
+from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol
 from fstconstrain.frontends.grammar.lexing.indentation import MARKS
 from fstconstrain.frontends.grammar.lexing.places import TEXT_END, Use
 from fstconstrain.frontends.grammar.lexing.terminals import (

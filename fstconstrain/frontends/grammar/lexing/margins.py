@@ -9,13 +9,8 @@ from typing import NamedTuple
 
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, literal, repeat, sequence
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Rule, Sequence, children
-from fstconstrain.frontends.grammar.analysis import components
-from fstconstrain.frontends.grammar.form import (
-    Rules,
-    Symbol,
-    nodes_in,
-    symbols_in,
-)
+from fstconstrain.frontends.grammar._walks import components, nodes_in, symbols_in
+from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.lexing.places import MARGIN
 from fstconstrain.frontends.grammar.linking import Linker
 

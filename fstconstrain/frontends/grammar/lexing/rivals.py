@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterable
-from functools import lru_cache, reduce
-from operator import or_
+from functools import lru_cache
 
 from fstconstrain.expression import build
-from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.grammar.lexing.terminals import (
     Reading,
     Terminal,
     Written,
+    character_bits,
 )
 from fstconstrain.frontends.regex.backtracking import ALWAYS, Condition, Past, demand
 from fstconstrain.frontends.regex.first_match import FirstMatch
@@ -26,7 +25,7 @@ class Contests:
         self._ignored = ignored
         written = sorted((each for each in terminals if isinstance(each, Written)), key=_order)
         self._ranks = {terminal: rank for rank, terminal in enumerate(written)}
-        self._starts = {terminal: _as_bits(terminal.first) for terminal in written}
+        self._starts = {terminal: character_bits(terminal.first) for terminal in written}
         self._neighbours: dict[Written, list[Written]] = {}
         self._winners: dict[tuple[Written, ...], Terminal] = {}
 
@@ -58,12 +57,6 @@ class Contests:
                 terminal if is_alone else _Winner(terminal, earlier, keywords, after)
             )
         return self._winners[key]
-
-
-def _as_bits(members: CharSet) -> int:
-    """One bit for each ASCII character, and one for all the others."""
-    spans = ((min(low, 0x80), min(high, 0x80)) for low, high in members)
-    return reduce(or_, ((2 << high) - (1 << low) for low, high in spans), 0)
 
 
 def _order(terminal: Written) -> tuple[int, float, int, str]:

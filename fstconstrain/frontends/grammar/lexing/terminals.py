@@ -13,7 +13,7 @@ from fstconstrain.automata import Term, is_empty, lower
 from fstconstrain.export.characters import CharacterDecoder
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.charset import CharSet
-from fstconstrain.expression.nodes import Choice, Expression, Rule
+from fstconstrain.expression.nodes import Choice, Expression, Literal, Rule
 from fstconstrain.frontends.grammar.nonempty import without_empty_text
 from fstconstrain.frontends.regex.backtracking import (
     ALWAYS,
@@ -22,6 +22,7 @@ from fstconstrain.frontends.regex.backtracking import (
     Past,
     demand,
     first_threads,
+    holds_at_end,
 )
 from fstconstrain.frontends.regex.first_match import FirstMatch
 from fstconstrain.frontends.regex.history import FORGOTTEN
@@ -108,8 +109,22 @@ class _Words(Rule):
         return self.words
 
 
+class Alone(NamedTuple):
+    """A terminal where nothing around it matters. Its sets are `character_bits`."""
+
+    texts: Expression
+    first: int
+    watched: int
+    """The characters that must not come next, for that to hold."""
+
+
 class Terminal(ABC):
     """Reads at least one character or token."""
+
+    @property
+    def alone(self) -> Alone | None:
+        """None if the text around it may always matter."""
+        return None
 
     @abstractmethod
     def read(self, place: Ending) -> Reading: ...
@@ -141,9 +156,26 @@ class Written(Terminal):
     @cached_property
     def first(self) -> CharSet:
         """At least the characters that it can start with."""
+        if type(self.fixed) is Literal:
+            return charset.of(self.fixed.text[:1])
         if self.fixed:
             return first_characters(lower(self.fixed))
         return charset.EVERYTHING if self.looks_before_start else self.pattern.matches(None).first
+
+    @property
+    def alone(self) -> Alone | None:
+        if self.fixed:
+            return Alone(self.fixed, character_bits(self.first), 0)
+        if self.looks_before_start:
+            return None
+        texts, watched = self.pattern.full, self.pattern.continuations
+        if texts is None or watched is None:
+            conditions = [ending.condition for ending in self._anywhere.endings]
+            if not conditions or not all(map(holds_at_end, conditions)):
+                return None
+            texts = self._anywhere.texts(frozenset(self._anywhere.endings))
+            watched = charset.union(*map(watched_by, conditions))
+        return Alone(texts, character_bits(first_characters(lower(texts))), character_bits(watched))
 
     @cached_property
     def _anywhere(self) -> Reading:
@@ -188,6 +220,10 @@ class Open(Terminal):
                 self._not_starting_with(barred), Ending(ALWAYS, past)
             )
         return self._readings[barred, past]
+
+    @property
+    def alone(self) -> Alone | None:
+        return Alone(self._expression, character_bits(self._first), 0)
 
     @cached_property
     def _first(self) -> CharSet:
@@ -265,6 +301,16 @@ def first_characters(term: Term) -> CharSet:
     starts = b"".join(term.edges().values())
     found = charset.from_ranges((byte, byte) for byte in starts if byte < 0x80)
     return found if starts.isascii() else charset.union(found, _BEYOND_ASCII)
+
+
+def character_bits(members: CharSet) -> int:
+    """Return one bit for each ASCII character, and one for all the others."""
+    found = 0
+    for low, high in members:
+        if high >= 0x80:
+            return found | (2 << 0x80) - (1 << min(low, 0x80))
+        found |= (2 << high) - (1 << low)
+    return found
 
 
 @lru_cache(maxsize=4096)
