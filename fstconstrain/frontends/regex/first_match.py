@@ -115,10 +115,14 @@ class FirstMatch:
     def matches(self, past: Past | None) -> Matches:
         return _matches(self, past) if self.looks_before_start else self._matches_anywhere
 
-    def condition_after(self, text: str) -> Condition | None:
-        """If the match in `text` alone is all of it, return what keeps it so in a longer one."""
-        past = self._no_past
-        matches = self.matches(past and Past(past.lookbehinds, past.lookbehinds.start))
+    def condition_after(self, text: str, past: Past | None = None) -> Condition | None:
+        """If the match in `text` is all of it, return what keeps it so in a longer one.
+
+        Without a `past`, the text stands alone.
+        """
+        if not past and self._no_past:
+            past = Past(self._no_past.lookbehinds, self._no_past.lookbehinds.start)
+        matches = self.matches(past)
         state = matches.state_after(text)
         conditions = [] if state is None else [each.condition for each in matches.endings[state]]
         return next(filter(holds_at_end, conditions), None)

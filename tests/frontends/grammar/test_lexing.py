@@ -151,6 +151,14 @@ def test_each_lexer(lexer, valid):
     assert list(filter(constraint.matches, texts)) == valid
 
 
+@pytest.mark.parametrize("lexer", ["contextual", "basic"])
+def test_a_keyword_is_found_only_where_its_regex_matches(lexer):
+    text = 'start: WORD ("if" | WORD)\nWORD: /\\b[a-z]{2}/\n%ignore " "'
+    parser, texts = lark.Lark(text, parser="lalr", lexer=lexer), ["ab if", "ab cd", "abif", "abcd"]
+    assert [each for each in texts if lark_accepts(parser, each)] == texts[:2]
+    assert list(filter(fc.grammar(text, lexer=lexer).matches, texts)) == texts[:2]
+
+
 def test_a_named_lexer_spares_nothing():
     with pytest.raises(fc.GrammarError, match="runs on into what must follow it"):
         fc.grammar('start: "<a>" TEXT "</a>"' + FREE_TEXT, lexer="dynamic")

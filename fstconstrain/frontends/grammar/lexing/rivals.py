@@ -8,6 +8,7 @@ from functools import lru_cache
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.grammar.lexing.terminals import (
+    NO_READING,
     Reading,
     Terminal,
     Written,
@@ -51,10 +52,10 @@ class Contests:
         keywords = [each for each in near if _as_host(terminal, each) is not None]
         key = terminal, host, *earlier, terminal, *keywords
         if key not in self._winners:
-            after = _as_host(host, terminal) or ALWAYS
-            is_alone = not (earlier or keywords or after)
+            is_alone = not (earlier or keywords or _as_host(host, terminal))
+            is_alone &= host is terminal or not host.looks_before_start
             self._winners[key] = (
-                terminal if is_alone else _Winner(terminal, earlier, keywords, after)
+                terminal if is_alone else _Winner(terminal, host, earlier, keywords)
             )
         return self._winners[key]
 
@@ -88,11 +89,11 @@ def _fails(pattern: FirstMatch, past: Past | None) -> Condition:
 
 class _Winner(Terminal):
     def __init__(
-        self, terminal: Written, earlier: list[Written], keywords: list[Written], after: Condition
+        self, terminal: Written, host: Written, earlier: list[Written], keywords: list[Written]
     ) -> None:
-        self._terminal, self._earlier, self._after = terminal, earlier, after
+        self._terminal, self._host, self._earlier = terminal, host, earlier
         self._keywords = build.choice(each.fixed or build.NOTHING for each in keywords)
-        self._readings: dict[Reading, Reading] = {}
+        self._readings: dict[tuple[Reading, Condition], Reading] = {}
 
     def read(self, place: Ending) -> Reading:
         condition = place.condition.union(
@@ -102,9 +103,19 @@ class _Winner(Terminal):
             )
         )
         reading = self._terminal.read(Ending(condition, place.past), self._keywords)
-        if not (self._after and reading.endings):
+        after = self._asked_by_host(place.past)
+        if after is None:
+            return NO_READING
+        if not (after and reading.endings):
             return reading
-        return self._readings.setdefault(reading, _Asking(reading, self._after))
+        return self._readings.setdefault((reading, after), _Asking(reading, after))
+
+    def _asked_by_host(self, past: Past | None) -> Condition | None:
+        """A keyword is found only where the regex that stands for it matches."""
+        host, keyword = self._host, self._terminal
+        if host.looks_before_start and _stands_for(host, keyword):
+            return _after(host.pattern, keyword.spelling.value, past)
+        return _as_host(host, keyword) or ALWAYS
 
 
 class _Asking(Reading):
