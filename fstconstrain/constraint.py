@@ -32,6 +32,7 @@ class Constraint:
         "__weakref__",
         "_depth",
         "_description",
+        "_draw",
         "_expression",
         "_make_reader",
         "_read",
@@ -55,10 +56,12 @@ class Constraint:
         to_json_schema: Callable[[], dict[str, Any]] | None = None,
         reorder: Callable[[Any], Expression] | None = None,
         make_reader: MakeReader | None = None,
+        draw: Callable[[str, int], Picture] | None = None,
     ) -> None:
         """`recipe` makes the constraint anew after pickling; `read` parses a matching text.
 
         `reorder` gives the expression under another `key_order`, for `explain`.
+        `draw` makes a better picture than the automaton's, from a title and `max_states`.
         `make_reader` is for unfinished texts; without it, only plain text has partial values.
         """
         self._expression = expression
@@ -70,6 +73,7 @@ class Constraint:
         )
         self._to_json_schema = to_json_schema
         self._reorder = reorder
+        self._draw = draw
         self._depth = 0
         self._user = CacheUser()
         self._term = lower(expression)
@@ -107,7 +111,9 @@ class Constraint:
         return blame_key_order(explanation, self._term_in_order, vocabulary)
 
     def draw(self, *, max_states: int = DEFAULT_MAX_STATES) -> Picture:
-        """Draw the automaton over characters, or as much of it as fits."""
+        """Draw the automaton over characters, or a grammar's rules, as far as they fit."""
+        if self._draw:
+            return self._draw(self._description, max_states)
         return character_picture(self._term, self._description, max_states)
 
     def read(self, text: str) -> Any:

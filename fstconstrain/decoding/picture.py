@@ -22,8 +22,8 @@ def token_picture(compiled: Composed, max_states: int) -> Picture:
     """Draw tokens one by one where they are few, and else as one caption for their class."""
     edges = _TokenEdges(compiled)
     graph = explore(compiled.start, edges.leaving, compiled.is_accepting, max_states)
-    note = "Tokens that end inside a character are left out." if edges.has_omissions else ""
-    return Picture(graph, repr(compiled), note)
+    notes = ["Tokens that end inside a character are left out."] * edges.has_omissions
+    return Picture([graph], repr(compiled), notes)
 
 
 def remembers_text(term: Term) -> bool:

@@ -19,6 +19,8 @@ class Caption(NamedTuple):
 
     text: str
     is_class: bool = False
+    is_rule: bool = False
+    """Whether the class is the texts of a rule."""
 
 
 class Edge(NamedTuple):
@@ -36,6 +38,8 @@ class Graph:
     finals: set[int] = field(default_factory=set)
     cut: set[int] = field(default_factory=set)
     """The states that have more edges than are shown."""
+    rule: str = ""
+    """The name of the rule whose body this is, if it is one."""
 
 
 def checked_size(max_states: int) -> int:

@@ -11,8 +11,10 @@ from fstconstrain.generation.output import Output
 
 FORMAT_VERSION = 1
 
-_HEADINGS = ("step", "token", "probability", "removed", "allowed", "the model's preference")
-_CELL = "padding:1px 8px;text-align:{}"
+_HEADINGS = ("step", "token", "probability", "removed", "tokens allowed", "the model's preference")
+_CELL = "padding:2px 8px;text-align:{}"
+_TOKEN = "padding:0 3px;border-radius:3px;border:1px {}"
+_LEAST_SHOWN = 0.005
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Trace:
         html = (
             f'<div><pre style="white-space:pre-wrap;line-height:1.7">{spans}</pre>\n'
             f"<p>{self._summary()} The redder a token, the more probability the mask removed "
-            "there. Struck tokens were ruled out.</p>\n"
+            "there. A token in a dashed red frame was ruled out.</p>\n"
             f'<table style="border-collapse:collapse">\n{headings}\n{rows}\n</table></div>'
         )
         # In ASCII, the fragment reads the same in a page of any encoding.
@@ -102,22 +104,28 @@ def _shade(step: TraceStep) -> str:
 
 
 def _shaded_token(step: TraceStep) -> str:
-    text = "\n".join(map(printable, step.chosen.text.split("\n")))
+    # A bare line break has no width, so its shade would not be seen.
+    text = "↵\n".join(map(printable, step.chosen.text.split("\n")))
     style = f"{_shade(step)};border-right:1px solid #bbb"
     title = f"{step.removed_probability:.1%} removed"
     return f'<span style="{style}" title="{title}">{escape(text)}</span>'
 
 
 def _html_step(number: int, step: TraceStep) -> str:
-    chosen = f'<code style="{_shade(step)}">{escape(visible(step.chosen.text))}</code>'
-    preferred = " &nbsp; ".join(map(_html_candidate, step.preferred))
+    style = f"{_shade(step)};{_TOKEN.format('solid #bbb')}"
+    chosen = f'<code style="{style}">{escape(visible(step.chosen.text))}</code>'
+    best, *others = step.preferred
+    likely = [best, *(each for each in others if each.probability >= _LEAST_SHOWN)]
+    preferred = " &nbsp; ".join(map(_html_candidate, likely))
     return _html_row("td", [str(number), chosen, *_figures(step), preferred])
 
 
 def _html_candidate(candidate: Candidate) -> str:
-    token = f"<code>{escape(visible(candidate.text))}</code>"
-    shown = token if candidate.allowed else f'<s style="opacity:0.65">{token}</s>'
-    return f"{shown}&nbsp;<small>{candidate.probability:.0%}</small>"
+    # The frame parts a digit from its probability. A stroke would hide a comma or a dash.
+    style = _TOKEN.format("solid #bbb" if candidate.allowed else "dashed #d33;color:#d33")
+    title = "" if candidate.allowed else ' title="ruled out"'
+    token = f'<code style="{style}"{title}>{escape(visible(candidate.text))}</code>'
+    return f"{token}&nbsp;<small>{candidate.probability:.0%}</small>"
 
 
 def _html_row(tag: str, cells: list[str]) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fstconstrain.automata import Term
 from fstconstrain.composition.matching import furthest_match
-from fstconstrain.drawing.captions import character_class, printable
+from fstconstrain.drawing.captions import character_class, printable, token_class
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import charset
 from fstconstrain.inspection.moves import (
@@ -96,7 +96,7 @@ def explain(start: Term, text: str, vocabulary: Vocabulary | None) -> Explanatio
 
 def _expected(term: Term) -> tuple[str, ...]:
     expected = _expected_characters(term)
-    expected += dict.fromkeys(name for name, _ in token_moves(term))
+    expected += dict.fromkeys(token_class(members) for members, _ in token_moves(term))
     return (*expected, END) if term.accepting else tuple(expected)
 
 

@@ -1,16 +1,24 @@
 """What can come next in a state, in characters and named tokens rather than bytes."""
 
+from dataclasses import dataclass
+
 from fstconstrain.automata import Term, Work
 from fstconstrain.decoding.picture import remembers_text
-from fstconstrain.drawing.captions import token_class
 from fstconstrain.errors import LimitError
 from fstconstrain.export.characters import CharacterDecoder
 from fstconstrain.expression import charset
 from fstconstrain.expression.charset import CharSet
-from fstconstrain.expression.tokens import TextTokens
+from fstconstrain.expression.tokens import SpecialToken, TextTokens, TokenClass
 
 _MAX_RUN_BYTES = 30
 _MAX_WORK = 2_000_000
+
+
+@dataclass(frozen=True)
+class RuleCall(SpecialToken):
+    """Stands for a rule in a picture, as one symbol, so that the caller needs no stack."""
+
+    number: int
 
 
 class TooManyMovesError(LimitError):
@@ -46,10 +54,10 @@ def rough_characters(term: Term) -> CharSet:
     return charset.from_ranges((at, at) if at < 0x80 else beyond_ascii for at in first_bytes)
 
 
-def token_moves(term: Term) -> list[tuple[str, Term]]:
+def token_moves(term: Term) -> list[tuple[TokenClass, Term]]:
     """List the successors by whole tokens, but for tokens that split a character."""
     return [
-        (token_class(members), target)
+        (members, target)
         for members, target in term.token_edges().items()
         if not (isinstance(members, TextTokens) and (members.before or members.after))
     ]

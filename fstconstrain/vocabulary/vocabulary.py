@@ -164,7 +164,7 @@ class Vocabulary:
         """Draw the detokenizing transducer, or that of the first few tokens."""
         ends = self.eos_token_ids
         texts = (token for at, token in enumerate(self.tokens) if token and at not in ends)
-        return Picture(detokenizer_graph(texts, max_states), repr(self))
+        return Picture([detokenizer_graph(texts, max_states)], repr(self))
 
     @cached_property
     def _names(self) -> dict[int, bytes]:

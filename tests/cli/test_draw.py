@@ -13,7 +13,7 @@ def test_text_by_default(run):
 def test_composition_with_listed_tokens(run):
     out = run("draw", "--regex", "(foo)+d", "--tokens", "f", "oo", "food", "--format", "dot").out
     assert out.startswith("digraph")
-    assert 'label="food"' in out
+    assert ">food<" in out
 
 
 @pytest.mark.skipif(not shutil.which("dot"), reason="needs Graphviz")

@@ -14,7 +14,8 @@ PAPER_VOCABULARY = fc.Vocabulary([b"f", b"oo", b"foo", b"for", b"food", None], 5
 
 def edges(automaton, **options):
     return {
-        (source, caption.text, to) for source, caption, to in automaton.draw(**options).graph.edges
+        (source, caption.text, to)
+        for source, caption, to in automaton.draw(**options).graphs[0].edges
     }
 
 
@@ -27,7 +28,7 @@ def test_the_papers_figures():
     assert edges(constraint) == {(0, "f", 1), (1, "o", 2), (2, "o", 3), (3, "f", 1), (3, "d", 4)}
     assert captions(PAPER_VOCABULARY) == {"ε:f", "ε:o", "f:f", "oo:o", "foo:o", "for:r", "food:d"}
     composed = constraint.compile(PAPER_VOCABULARY)
-    assert composed.draw().graph.finals == {3}
+    assert composed.draw().graphs[0].finals == {3}
     assert edges(composed) == {
         (0, "f", 1),
         (0, "foo", 2),
@@ -41,7 +42,7 @@ def test_the_papers_figures():
 
 @pytest.mark.parametrize("pattern", ["(ab|é)*c", "[a-c]{2}é?", "(?!ab)[abé]+", "a(bc){1,9}é"])
 def test_a_picture_accepts_what_the_pattern_does(pattern):
-    graph = fc.regex(pattern).draw().graph
+    graph = fc.regex(pattern).draw().graphs[0]
     assert not graph.cut
 
     def accepts(state, text):
@@ -102,9 +103,53 @@ def test_counters_fold_into_loops():
     assert (1, r"[^\n] (counted)", 1) in edges(fc.regex(".{1,100000}"))
 
 
+def test_a_keyword_in_any_case_is_one_edge():
+    assert captions(fc.regex("(?i)select distinct|Aa")) >= {"SELECT (any case)", "AA (any case)"}
+    assert not any("case" in each for each in captions(fc.regex("[Ac]{20}[Aa][Bb0]")))
+
+
+def test_a_grammar_has_a_box_for_each_rule_as_it_was_written():
+    picture = fc.grammar(
+        'root ::= sum\nsum ::= sum "+" one | one\none ::= "sum" | "(" sum ")"'
+    ).draw()
+    assert str(picture).splitlines()[1:] == [
+        "root:",
+        "  0 (start): <sum> -> 1",
+        "  1 (final)",
+        "sum:",
+        "  0 (start): <sum> -> 1,  <one> -> 2",
+        "  1: '+' -> 3",
+        "  2 (final)",
+        "  3: <one> -> 2",
+        "one:",
+        "  0 (start): '(' -> 1,  'sum' -> 2",
+        "  1: <sum> -> 3",
+        "  2 (final)",
+        "  3: ')' -> 2",
+    ]
+
+
+def test_what_a_grammars_picture_leaves_out_is_said():
+    picture = fc.grammar('start: "a" B\nB: /b+/\n%ignore " "').draw()
+    assert [graph.rule for graph in picture.graphs] == ["start", "B"]
+    assert "%ignore" in picture.notes[0]
+    assert "lexer" in picture.notes[1]
+    picture = fc.grammar("sql").draw(max_states=5)
+    assert len(picture.graphs) == 5
+    assert "rules are left out" in str(picture)
+
+
+@needs_graphviz
+def test_rules_reach_the_svg_as_boxes():
+    svg = ElementTree.fromstring(fc.grammar("json").draw().render("svg"))
+    boxes = svg.findall(".//{*}g[@class='cluster']")
+    names = {"root", "value", "object", "member", "array", "string", "number", "ws"}
+    assert {box.find("{*}text").text for box in boxes} == names
+
+
 def test_a_token_that_matches_two_edges_gets_its_own_state():
     vocabulary = fc.Vocabulary([b"a", b"b", b"c", b"d"], ())
-    graph = fc.regex("(?P<TEXT_TOKEN>)c|ad").compile(vocabulary).draw().graph
+    graph = fc.regex("(?P<TEXT_TOKEN>)c|ad").compile(vocabulary).draw().graphs[0]
     assert [(source, caption.text, to) for source, caption, to in graph.edges] == [
         (0, "TEXT_TOKEN (3 tokens)", 1),
         (0, "a", 2),
@@ -116,7 +161,7 @@ def test_a_token_that_matches_two_edges_gets_its_own_state():
 
 def test_a_remembered_text_is_cut_short_on_a_real_vocabulary(vocabulary):
     schema = {"type": "array", "items": {"type": "string"}, "uniqueItems": True}
-    assert fc.json_schema(schema).compile(vocabulary).draw().graph.cut
+    assert fc.json_schema(schema).compile(vocabulary).draw().graphs[0].cut
 
 
 def test_a_real_vocabulary_gets_captions_for_its_classes(vocabulary):
@@ -125,20 +170,20 @@ def test_a_real_vocabulary_gets_captions_for_its_classes(vocabulary):
     assert re.fullmatch(r"WILDCARD \(48,\d+ tokens\)", wildcard)
     (counted,) = captions(fc.regex("(?P<TEXT_TOKEN>)").compile(vocabulary))
     assert counted.startswith("TEXT_TOKEN (")
-    assert vocabulary.draw().graph.cut
+    assert vocabulary.draw().graphs[0].cut
 
 
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: fc.grammar("json"),
+        lambda: fc.json_value(),
         lambda: fc.regex("(a|b)*a(a|b){40}"),
         lambda: fc.choice([chr(0x4E00 + number) * 2 for number in range(3000)]),
     ],
 )
 def test_large_automata_are_cut_short(make):
     picture = make().draw(max_states=10)
-    assert picture.graph.size <= 10
+    assert picture.graphs[0].size <= 10
     assert len(str(picture)) < 2000
     assert "Cut short" in str(picture)
 

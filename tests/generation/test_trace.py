@@ -33,7 +33,7 @@ def test_every_figure_agrees_with_a_plain_forward_pass(tiny_model, tokenizer, vo
         state, ids = compiled.advance(state, token), [*ids, token]
 
 
-def test_the_budget_shows_where_it_narrows(tiny_model, tokenizer):
+def test_the_budget_shows_where_it_restricts(tiny_model, tokenizer):
     options = {"max_new_tokens": 4, "do_sample": True}
     trace = fc.trace(tiny_model, tokenizer, PROMPT, fc.regex(r"[a-z ]+\."), **options)
     assert trace.output.text.endswith(".")

@@ -19,6 +19,7 @@ from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
 from fstconstrain.frontends.grammar.lexing import Lexer
 from fstconstrain.frontends.grammar.linking import link
 from fstconstrain.frontends.grammar.notations import Syntax, find_reader
+from fstconstrain.frontends.grammar.picture import WrittenRules
 from fstconstrain.frontends.grammar.source import GrammarError, Source
 from fstconstrain.frontends.text_files import read_text
 from fstconstrain.limits import bounded_recursion
@@ -75,6 +76,7 @@ def grammar(
         reader = find_reader(syntax, source, _SHIPPED)(source, expressions)
         written, root = reader.read(start)
         expression = reader.lexed(_usual_lexer(text) if lexer == "auto" else lexer)
+        as_written = WrittenRules(written, root, is_lexed=expression is not None)
         if expression is None or deterministic:
             rules = trim(written, root)
             if not rules:
@@ -89,6 +91,7 @@ def grammar(
             expression,
             description=f"grammar({text[:200]!r})",
             recipe=partial(grammar, text, syntax=syntax, start=start, embed=embedded, lexer=lexer),
+            draw=as_written.draw,
         )
 
 
