@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from fstconstrain.composition.cache_info import cache_info
 from fstconstrain.constraint import Constraint
 from fstconstrain.decoding import CompiledConstraint, Matcher, fill_bitmasks
 from fstconstrain.drawing import Picture
@@ -24,7 +25,7 @@ from fstconstrain.frontends.tools import (
     tool_definitions,
 )
 from fstconstrain.inspection import Explanation
-from fstconstrain.limits import get_limits, set_limits
+from fstconstrain.limits import get_limits, set_limits, using_limits
 from fstconstrain.masking import apply_bitmask
 from fstconstrain.vocabulary import ImageTokens, Vocabulary
 
@@ -66,6 +67,7 @@ __all__ = [
     "Vocabulary",
     "after",
     "apply_bitmask",
+    "cache_info",
     "choice",
     "classify",
     "fill_bitmasks",
@@ -84,6 +86,7 @@ __all__ = [
     "tool_calls",
     "tool_definitions",
     "trace",
+    "using_limits",
     "yaml_schema",
 ]
 

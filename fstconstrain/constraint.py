@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, get_origin
 
 from fstconstrain.automata import DONE, FAIL, CacheUser, Term, is_regular, lower
 from fstconstrain.composition.matching import matches_text
 from fstconstrain.decoding import CompiledConstraint
+from fstconstrain.decoding.compiled import LimitedConstraint
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.inspection import Explanation, blame_key_order, character_picture, explain
-from fstconstrain.limits import bounded_recursion, check_limit
+from fstconstrain.limits import bounded_recursion, check_limit, local_limits, within, within_kept
 from fstconstrain.partial import Framed, MakeReader, OneOf, PartialParser, Rereading, Silent
 from fstconstrain.vocabulary import Vocabulary
 
@@ -41,6 +43,7 @@ class Constraint:
         "_term",
         "_to_json_schema",
         "_user",
+        "kept_limits",
     )
 
     _from_type: ClassVar[Callable[[Any], Constraint]]
@@ -62,7 +65,7 @@ class Constraint:
 
         `reorder` gives the expression under another `key_order`, for `explain`.
         `draw` makes a better picture than the automaton's, from a title and `max_states`.
-        `make_reader` is for unfinished texts; without it, only plain text has partial values.
+        `make_reader` is for unfinished texts; without it, only bare text has partial values.
         """
         self._expression = expression
         self._description = description if len(description) <= 200 else f"{description[:197]}..."
@@ -75,6 +78,7 @@ class Constraint:
         self._reorder = reorder
         self._draw = draw
         self._depth = 0
+        self.kept_limits = local_limits.get()
         self._user = CacheUser()
         self._term = lower(expression)
         if self._term is FAIL:
@@ -85,6 +89,7 @@ class Constraint:
         """The tree behind the constraint, for other stages. It is not a stable interface."""
         return self._expression
 
+    @within_kept
     def matches(self, text: str, *, vocabulary: Vocabulary | None = None) -> bool:
         """Tell whether the whole of `text` is valid.
 
@@ -105,30 +110,36 @@ class Constraint:
         """Return a parser for one output as it arrives, whose `feed` gives the value so far."""
         return PartialParser(self._term, self._make_reader())
 
+    @within_kept
     def explain(self, text: str, *, vocabulary: Vocabulary | None = None) -> Explanation:
         """Show where a text fails to match, and what was expected there."""
         explanation = explain(self._term, text, vocabulary)
         return blame_key_order(explanation, self._term_in_order, vocabulary)
 
+    @within_kept
     def draw(self, *, max_states: int = DEFAULT_MAX_STATES) -> Picture:
         """Draw the automaton over characters, or a grammar's rules, as far as they fit."""
         if self._draw:
             return self._draw(self._description, max_states)
         return character_picture(self._term, self._description, max_states)
 
+    @within_kept
     def read(self, text: str) -> Any:
         """Like `parse`, for a text that is already known to be valid."""
         with bounded_recursion():
             return self._read(text)
 
+    @within_kept
     def compile(self, vocabulary: Vocabulary) -> CompiledConstraint:
         """Compose the constraint with a vocabulary. States are worked out on first visit."""
         term = self._term
         if isinstance(vocabulary, Vocabulary) and vocabulary.closing:
             closed = term + lower(build.literal(vocabulary.closing.decode()))
             term = closed | DONE if term.accepting else closed
-        return CompiledConstraint(term, vocabulary, self)
+        kind = CompiledConstraint if local_limits.get() is None else LimitedConstraint
+        return kind(term, vocabulary, self)
 
+    @within_kept
     def to_fst(self) -> pynini.Fst:
         """Return a regular constraint as a pynini acceptor. Byte b is label b, and NUL is 256."""
         from fstconstrain.export.fst import byte_acceptor
@@ -136,12 +147,14 @@ class Constraint:
         self._regular("to_fst")
         return byte_acceptor(self._term)
 
+    @within_kept
     def to_regex(self) -> str:
         """Return a regular constraint as a pattern that `regex` reads as the same language."""
         from fstconstrain.export.regex import to_regex
 
         return to_regex(self._regular("to_regex"))
 
+    @within_kept
     def to_json_schema(self) -> dict[str, Any]:
         """Return a new copy of the JSON Schema behind the constraint, to show in a prompt."""
         if self._to_json_schema is None:
@@ -182,7 +195,7 @@ class Constraint:
         return self.draw()._repr_mimebundle_()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._recipe, ()
+        return within, (self.kept_limits, self._recipe)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Constraint:
         return self
@@ -207,7 +220,7 @@ class Constraint:
         return known[self]
 
     def _regular(self, use: str) -> Expression:
-        """Return the expression if it is a regular language of plain text, or refuse `use`."""
+        """Return the expression if it is a regular language of text alone, or refuse `use`."""
         if self._term.names_tokens:
             raise ConstraintError(f"{use} works on text alone, and {self!r} names or counts tokens")
         if not is_regular(self._expression):
@@ -222,7 +235,9 @@ def _chain(operation: Callable[..., Constraint], left: Any, right: Any) -> Const
     """Apply an operator. A chain of one operator stays flat, so it may be of any length."""
     left, right = _operand(operation, left), _operand(operation, right)
     is_chain = isinstance(left, Constraint) and left._recipe.func is operation
-    return operation(*(left._recipe.args if is_chain else (left,)), right)
+    kept = [each.kept_limits or {} for each in (left, right) if isinstance(each, Constraint)]
+    highest = dict(sorted((item for each in kept for item in each.items()), key=itemgetter(1)))
+    return within(highest or None, operation, *(left._recipe.args if is_chain else (left,)), right)
 
 
 def _operand(operation: Callable[..., Constraint], value: Any) -> Constraint | str:

@@ -1,14 +1,16 @@
-"""The one set of resource limits, shared by every stage and every thread."""
+"""The resource limits: defaults for the process, and changes for one constraint or request."""
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 from fstconstrain.errors import ConstraintError, LimitError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Result = TypeVar("_Result")
 
 # A cached expression keeps its automaton, which takes this much for a character of its source.
 _BYTES_PER_CHARACTER = 160
@@ -30,47 +32,102 @@ class Limits:
     """Memory for each cache. A full cache is emptied; it never raises."""
 
 
-_current = Limits()
-_watchers: list[Callable[[], None]] = []
+_defaults = Limits()
+_watchers: list[Callable[[Limits], None]] = []
+
+Changes = Mapping[str, int]
+local_limits: ContextVar[Changes | None] = ContextVar("local_limits", default=None)
+"""The limits that differ from the defaults, for the constraint or request at hand."""
 
 
 def get_limits() -> Limits:
     """Return the limits in force."""
-    return _current
+    changes = local_limits.get()
+    return _defaults if changes is None else dataclasses.replace(_defaults, **changes)
 
 
 def set_limits(**changes: int) -> Limits:
     """Change the named limits for the whole process, and return the previous set."""
-    global _current
+    global _defaults
+    previous, _defaults = _defaults, dataclasses.replace(_defaults, **_checked(changes))
+    for watcher in _watchers:
+        watcher(_defaults)
+    return previous
+
+
+def using_limits(**changes: int) -> AbstractContextManager[None]:
+    """Change the named limits inside a `with` block, for this thread or task alone.
+
+    A constraint, matcher or processor that is made in the block keeps them for its later work.
+    """
+    if "max_cache_bytes" in changes:
+        raise ConstraintError(
+            "max_cache_bytes bounds caches that all constraints share; give it to set_limits"
+        )
+    return _changed(_checked(changes))
+
+
+@contextmanager
+def _changed(changes: Changes) -> Iterator[None]:
+    token = local_limits.set({**(local_limits.get() or {}), **changes} or None)
+    try:
+        yield
+    finally:
+        local_limits.reset(token)
+
+
+def within(kept: Changes | None, function: Callable[..., _Result], *arguments: Any) -> _Result:
+    """Call `function` under limits that an object has kept. The caller's own changes come first."""
+    if kept is None:
+        return function(*arguments)
+    token = local_limits.set({**kept, **(local_limits.get() or {})})
+    try:
+        return function(*arguments)
+    finally:
+        local_limits.reset(token)
+
+
+def within_kept(method: _Function) -> _Function:
+    """Run a method under its object's `kept_limits`."""
+
+    @functools.wraps(method)
+    def run(self: Any, *args: Any, **kwargs: Any) -> Any:
+        if self.kept_limits is None:
+            return method(self, *args, **kwargs)
+        return within(self.kept_limits, lambda: method(self, *args, **kwargs))
+
+    return cast(_Function, run)
+
+
+def _checked(changes: Changes) -> Changes:
     names = [field.name for field in dataclasses.fields(Limits)]
     for name, value in changes.items():
         if name not in names:
             raise ConstraintError(f"there is no limit {name!r}; choose from {', '.join(names)}")
         if type(value) is not int or not 0 < value < 1 << 62:
             raise ConstraintError(f"{name} must be a positive integer below 2**62, not {value!r}")
-    previous, _current = _current, dataclasses.replace(_current, **changes)
-    for watcher in _watchers:
-        watcher()
-    return previous
+    return changes
 
 
-def watch_limits(watcher: Callable[[], None]) -> None:
-    """Call `watcher` now and after every change, for code too hot to ask each time."""
+def watch_limits(watcher: Callable[[Limits], None]) -> None:
+    """Give `watcher` the defaults now and after every change, for code too hot to ask each time."""
     _watchers.append(watcher)
-    watcher()
+    watcher(_defaults)
 
 
 def exceeded(name: str, what: str) -> LimitError:
     """Make the error for `what` going past the limit `name`."""
+    setter = "using_limits" if name in (local_limits.get() or ()) else "set_limits"
     return LimitError(
-        f"{what} exceeds {name}={getattr(_current, name):,}; simplify the constraint, "
-        f"or raise the limit with fstconstrain.set_limits({name}=...)"
+        f"{what} exceeds {name}={getattr(get_limits(), name):,}; simplify the constraint, "
+        f"or raise the limit with fstconstrain.{setter}({name}=...)"
     )
 
 
 def check_limit(name: str, amount: int, what: str) -> None:
     """Raise if `amount` is past the limit `name`."""
-    if amount > getattr(_current, name):
+    changes = local_limits.get()
+    if amount > (changes[name] if changes and name in changes else getattr(_defaults, name)):
         raise exceeded(name, what)
 
 
@@ -117,7 +174,7 @@ def bounded_cache(entries: int) -> Callable[[_Function], _Function]:
 def _make_room(characters: int) -> None:
     global _cached_characters
     _cached_characters += characters
-    if _cached_characters * _BYTES_PER_CHARACTER > _current.max_cache_bytes:
+    if _cached_characters * _BYTES_PER_CHARACTER > _defaults.max_cache_bytes:
         _cached_characters = characters
         for clear in _cache_clearers:
             clear()

@@ -3,6 +3,10 @@
 from libc.stdint cimport uint64_t
 
 
+cdef enum:
+    SPACE = 32
+
+
 cdef struct ByteSet:
     uint64_t words[4]
 

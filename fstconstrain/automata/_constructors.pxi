@@ -8,7 +8,7 @@ cdef Term one_byte(int byte):
 cdef Term text_term(bytes data):
     cdef Term term = empty
     cdef Py_ssize_t index
-    spend(len(data) * (TERM_WORK if len(data) * TERM_WORK > work_left else 1))
+    spend(len(data) * (TERM_WORK if len(data) * TERM_WORK > work_left() else 1))
     for index in range(len(data) - 1, -1, -1):
         term = concat(one_byte(data[index]), term)
     return term
@@ -98,7 +98,7 @@ cdef list joined_repeats(list members):
             joined.append(term)
             continue
         spend(24)
-        high = 2 * HUGE if term.high == UNBOUNDED else term.high
+        high = 2 * huge() if term.high == UNBOUNDED else term.high
         ranges.setdefault(term.left, []).append((term.low, high))
     for term, spans in ranges.items():
         spans.sort()
@@ -108,7 +108,7 @@ cdef list joined_repeats(list members):
                 joined.append(repeat(term, low, high))
                 low = next_low
             high = max(high, next_high)
-        joined.append(repeat(term, low, UNBOUNDED if high > HUGE else high))
+        joined.append(repeat(term, low, UNBOUNDED if high > huge() else high))
     return joined
 
 

@@ -1,20 +1,8 @@
-# The table that makes equal terms one object. It holds no references: a term leaves it on death.
+# Making a term: equal ones are one object, which the store's table finds.
 
-cdef int64_t TERM_BYTES = 160
 cdef int64_t TERM_WORK = 6
 cdef int FEW_COPIES = 8
 cdef int MAX_WEIGHT = 1 << 20
-# Counts and lengths saturate here, far beyond any output.
-cdef int64_t HUGE = 1LL << 60
-
-cdef uint64_t MIN_BUCKETS = 1 << 16
-
-cdef uint64_t bucket_count = MIN_BUCKETS
-cdef PyObject** buckets = <PyObject**>PyMem_Calloc(bucket_count, sizeof(PyObject*))
-cdef uint64_t term_count = 0
-cdef int64_t last_serial = 0
-cdef list orphans = []
-cdef int free_depth = 0
 cdef int MAX_FREE_DEPTH = 100
 
 
@@ -40,7 +28,7 @@ cdef Term interned(Kind kind, Term left, Term right, object extra, int64_t low, 
     # Looking costs two cache misses, and a text's terms are all new once one of them is.
     cdef PyObject* link = NULL
     if right is None or right.ever_right:
-        link = buckets[digest & (bucket_count - 1)]
+        link = bucket_for(digest)
     else:
         right.ever_right = True
     while link != NULL:
@@ -59,7 +47,7 @@ cdef Term interned(Kind kind, Term left, Term right, object extra, int64_t low, 
     term.kind, term.digest = kind, digest
     term.left, term.right, term.extra, term.low, term.high = left, right, extra, low, high
     describe(term)
-    enroll(term)
+    store.enroll(term)
     return term
 
 
@@ -77,7 +65,7 @@ cdef Term byte_set(bytes members):
     for index in range(4):
         digest = mix(digest, wanted.words[index])
 
-    cdef PyObject* link = buckets[digest & (bucket_count - 1)]
+    cdef PyObject* link = bucket_for(digest)
     while link != NULL:
         if (<Term>link).kind == BYTES and not memcmp(&(<Term>link).first, &wanted, sizeof(ByteSet)):
             return <Term>link
@@ -86,68 +74,21 @@ cdef Term byte_set(bytes members):
     cdef Term term = Term.__new__(Term)
     term.kind, term.digest, term.first = BYTES, digest, wanted
     describe(term)
-    enroll(term)
+    store.enroll(term)
     return term
-
-
-cdef inline void link_in(PyObject* term) noexcept:
-    cdef PyObject** bucket = &buckets[(<Term>term).digest & (bucket_count - 1)]
-    (<Term>term).next_in_bucket = bucket[0]
-    bucket[0] = term
-
-
-cdef void enroll(Term term) noexcept:
-    global term_count, last_serial
-    charge(TERM_BYTES)
-    term.serial = last_serial = last_serial + 1
-    term_count += 1
-    if term_count > bucket_count or bucket_count > 16 * max(term_count, MIN_BUCKETS // 4):
-        resize_table()
-    link_in(<PyObject*>term)
-
-
-cdef void resize_table() noexcept:
-    global buckets, bucket_count
-    cdef uint64_t index, old_count = bucket_count, new_count = MIN_BUCKETS
-    while new_count < 2 * term_count:
-        new_count *= 2
-    cdef PyObject** old = buckets
-    cdef PyObject** new = <PyObject**>PyMem_Calloc(new_count, sizeof(PyObject*))
-    cdef PyObject* term
-    if new == NULL:
-        return
-    buckets, bucket_count = new, new_count
-    for index in range(old_count):
-        while old[index] != NULL:
-            term = old[index]
-            old[index] = (<Term>term).next_in_bucket
-            link_in(term)
-    PyMem_Free(old)
 
 
 cdef int retire(Term term) except -1:
     """Take a dying term out of the table, and free its parts, the deep ones in a loop."""
-    global term_count, free_depth
-    cdef PyObject** link = &buckets[term.digest & (bucket_count - 1)]
-    while link[0] != NULL and link[0] != <PyObject*>term:
-        link = &(<Term>link[0]).next_in_bucket
-    if link[0] != NULL:
-        link[0] = term.next_in_bucket
-        term_count -= 1
-
-    if free_depth >= MAX_FREE_DEPTH:
-        orphans.extend((term.left, term.right, term.extra))
-    free_depth += 1
+    store.retire(term)
+    if store.free_depth >= MAX_FREE_DEPTH:
+        store.orphans.extend((term.left, term.right, term.extra))
+    store.free_depth += 1
     term.left = term.right = term.extra = None
-    while free_depth == 1 and orphans:
-        orphans.pop()
-    free_depth -= 1
+    while store.free_depth == 1 and store.orphans:
+        store.orphans.pop()
+    store.free_depth -= 1
     return 0
-
-
-def count_terms():
-    """Return how many terms are alive."""
-    return term_count
 
 
 cdef int describe(Term term) except -1:
@@ -164,9 +105,9 @@ cdef int describe(Term term) except -1:
     elif term.kind == CONCAT:
         term.traits |= term.right.traits
         weight += term.right.weight
-        term.estimate = min(term.estimate + term.right.estimate, HUGE)
+        term.estimate = min(term.estimate + term.right.estimate, huge())
     elif term.kind == UNION:
-        term.estimate = HUGE
+        term.estimate = huge()
         for member in <tuple>term.extra:
             term.traits |= member.traits
             weight += member.weight
@@ -176,10 +117,10 @@ cdef int describe(Term term) except -1:
         for member in <tuple>term.extra:
             term.traits |= member.traits
             weight += member.weight
-            term.estimate = min(term.estimate + member.estimate, HUGE)
+            term.estimate = min(term.estimate + member.estimate, huge())
     elif term.kind == REPEAT:
         term.traits |= (0 if term.high == 1 else LOOPS) | (COUNTED if term.high > FEW_COPIES else 0)
-        term.estimate = <int64_t>min(<double>term.estimate * term.low, <double>HUGE)
+        term.estimate = <int64_t>min(<double>term.estimate * term.low, <double>huge())
     elif term.kind == NOT:
         term.traits, term.estimate = term.traits | UNTRIMMED, 0
     elif term.kind == TRIM:
@@ -192,7 +133,7 @@ cdef int describe(Term term) except -1:
         term.traits |= NAMES_TOKENS | COUNTS_TOKENS | (TICKS if term.low else 0)
     elif term.kind == RULE:
         term.traits = traits_of_rule(term.extra)
-    term.weight = min(weight, MAX_WEIGHT)
+    term.weight, term.has_rules = min(weight, MAX_WEIGHT), term.traits & OPAQUE != 0
     settle(term, None)
     return 0
 

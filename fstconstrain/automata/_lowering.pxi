@@ -20,15 +20,16 @@ cdef Term lower_result(object function, tuple arguments):
 
 
 cdef Term expansion_of(Term term):
-    cdef Term body = term.expansion
+    cdef Term body = <Term>term.expansion
     if body is None:
         charge(RULE_BYTES)
+        store.rules_built += 1
         if term.kind == RULE:
             body = lower_result(term.extra.body, ())
         else:
             source, text = term.extra
             body = lower_result(source[0], (text,))
-        remember(term)
+        store.remember(term)
         term.expansion = body
     return body
 
@@ -36,19 +37,20 @@ cdef Term expansion_of(Term term):
 cdef Term lower_node(object node, int depth):
     if PyObject_TypeCheck(node, <PyTypeObject*>Rule):
         return interned(RULE, None, None, node, 0, 0)
-    known = node.lowered
-    if known is not None:
-        return <Term?>known
+    # A node holds its term weakly. The collector cannot see into terms, so it could not free one
+    # that leads back to its node, and would not know how much a dead grammar's nodes keep alive.
+    cdef Handle known = node.lowered
+    if known is not None and known.term != NULL:
+        return <Term>known.term
     check_depth(depth)
     spend(1)
     cdef Term term = lower_new(node, depth + 1)
-    # The collector cannot see into terms, so one that could lead back to the node is only cached.
-    if term.traits & OPAQUE:
-        # Most have no holder but their parent and this call. They need not be kept.
-        if Py_REFCNT(node) <= 2:
-            return term
-        cached_nodes.append(node)
-    node.lowered = term
+    if known is not None:
+        store.remember(term)  # The node has outlived its term once, so it is in common use.
+    if term.handle is None:
+        term.handle = Handle.__new__(Handle)
+        term.handle.term = <PyObject*>term
+    node.lowered = term.handle
     return term
 
 
@@ -76,8 +78,8 @@ cdef Term lower_new(object node, int depth):
 
     term = lower_node(node.body, depth)
     if kind is Repeat:
-        high = UNBOUNDED if node.high is None or node.high > HUGE else node.high
-        return repeat(term, min(node.low, <object>HUGE), high)
+        high = UNBOUNDED if node.high is None or node.high > huge() else node.high
+        return repeat(term, min(node.low, <object>huge()), high)
     if kind is nodes.Complement:
         return complement(text_only(term))
     if kind is nodes.Trimmed:
@@ -87,7 +89,7 @@ cdef Term lower_new(object node, int depth):
     if kind is nodes.Remainder:
         return run(term, node.start)
     if kind is nodes.Capped:
-        return cap(term, min(node.tokens, <object>HUGE), False)
+        return cap(term, min(node.tokens, <object>huge()), False)
     raise TypeError(f"{kind.__name__} is not an expression")
 
 

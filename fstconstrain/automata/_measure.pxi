@@ -5,8 +5,7 @@ cdef class Measure:
     """A subclass gives the size, in its own unit, of the witness that `in_bytes` spells."""
 
     def __cinit__(self):
-        global last_mark
-        self.mark = last_mark = last_mark + 1
+        self.mark = new_mark()
         self.ceilings = {}
 
     def length(self, Term term not None):

@@ -62,11 +62,11 @@ cdef class ShortestPaths(Measure):
     cdef Term search(self, Term term, tuple active)
     cdef Term through_capture(self, Term term, tuple active)
     cdef Term through_intersection(self, Term start, tuple active)
-    cdef Term plainest_way(self, Term start, int64_t length, dict arrivals, tuple active)
+    cdef Term simplest_way(self, Term start, int64_t length, dict arrivals, tuple active)
     cdef int64_t distance(self, Term start, dict arrivals, tuple active) except -1
     cdef inline bint ends_search(self, Term term) except -1
     cdef int64_t lower_bound(self, Term term, tuple active) except -1
-    cdef list spelled(self, Term term)
+    cdef list written(self, Term term)
     cdef object next_symbol(self, list pending, int depth)
     cdef Term best_member(self, Term term, int depth)
     cdef bint comes_first(self, Term one, Term other, int depth) except -1

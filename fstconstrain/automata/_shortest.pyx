@@ -8,10 +8,12 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from fstconstrain.automata._bytesets cimport ByteSet, holds
+from fstconstrain.automata._meter cimport call_back, check_depth, spend
+from fstconstrain.automata._store cimport begin, charge, new_mark
 from fstconstrain.automata._terms cimport (
     AND, BYTES, CAP, CAPTURE, CAPTURES, CONCAT, NOTHING, REPEAT, RESUME, RULE, TOKEN, TRIM, UNION,
-    UNTRIMMED, Term, begin, call_back, capture, charge, check_depth, concat, empty, ensure_open,
-    expansion_of, fail, follow, lower_node, lower_result, one_byte, resume, run, spend, text_term,
+    UNTRIMMED, Term, capture, concat, empty, ensure_open, expansion_of, fail, follow, lower_node,
+    lower_result, one_byte, resume, run, text_term,
 )
 
 import string
@@ -19,9 +21,9 @@ from heapq import heappop, heappush
 
 from fstconstrain.limits import check_limit
 
-# Among texts of one length, the plainest wins. The order is fixed so that results repeat.
-cdef bytes PLAINEST = f"a0{string.ascii_letters}{string.digits}".encode()
-cdef bytes PREFERENCE = bytes(dict.fromkeys([*PLAINEST, *range(32, 256), *range(32)]))
+# Among texts of one length, the simplest wins. The order is fixed so that results repeat.
+cdef bytes SIMPLEST = f"a0{string.ascii_letters}{string.digits}".encode()
+cdef bytes PREFERENCE = bytes(dict.fromkeys([*SIMPLEST, *range(32, 256), *range(32)]))
 cdef bytes RANKS = bytes([PREFERENCE.index(byte) for byte in range(256)])
 cdef int64_t UNIT = 1LL << LENGTH_SHIFT
 cdef int64_t LONGEST = unreachable() - 1
@@ -30,8 +32,6 @@ cdef int64_t SEARCH_WORK = 20
 cdef int64_t TEXT_WORK = 10
 cdef int MAX_GLANCE_DEPTH = 100
 cdef int MAX_TIE_DEPTH = 100
-
-cdef int64_t last_mark = 0
 
 
 class Reentered(Exception):
@@ -72,7 +72,7 @@ cdef class ShortestPaths(Measure):
     def witness(self, Term term not None):
         """Return a shortest completion, as byte values and token classes, or None."""
         begin()
-        return None if self.cost(term) == unreachable() else self.spelled(term)
+        return None if self.cost(term) == unreachable() else self.written(term)
 
     def texts(self, Term term not None):
         """Yield every text of a term over `alphabet`, the cheapest first."""
@@ -312,7 +312,7 @@ cdef class ShortestPaths(Measure):
         found = apart.search(term, (None,) * len(active))
         if apart.cost(found, (None,) * len(active)) == unreachable():
             return fail
-        return text_term(bytes(apart.spelled(found)))
+        return text_term(bytes(apart.written(found)))
 
     cdef Term through_capture(self, Term term, tuple active):
         source, text = term.extra
@@ -321,7 +321,7 @@ cdef class ShortestPaths(Measure):
             return run(lower_result(listed, (text, True)), text)
         if self.cost(term.left, active) == unreachable():
             return fail
-        ending = bytes(self.spelled(term.left))
+        ending = bytes(self.written(term.left))
         return concat(text_term(ending), resume(source, text + ending))
 
     cdef Term through_intersection(self, Term start, tuple active):
@@ -329,16 +329,16 @@ cdef class ShortestPaths(Measure):
         cdef int64_t length = self.lower_bound(start, active)
         if length == unreachable():
             return fail
-        cdef Term found = self.plainest_way(start, length >> LENGTH_SHIFT, {}, active)
+        cdef Term found = self.simplest_way(start, length >> LENGTH_SHIFT, {}, active)
         if found is not fail:
             return found
         cdef dict arrivals = {start: 0}
         length = self.distance(start, arrivals, active)
         if length == unreachable():
             return fail
-        return self.plainest_way(start, length, arrivals, active)
+        return self.simplest_way(start, length, arrivals, active)
 
-    cdef Term plainest_way(self, Term start, int64_t length, dict arrivals, tuple active):
+    cdef Term simplest_way(self, Term start, int64_t length, dict arrivals, tuple active):
         """Search depth first for a way of `length` bytes, where there is none shorter."""
         cdef list path = [start], turns = [0]
         cdef dict tried = {}
@@ -417,7 +417,7 @@ cdef class ShortestPaths(Measure):
                     bound = max(bound, self.cost(member, active))
         return bound
 
-    cdef list spelled(self, Term term):
+    cdef list written(self, Term term):
         """Write out the completion of a solved, reachable term."""
         cdef list symbols = [], pending = [term]
         spend(self.best_known(term, None) >> LENGTH_SHIFT)

@@ -3,6 +3,7 @@ from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 
 from fstconstrain.automata._bytesets cimport ByteSet, count_bits, holds
+from fstconstrain.automata._store cimport Stored
 
 
 cdef enum Kind:
@@ -26,9 +27,14 @@ cdef enum:
     UNBOUNDED = -1
 
 
+cdef inline int64_t huge() noexcept:
+    """Counts and lengths saturate here, far beyond any output."""
+    return 1LL << 60
+
+
 # What a term holds anywhere inside it, known when it is made.
 cdef enum Trait:
-    STACKED = 1         # a call or a capture: not a plain finite automaton
+    STACKED = 1         # a call or a capture: not a finite automaton
     OPAQUE = 2          # a rule or a capture, and so a Python object
     UNTRIMMED = 4       # possibly dead ends
     LOOPS = 8
@@ -44,10 +50,7 @@ cdef enum Trait:
 
 @cython.final
 @cython.no_gc
-cdef class Term:
-    # What interning compares comes first, and then what stepping reads, to touch few cache lines.
-    cdef uint64_t digest
-    cdef PyObject* next_in_bucket
+cdef class Term(Stored):
     cdef Term left
     cdef Term right
     cdef uint8_t kind
@@ -59,18 +62,13 @@ cdef class Term:
     cdef uint8_t ever_right     # whether any concatenation has been made that ends with it
     cdef uint8_t verdict        # for an untrimmed term: whether it matches something
     cdef ByteSet first          # the bytes that can come next
-    cdef PyObject** successors  # by rank in `first`; filled on demand, emptied with the cache
     cdef uint8_t ranks[4]       # how many bytes of `first` lie in the words before each word
     cdef uint16_t traits
-    cdef uint8_t cached         # whether it is on the list of terms with something to forget
-    cdef uint8_t allows_many    # a hint for composition: whether many tokens can start it
     cdef int32_t weight         # how many terms it holds, counting shared ones again, up to a cap
     cdef object extra
     cdef int64_t low
     cdef int64_t high
-    cdef Term expansion         # a rule's body, emptied with the cache
     cdef int64_t estimate       # about how many bytes it needs, to guide searches
-    cdef int64_t serial         # greater than that of any of its parts
     cdef int64_t visit          # the last traversal that came by
     cdef int64_t finished_by    # the mark of the last alphabet that was found to finish it
 
@@ -87,12 +85,6 @@ cdef class Cursor:
 cdef Term fail
 cdef Term empty
 
-cdef int begin() except -1
-cdef int spend(int64_t work) except -1
-cdef object call_back(object function, tuple arguments)
-cdef void charge(int64_t size) noexcept
-cdef int check_depth(int depth) except -1
-
 cdef Term one_byte(int byte)
 cdef Term text_term(bytes data)
 cdef Term concat(Term left, Term right)
@@ -100,10 +92,12 @@ cdef Term either(Term left, Term right)
 cdef Term union_of(list members)
 cdef Term repeat(Term body, int64_t low, int64_t high)
 cdef Term after_one_copy(Term term)
+cdef Term unrolled(Term term, Term tail)
 cdef Term intersection(list members, int depth)
 cdef Term trim(Term body, int depth)
 cdef Term capture(Term body, tuple source, bytes text)
 cdef Term resume(tuple source, bytes text)
+cdef Term cap(Term body, int64_t tokens, bint entered)
 cdef Term lower_node(object node, int depth)
 cdef Term lower_result(object function, tuple arguments)
 

@@ -5,14 +5,15 @@ derivative, so the automaton is determinized lazily. A stack is the right spine 
 concatenation, a counter is a repeat's bounds, and a register is a rule's field.
 
 Terms are immutable and interned, so equal terms are one object. Every trimmed term but `FAIL`
-matches something. The parts below form one module because they call each other in inner loops.
+matches something.
+
+The included files are one module because they are mutually recursive: to step a term opens it, to
+open a rule lowers its body, and to lower an intersection steps it.
 """
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
-from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cpython.object cimport PyObject_TypeCheck, PyTypeObject
-from cpython.ref cimport Py_INCREF, Py_REFCNT, Py_XDECREF, PyObject
+from cpython.ref cimport Py_INCREF, PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport qsort
@@ -22,21 +23,21 @@ from fstconstrain.automata._bytesets cimport (
     ByteSet, count_bits, discard, holds, insert, is_blank, is_wide, is_within, lowest, remove,
     restrict, set_all, unite,
 )
+from fstconstrain.automata._meter cimport call_back, check_depth, spend, work_left
+from fstconstrain.automata._store cimport Handle, begin, bucket_for, charge, new_mark, store
 
-import gc
 from heapq import heappop, heappush
-from weakref import WeakValueDictionary
 
 from fstconstrain.automata.encoding import encode_chars
-from fstconstrain.errors import ConstraintError, LimitError
+from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import nodes
 from fstconstrain.expression.tokens import SpecialToken
-from fstconstrain.limits import check_limit, exceeded, get_limits, watch_limits
+from fstconstrain.limits import check_limit
 
 
 @cython.final
 @cython.no_gc
-cdef class Term:
+cdef class Term(Stored):
     """A state of an automaton."""
 
     def __init__(self):
@@ -63,10 +64,6 @@ cdef class Term:
     @property
     def has_stack(self):
         return self.traits & STACKED != 0
-
-    @property
-    def has_rules(self):
-        return self.traits & OPAQUE != 0
 
     @property
     def has_capture(self):
@@ -100,7 +97,7 @@ cdef class Term:
             successor = step(self, byte, 0)
             if successor is not fail:
                 grouped.setdefault(successor, []).append(byte)
-        return {successor: bytes(labels) for successor, labels in grouped.items()}
+        return {successor: bytes(members) for successor, members in grouped.items()}
 
     def token_edges(self):
         """Map each class of tokens that can come next to the successor that it leads to."""
@@ -113,10 +110,10 @@ cdef class Term:
         forced = bytearray()
         while len(forced) < limit and not term.accepting and not term.token_first:
             edges = term.edges()
-            labels = b"".join(edges.values())
-            if len(labels) != 1:
+            members = b"".join(edges.values())
+            if len(members) != 1:
                 break
-            forced += labels
+            forced += members
             (term,) = edges
         return bytes(forced)
 
@@ -126,29 +123,12 @@ cdef class Term:
         ensure_open(self)
         return frontier(self, -1)
 
-    def split_off(self, Term prefix not None):
-        """Return what follows `prefix` where that very term comes first, and all other outputs."""
-        begin()
-        return split_off(self, prefix, 0)
-
     def unfolded(self):
         """Return a rule's body, or a repeat with one copy written out; None for the rest."""
         begin()
         if self.kind == RULE or self.kind == RESUME:
             return expansion_of(self)
         return unrolled(self, empty) if self.kind == REPEAT else None
-
-    def end_token(self, finish):
-        """Count one token against the caps that it entered; `finish` narrows a spent cap."""
-        return tick(self, finish, 0)
-
-    def without_texts(self):
-        """Return the term with nothing captured yet, to tell states apart by all else."""
-        return erase_texts(self, 0)
-
-    def without_counts(self):
-        """Return the term with no cap near its end, to tell states apart by all else."""
-        return erase_counts(self, 0)
 
     def __add__(self, Term other not None):
         return concat(self, other)
@@ -158,15 +138,14 @@ cdef class Term:
 
 
 include "_interning.pxi"
-include "_cache.pxi"
 include "_constructors.pxi"
 include "_lowering.pxi"
 include "_opening.pxi"
+include "_frontier.pxi"
 include "_derivatives.pxi"
 include "_cursor.pxi"
 include "_trimming.pxi"
 
-watch_limits(read_limits)
 begin()
 fail = interned(NOTHING, None, None, None, 0, 0)
 empty = interned(EMPTY, None, None, None, 0, 0)

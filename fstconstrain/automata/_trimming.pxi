@@ -13,7 +13,7 @@ cdef Term trim(Term body, int depth):
     if not body.traits & UNTRIMMED:
         return body
     if body.verdict == UNKNOWN:
-        if has_plain_way_out(body):
+        if has_quick_way_out(body):
             body.verdict = VIABLE
         else:
             judge(body, depth)
@@ -36,7 +36,7 @@ cdef inline tuple sides_of(Term difference):
     return (other, one.left) if one.kind == NOT else (one, other.left)
 
 
-cdef bint has_plain_way_out(Term term) except -1:
+cdef bint has_quick_way_out(Term term) except -1:
     """Tell whether a difference keeps a first byte with which nothing that it excludes starts."""
     cdef Term kept, excluded
     if not (term.opened and is_difference(term)):

@@ -8,7 +8,7 @@ import functools
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from fstconstrain.automata._terms import as_one_step, charge_step
+from fstconstrain.automata._meter import as_one_step, charge_step
 from fstconstrain.errors import LimitError
 from fstconstrain.limits import check_limit, exceeded
 

@@ -10,11 +10,13 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove, memset
 
+from fstconstrain.automata._meter cimport check_depth, spend
 from fstconstrain.automata._shortest cimport (
-    LENGTH_SHIFT, Measure, ShortestPaths, costs_nothing, unreachable
+    LENGTH_SHIFT, Measure, ShortestPaths, costs_nothing, unreachable,
 )
+from fstconstrain.automata._store cimport charge
 from fstconstrain.automata._terms cimport (
-    BYTES, CAP, CONCAT, OPAQUE, REPEAT, TOKEN, UNION, Term, charge, check_depth, spend, uncollected
+    BYTES, CAP, CONCAT, OPAQUE, REPEAT, TOKEN, UNION, Term, uncollected,
 )
 from fstconstrain.vocabulary._trie cimport Trie
 

@@ -15,9 +15,10 @@ from fstconstrain.automata._bytesets cimport (
     ByteSet, count_bits, discard, holds, insert, is_blank, is_wide, lowest, overlap, reaches,
     remove, restrict, set_all, unite,
 )
+from fstconstrain.automata._store cimport begin_step, charge
 from fstconstrain.automata._terms cimport (
-    BYTES, CAPTURE, CAPTURES, CONCAT, HOLDS_TEXT, REPEAT, UNION, Cursor, Term, begin, charge,
-    concat, empty, ensure_open, fail, follow, run, token_edges,
+    BYTES, CAPTURE, CAPTURES, CONCAT, HOLDS_TEXT, REPEAT, UNION, Cursor, Term, concat,
+    empty, ensure_open, fail, follow, run, token_edges,
 )
 from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row
 from fstconstrain.vocabulary._policy cimport (
@@ -77,7 +78,7 @@ cdef class Lookahead:
         found = self.rows.get(key) or self.large_rows.get(key)
         if found is not None:
             return found
-        begin()
+        begin_step()
         cdef Search search = new_search(self, term, composer, place)
         cdef TokenList tokens = few_tokens(row)
         if tokens is not None:
@@ -104,7 +105,7 @@ cdef class Lookahead:
 
         A row of one token stands as it is.
         """
-        begin()
+        begin_step()
         cdef Search search = new_search(self, term, composer, place)
         search.spare = min(spare, NEVER - 1)
         cdef bytes bits = row.packed()
@@ -122,7 +123,7 @@ cdef class Lookahead:
 
     def closing_token(self, Term term not None, Place place not None):
         """Return the first token of the term's shortest completion, if that can be canonical."""
-        begin()
+        begin_step()
         return self.ending(term).first_token(&place.spot)
 
     cdef Ending ending(self, Term term):

@@ -1,14 +1,18 @@
 """A term composed with a vocabulary, from a given start: the plain automaton over tokens."""
 
 from fstconstrain.automata import Term
-from fstconstrain.composition._composer import State, Stepper
+from fstconstrain.composition._stepping import State, Stepper
 from fstconstrain.composition.lexicon import lexicon_of
 from fstconstrain.composition.planning import Plan
+from fstconstrain.limits import Changes
 from fstconstrain.vocabulary import Detokenizer, Vocabulary
 
 
 class Composed(Stepper):
     """The paper's automaton over token ids, worked out on first visit. Threads may share it."""
+
+    kept_limits: Changes | None = None
+    """Its own changes to the default limits."""
 
     def __init__(self, term: Term, vocabulary: Vocabulary, start: Detokenizer) -> None:
         """`start` reads the first token."""

@@ -11,6 +11,7 @@ from fstconstrain.automata import (
     as_one_step,
     clear_with_cache,
     lower,
+    without_texts,
 )
 from fstconstrain.composition._counting import TokenCounts
 from fstconstrain.composition.spelling_search import Pieces, SpellingSearch, Symbols
@@ -54,7 +55,7 @@ class Finisher:
         found = self.ideal_paths.witness(term)
         return None if found is None else tuple(found)
 
-    def narrowed(self, term: Term) -> Term:
+    def closed(self, term: Term) -> Term:
         """Return the term for just one short completion of `term`."""
         symbols = self.completion(term)
         if symbols is None:
@@ -86,7 +87,7 @@ class Finisher:
 
     def _likeness(self, term: Term) -> Hashable:
         """Captured texts are endless, so those that leave the same shortest ending pass for one."""
-        return (term.without_texts(), self.fewest_bytes(term)) if term.has_capture else term
+        return (without_texts(term), self.fewest_bytes(term)) if term.has_capture else term
 
     def _distance(self, term: Term) -> int | None:
         """Estimate the bytes to the end, or return None if they need one that no token holds."""

@@ -42,3 +42,8 @@ _lexicons: WeakKeyDictionary[Vocabulary, Lexicon] = WeakKeyDictionary()
 def lexicon_of(vocabulary: Vocabulary) -> Lexicon:
     found = _lexicons.get(vocabulary)
     return _lexicons.setdefault(vocabulary, Lexicon(vocabulary)) if found is None else found
+
+
+def all_lexicons() -> list[Lexicon]:
+    found = (_lexicons.get(vocabulary) for each in _lexicons.keyrefs() if (vocabulary := each()))
+    return list(filter(None, found))

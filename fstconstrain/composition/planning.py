@@ -9,7 +9,15 @@ from itertools import chain, groupby
 from operator import itemgetter
 from typing import NamedTuple
 
-from fstconstrain.automata import FAIL, Term, as_one_step, charge_step, clear_with_cache
+from fstconstrain.automata import (
+    FAIL,
+    Term,
+    as_one_step,
+    charge_step,
+    clear_with_cache,
+    end_token,
+    without_counts,
+)
 from fstconstrain.composition._composer import Composer
 from fstconstrain.composition._rows import TokenSet, token_set
 from fstconstrain.composition.finishing import Finisher
@@ -211,7 +219,7 @@ class Planner:
         """Sort a term's tokens by successor. In a capture, leave out those of large labels."""
         if term.has_capture:
             return self._doubtful_groups(term, *self._composer.affordable(term, -1, False))
-        alike = term.without_counts()
+        alike = without_counts(term)
         known = self._all_groups.get(alike)
         if known is None:
             known = self._all_groups[alike] = self._composer.successors(alike)
@@ -229,7 +237,7 @@ class Planner:
         ]
 
     def _ticked(self, term: Term) -> Term:
-        return term.end_token(self._finisher.narrowed)
+        return end_token(term, self._finisher.closed)
 
     def _exact_count(self, term: Term) -> int:
         count = self._finisher.counts.exact_length(term)

@@ -9,12 +9,13 @@ from fstconstrain.automata import Term, is_regular
 from fstconstrain.composition import Composed, Row, State
 from fstconstrain.decoding.budget import Budget
 from fstconstrain.decoding.canonical import Canonical, lookahead_of
+from fstconstrain.decoding.limited import limited
 from fstconstrain.decoding.matcher import Matcher
 from fstconstrain.decoding.picture import token_picture
 from fstconstrain.decoding.prefix import Prefixed
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture
 from fstconstrain.errors import ConstraintError
-from fstconstrain.limits import check_limit
+from fstconstrain.limits import check_limit, local_limits, within, within_kept
 from fstconstrain.vocabulary import Detokenizer, Vocabulary
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ class CompiledConstraint(Composed):
     def description(self) -> str:
         return repr(self.constraint)
 
+    @within_kept
     def matcher(
         self, *, max_tokens: int | None = None, prefix: bytes = b"", canonical: bool = False
     ) -> Matcher:
@@ -69,8 +71,10 @@ class CompiledConstraint(Composed):
                 f"{self.constraint!r}; give a prefix that its tokens can write"
             )
         inner = automaton if max_tokens is None else Budget(automaton, max_tokens, "max_tokens")
-        return Matcher(Canonical(inner) if canonical else inner, recipe)
+        outer = limited(Canonical(inner) if canonical else inner)
+        return Matcher(outer, partial(within, local_limits.get(), recipe))
 
+    @within_kept
     def continuing(self) -> CompiledConstraint:
         """Return the automaton for an output that goes on from a prompt.
 
@@ -81,8 +85,9 @@ class CompiledConstraint(Composed):
         term = self.start.term
         if term.names_tokens or term.forced_bytes(1) != b" ":
             return self
-        return CompiledConstraint(term, self.vocabulary, self.constraint, self.vocabulary.mid_text)
+        return type(self)(term, self.vocabulary, self.constraint, self.vocabulary.mid_text)
 
+    @within_kept
     def precompile(self) -> list[Row]:
         """Work out every state of a regular constraint now, and return the distinct rows.
 
@@ -106,6 +111,7 @@ class CompiledConstraint(Composed):
         """The rows that `precompile` found for this constraint and vocabulary, if it has run."""
         return self.lexicon.precompiled.get(self.constraint, ())
 
+    @within_kept
     def to_fst(self, *, canonical: bool = False) -> pynini.Fst:
         """Compose eagerly in pynini, as the paper's Algorithm 2. Token id t is label t + 1.
 
@@ -120,6 +126,7 @@ class CompiledConstraint(Composed):
         policy = lookahead_of(self).policy
         return canonical_part(fst, policy, policy.start(self.vocabulary.start.opens_text))
 
+    @within_kept
     def draw(self, *, max_states: int = DEFAULT_MAX_STATES) -> Picture:
         """Draw the automaton over tokens, or as much of it as fits."""
         return token_picture(self, max_states)
@@ -131,7 +138,7 @@ class CompiledConstraint(Composed):
         return self.draw()._repr_mimebundle_()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.constraint.compile, (self.vocabulary,)
+        return within, (self.kept_limits, self.constraint.compile, self.vocabulary)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> CompiledConstraint:
         return self
@@ -150,3 +157,20 @@ class CompiledConstraint(Composed):
                 f"{use} needs finitely many states, and {self.constraint!r} is recursive or "
                 "remembers values; bound its depth, or generate with it as it is"
             )
+
+
+class LimitedConstraint(CompiledConstraint):
+    """One with limits of its own. It is a class apart, so that others' steps stay compiled code."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self.kept_limits = local_limits.get()
+        super().__init__(*arguments)
+
+    step = within_kept(Composed.step)
+    advance = within_kept(Composed.advance)
+    row = within_kept(Composed.row)
+    fill_bitmask = within_kept(Composed.fill_bitmask)
+    allowed_tokens = within_kept(Composed.allowed_tokens)
+    is_accepting = within_kept(Composed.is_accepting)
+    forced_bytes = within_kept(Composed.forced_bytes)
+    completion = within_kept(Composed.completion)

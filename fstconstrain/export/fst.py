@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from fstconstrain.automata import Term, Work, one_step
+from fstconstrain.automata import Term, Work, end_token, one_step
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import utf8
 from fstconstrain.expression.symbols import NUL_BYTE, Symbol, byte_symbol, token_symbol
@@ -86,7 +86,7 @@ class _Automaton:
         self._byte_edges: list[dict[int, bytes]] = []
         self.token_edges: list[dict[Symbol, int]] = []
         for term in self._terms:
-            if term.counts_tokens and term.end_token(lambda rest: rest) is not term:
+            if term.counts_tokens and end_token(term, lambda rest: rest) is not term:
                 raise ConstraintError("a cap on tokens cannot be exported; remove the cap")
             edges = {self._number(target): members for target, members in term.edges().items()}
             self._byte_edges.append(edges)

@@ -15,6 +15,7 @@ from transformers import LogitsProcessor
 from fstconstrain.composition import Composed
 from fstconstrain.decoding import Automaton, Budget, Canonical
 from fstconstrain.decoding.healing import Healed, Taken
+from fstconstrain.decoding.limited import limited
 from fstconstrain.errors import AnswerWarning, ConstraintError
 from fstconstrain.generation import device_ids
 from fstconstrain.generation._ids import ID_SIZE, id_rows
@@ -32,6 +33,7 @@ from fstconstrain.generation.output import Output, Path, follow_output, read_out
 from fstconstrain.generation.runs import option_of
 from fstconstrain.generation.settings import ensemble_error
 from fstconstrain.generation.tracker import Tracker, rows_per_constraint
+from fstconstrain.limits import local_limits, within, within_kept
 from fstconstrain.masking import transfers
 from fstconstrain.masking.edge_table import EdgeTable, shared_table
 from fstconstrain.vocabulary.models import logits_width
@@ -97,6 +99,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         self._has_encoder = getattr(getattr(model, "config", None), "is_encoder_decoder", False)
         self._prompt_length = prompt_length
         self._is_canonical = canonical
+        self.kept_limits = local_limits.get()
         self._knows_model = model is not None
         self._model = weakref.ref(model) if isinstance(model, torch.nn.Module) else None
         self._early_copy: device_ids.EarlyCopy | None = None
@@ -200,6 +203,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
             self._note_preferred(rows, steps, scores, table)
         return rows, steps, masked
 
+    @within_kept
     def _prepare(self, constraints: list[Any]) -> None:
         self._compiled = compile_all(constraints, self.vocabulary)
         if self._is_continuing:
@@ -218,7 +222,10 @@ class ConstraintLogitsProcessor(LogitsProcessor):
             inner = composed if self._budget is None else Budget(composed, self._budget)
             return Canonical(inner) if self._is_canonical else inner
 
-        return Healed(compiled, taken, restrict) if taken else restrict(compiled)
+        def build() -> Automaton:
+            return limited(Healed(compiled, taken, restrict) if taken else restrict(compiled))
+
+        return within(self.kept_limits, within, compiled.kept_limits, build)
 
     def _note_preferred(
         self, rows: list[bytes], steps: list[Step], scores: torch.Tensor, table: EdgeTable

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache, partial
 from itertools import islice
 
-from fstconstrain.automata import FAIL, Term, lower
+from fstconstrain.automata import FAIL, Term, lower, split_prefix
 from fstconstrain.drawing import Caption, Graph, Picture, explore
 from fstconstrain.drawing.captions import character_class, printable, token_class, visible
 from fstconstrain.drawing.graph import edge_allowance
@@ -55,7 +55,7 @@ def _is_final(term: Term) -> bool:
 
 
 def _edges(term: Term, *, join: bool) -> Iterator[tuple[Caption, Term]]:
-    after_scalar, term = term.split_off(lower(unquoted_text()))
+    after_scalar, term = split_prefix(term, lower(unquoted_text()))
     if after_scalar is not FAIL:
         yield Caption("UNQUOTED_TEXT", is_class=True), after_scalar
     named, moves = named_moves(term, character_moves(term))

@@ -2,6 +2,10 @@ cimport cython
 from libc.stdint cimport int32_t, uint8_t
 
 
+cdef enum:
+    ROOT = 0
+
+
 cdef struct Node:
     int32_t first_child
     int32_t end_child

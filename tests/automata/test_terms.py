@@ -57,10 +57,10 @@ def test_invalid_utf8_is_a_dead_end(data):
 
 
 def test_counters_are_not_unrolled():
-    before = automata.count_terms()
+    before = automata.STORE.term_count
     term = lower(build.repeat(build.repeat(A, 1, 10**9), 1, 10**30))
     assert term.run(b"a" * 30).accepting
-    assert automata.count_terms() - before < 3000
+    assert automata.STORE.term_count - before < 3000
 
 
 def test_a_loop_returns_to_the_same_state():
@@ -73,13 +73,13 @@ def test_a_deep_stack_is_built_and_freed_without_recursion():
     nested = Deferred(lambda: build.optional(build.sequence(A, nested, B)))
     automata.clear_cache()
     gc.collect()
-    before = automata.count_terms()
+    before = automata.STORE.term_count
     term = lower(nested).run(b"a" * 200_000)
     assert not term.run(b"b" * 199_999).accepting
     assert term.run(b"b" * 200_000).accepting
     del term
     automata.clear_cache()
-    assert automata.count_terms() - before < 10
+    assert automata.STORE.term_count - before < 10
 
 
 def test_rules_are_built_only_when_reached():

@@ -11,7 +11,7 @@ from support.walks import budgeted_text, small_vocabulary
 
 import fstconstrain as fc
 from benchmarks.stalls_inputs import GROWING, ORDERS, WORDS, as_json, as_yaml, closed, keys, length
-from fstconstrain.automata import clear_cache, count_terms, count_work
+from fstconstrain.automata import STORE, clear_cache, count_work
 
 PIECES = ['":', '":"', '",', '","', ' "', '{"', '"}', "field", "a" * 4, "a" * 8, *WORDS]
 VOCABULARY = small_vocabulary([*PIECES, *(f" {word}" for word in WORDS)])
@@ -66,7 +66,7 @@ def test_a_budgeted_output_leaves_no_terms_behind(name):
         for _ in range(2):
             clear_cache()
             gc.collect()
-        return count_terms()
+        return STORE.term_count
 
     assert terms_after_an_output() + 100 > terms_after_an_output()
 

@@ -1,4 +1,17 @@
-# A wide head provably admits a whole block of tokens, which then need not be walked.
+"""A wide head provably admits a whole block of tokens, which then need not be walked."""
+
+cimport cython
+from libc.stdint cimport uint64_t
+
+from fstconstrain.automata._bytesets cimport SPACE, ByteSet, count_bits, holds, unite
+from fstconstrain.automata._store cimport ENTRY_BYTES, charge
+from fstconstrain.automata._terms cimport (
+    COUNTED, REPEAT, Term, after_one_copy, concat, ensure_open, fail, follow,
+)
+from fstconstrain.composition._liveness cimport Liveness, is_surely_live
+from fstconstrain.vocabulary._signatures cimport (
+    ALL_KINDS, ANY_LENGTH, COMMON_KINDS, DECODER, KIND_OF, LONG, Block,
+)
 
 # Few tokens are longer than this, so a proof that has not closed by then stops. A block may be one
 # longer than its proof, for a first space, and must stay short of `LONG`.
@@ -10,22 +23,37 @@ cdef int MAX_COUNTED_LAYER = 6
 cdef uint64_t WORD_KINDS = COMMON_KINDS | KIND_OF[SPACE] | KIND_OF[ord("A")] | KIND_OF[0xE3]
 
 
+cdef Block largest_block(
+    Term head, const ByteSet* exits, Liveness liveness, dict known_moves, set states
+) except *:
+    """Return a block of which `head` admits every text. Add the `states` that those lead to."""
+    cdef BlockProof proof = BlockProof(liveness, known_moves)
+    cdef Block block = proof.largest(head, exits, ALL_KINDS)
+    if proof.is_crowded:
+        # It is punctuation that multiplies the states of counts, and most tokens have none.
+        proof = BlockProof(liveness, known_moves)
+        block = proof.largest(head, exits, WORD_KINDS)
+    if block.length:
+        states |= proof.states
+    return block
+
+
 @cython.final
 cdef class BlockProof:
     """A breadth-first search for a large block of which a head admits every text."""
 
-    cdef Walk walk
+    cdef Liveness liveness
     cdef set states
     cdef dict known_moves
     cdef bint is_crowded   # whether it gave up on counts that run side by side
 
-    def __cinit__(self, Walk walk, dict known_moves):
-        self.walk, self.states, self.known_moves = walk, set(), known_moves
+    def __cinit__(self, Liveness liveness, dict known_moves):
+        self.liveness, self.states, self.known_moves = liveness, set(), known_moves
 
     cdef Block largest(self, Term head, const ByteSet* exits, uint64_t most) except *:
         """Each state met allows all of `kinds`, which only shrinks, so every layer stays proven."""
         cdef Block block = Block(most, 0, False)
-        cdef uint64_t usable, narrowing
+        cdef uint64_t usable, confining
         cdef bint has_cycle = False
         cdef set layer = {head}, following
         self.states.add(head)
@@ -41,14 +69,14 @@ cdef class BlockProof:
                 break
             if block.length >= LONG_ENOUGH and block.kinds & ~usable & COMMON_KINDS:
                 break
-            narrowing = 0
+            confining = 0
             for term in layer:
                 for end, kinds in self.moves(term).successors.items():
                     if <uint64_t>kinds & usable and not keeps_most(self.moves(end).usable, usable):
-                        narrowing |= <uint64_t>kinds
-            if block.length >= LONG_ENOUGH or not keeps_most(~narrowing, usable):
-                narrowing = 0
-            block.kinds = usable & ~narrowing
+                        confining |= <uint64_t>kinds
+            if block.length >= LONG_ENOUGH or not keeps_most(~confining, usable):
+                confining = 0
+            block.kinds = usable & ~confining
             block.length += 1
             following = set()
             for term in layer:
@@ -66,8 +94,8 @@ cdef class BlockProof:
         cdef Moves moves = self.known_moves.get(term)
         if moves is None:
             ensure_open(term)
-            is_plain_repeat = term.kind == REPEAT and not term.left.nullable
-            moves = self.repeat_moves(term) if is_plain_repeat else self.stepped_moves(term)
+            is_repeat = term.kind == REPEAT and not term.left.nullable
+            moves = self.repeat_moves(term) if is_repeat else self.stepped_moves(term)
             self.known_moves[term] = moves
             charge(2 * ENTRY_BYTES)
         return moves
@@ -76,7 +104,7 @@ cdef class BlockProof:
         """A repeat moves as its body does, so that all its counts share the work."""
         cdef Moves moves = Moves(), inner = self.moves(term.left)
         cdef Term end, rest = after_one_copy(term)
-        if self.walk.is_surely_live(rest):
+        if is_surely_live(self.liveness, rest):
             moves.usable = inner.usable
             moves.successors = {concat(end, rest): kinds for end, kinds in inner.successors.items()}
         return moves
@@ -108,7 +136,7 @@ cdef class BlockProof:
         cdef Term successor, previous = None
         cdef int byte
         if state == 0 or term is fail:
-            return {term if self.walk.is_surely_live(term) else fail}
+            return {term if is_surely_live(self.liveness, term) else fail}
         ensure_open(term)
         for byte in range(0x80, 0xC0):
             if DECODER[state][byte] >= 0:

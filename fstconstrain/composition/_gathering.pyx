@@ -1,18 +1,48 @@
-# One state's tokens: each head gives its label's set, and only what is left over is walked.
+"""One state's tokens: each head gives its label's set, and only what is left over is walked."""
+
+cimport cython
+from libc.stdint cimport int64_t, uint64_t
+
+from fstconstrain.automata._bytesets cimport (
+    SPACE, ByteSet, discard, holds, is_wide, overlap, restrict, set_all, unite,
+)
+from fstconstrain.automata._terms cimport (
+    CONCAT, LOOPS, NAMES_TOKENS, OPAQUE, REPEAT, STACKED, TRIM, UNION, Term, concat, empty,
+    ensure_open, fail, frontier, is_fork, one_byte, repeat, run,
+)
+from fstconstrain.composition._affording cimport Allowance
+from fstconstrain.composition._exclusions cimport find_refused
+from fstconstrain.composition._labels cimport Label, Labels
+from fstconstrain.composition._liveness cimport is_surely_live_with
+from fstconstrain.composition._rows cimport TokenList
+from fstconstrain.composition._shortcuts cimport EXITS, SETTLED, takes
+from fstconstrain.composition._splitting cimport Edges, Part, Split, Splitter, is_narrow, new_part
+from fstconstrain.composition._walking cimport Walk, new_walk, settled_by
+from fstconstrain.vocabulary._signatures cimport ALL_KINDS, COMMON_KINDS, KIND_OF, LEADING_SPACE
+from fstconstrain.vocabulary._trie cimport ROOT, Trie
 
 # A narrow head that allows this many tokens, such as a number's, gets a label at its next visit.
 cdef Py_ssize_t MANY_TOKENS = 100
+
+
+cdef TokenList gather(Term term, Walk walk, Labels labels, Splitter splitter, list pieces):
+    """Find the tokens whose bytes an opened term can follow, and return those to take out again.
+
+    Whole sets are added to `pieces`, and single tokens to what `walk` has found.
+    """
+    cdef Gathering gathering = Gathering.__new__(Gathering)
+    gathering.trie, gathering.labels, gathering.splitter = labels.trie, labels, splitter
+    gathering.walk, gathering.pieces = walk, pieces
+    gathering.suspects, gathering.postponed = [], []
+    walk.labels = labels
+    gathering.gather(term)
+    return gathering.refused(term) if gathering.suspects else None
 
 
 @cython.final
 @cython.no_gc
 @cython.freelist(4)
 cdef class Gathering:
-    """The tokens of one state: the sets in `pieces`, and those that `walk` has found.
-
-    Where an exclusion was set aside there may be too many, which `check_suspects` finds.
-    """
-
     cdef Trie trie
     cdef Labels labels
     cdef Splitter splitter
@@ -21,8 +51,8 @@ cdef class Gathering:
     cdef list suspects   # (node, part): the tokens below the node that start like its head
     cdef list postponed  # (node, part, tail) for intersections, whose labels are the dearest
     cdef bint is_endless  # whether the head that settled the walk is a loop without a bound
-    cdef tuple settled_by  # that head's label, its part and its tail
-    cdef bint is_mostly_afforded  # whether a plain head has settled most tokens, in any order
+    cdef tuple settler  # that head's label, its part and its tail
+    cdef bint is_mostly_afforded  # whether a head without exclusions has settled most tokens, in any order
 
     cdef int gather(self, Term term) except -1:
         cdef int node, other
@@ -78,7 +108,7 @@ cdef class Gathering:
             part.exit_to(tail)
             self.suspects.append((node, part))
         for part in split.parts:
-            if not self.walk.is_surely_live_with(part.whole, tail):
+            if not is_surely_live_with(self.walk.liveness, part.whole, tail):
                 self.from_rest(node, part.whole, tail, part.edges.starts)
             elif part.is_short():
                 self.from_part(node, self.splitter.followed(part, tail), empty)
@@ -96,13 +126,14 @@ cdef class Gathering:
         cdef Part part
         ensure_open(head)
         restrict(&starts, &head.first)
-        if head.allows_many and walk.allowance is None and walk.is_surely_live_with(head, tail):
-            part = new_part(head, head)
-            part.edges.starts = starts
-            return self.from_part(node, part, tail)
+        if walk.allowance is None and head in self.labels.earned:
+            if is_surely_live_with(walk.liveness, head, tail):
+                part = new_part(head, head)
+                part.edges.starts = starts
+                return self.from_part(node, part, tail)
         walk.collect(self.trie, node, head, tail, &starts)
         if walk.found.count - before > MANY_TOKENS and not head.traits & (STACKED | NAMES_TOKENS):
-            head.allows_many = True
+            self.labels.earned.add(head)
         return 0
 
     cdef int from_part(self, int node, Part part, Term tail) except -1:
@@ -117,7 +148,7 @@ cdef class Gathering:
             discard(&edges.starts, SPACE)
             walk.collect(self.trie, ROOT, part.whole, tail, &one_byte(SPACE).first)
         cdef bint can_wait = part.head.kind == TRIM and (
-            walk.is_mostly_settled() if walk.allowance is None else self.is_mostly_afforded
+            self.is_mostly_settled() if walk.allowance is None else self.is_mostly_afforded
         )
         cdef Label label = None
         if not can_wait or walk.allowance is None:
@@ -126,9 +157,7 @@ cdef class Gathering:
             return walk.collect(self.trie, node, part.whole, tail, &edges.starts)
         if walk.allowance is None or self.affords(label, part, tail):
             if node == ROOT and label.endless_kinds and (part.is_endless or not self.is_endless):
-                walk.settle(self.labels.signatures, label.endless_kinds)
-                self.is_endless = part.is_endless
-                self.settled_by = label, part, tail
+                self.settle(label, part, tail)
             if node == ROOT and part.head.kind != TRIM and not COMMON_KINDS & ~label.endless_kinds:
                 self.is_mostly_afforded = True
             if label.inside.count:
@@ -137,28 +166,35 @@ cdef class Gathering:
             # A token that is too dear where it stays in the head may be cheaper where it leaves.
             self.with_exits(node, part.whole, tail, &edges)
         if not part.inexact and label.find_exits(self.trie, walk.allowance is not None):
-            walk.collect_all(label.exits, part.after, tail)
-            return walk.collect(label.doubtful, ROOT, part.whole, tail, &edges.starts)
+            if takes(self.labels.shortcuts, EXITS):
+                walk.collect_all(label.exits, part.after, tail)
+                return walk.collect(label.doubtful, ROOT, part.whole, tail, &edges.starts)
         if label.leaving is None:
             return walk.collect(self.trie, node, part.whole, tail, &edges.starts)
         for leaving in label.leaving:
             walk.collect(<Trie>leaving, ROOT, part.whole, tail, &edges.starts)
         return 0
 
+    cdef int settle(self, Label label, Part part, Term tail) except -1:
+        """Spare later walks the subtrees that the label's block covers."""
+        if takes(self.labels.shortcuts, SETTLED):
+            self.walk.settled = settled_by(self.labels.signatures, label.endless_kinds)
+            self.is_endless, self.settler = part.is_endless, (label, part, tail)
+        return 0
+
+    cdef inline bint is_mostly_settled(self) noexcept:
+        return self.walk.settled.trie != NULL and not COMMON_KINDS & ~self.walk.settled.kinds
+
     cdef int with_exits(self, int node, Term head, Term tail, const Edges* edges) except -1:
         """Walk only the tokens that hold a byte by which they could leave a head."""
-        cdef Walk walk = self.walk
-        cdef uint64_t kinds = ALL_KINDS | LEADING_SPACE, settled = walk.settled_kinds
-        cdef Trie settled_trie = walk.settled_trie
+        cdef Walk walk = new_walk(self.walk.liveness, self.walk.allowance, self.walk.found)
+        cdef uint64_t kinds = ALL_KINDS | LEADING_SPACE
         cdef int byte
         for byte in range(256):
             if holds(&edges.exits, byte):
                 kinds &= ~KIND_OF[byte]
-        walk.settle(self.labels.signatures, kinds)
-        walk.whole_trie = None  # Nothing is left to labels, which is where these tokens came from.
-        walk.collect(self.trie, node, head, tail, &edges.starts)
-        walk.whole_trie, walk.settled_trie, walk.settled_kinds = self.trie, settled_trie, settled
-        return 0
+        walk.settled = settled_by(self.labels.signatures, kinds)
+        return walk.collect(self.trie, node, head, tail, &edges.starts)
 
     cdef bint affords(self, Label label, Part part, Term tail) except -1:
         """Tell whether all of a label fits the budget. If not, gather the classes of it that do."""
@@ -182,7 +218,7 @@ cdef class Gathering:
         cdef Part part, excluded
         cdef Term tail
         cdef int64_t copies = 0
-        label, part, tail = self.settled_by
+        label, part, tail = self.settler
         if part.after is None or label.head.kind != REPEAT or label.head.left.nullable:
             return False
         for _, excluded in self.suspects:
@@ -195,24 +231,25 @@ cdef class Gathering:
         copies = label.longest_finish(allowance.paths) + allowance.in_bytes(padding)
         return allowance.covers(copies, tail)
 
-    cdef int check_suspects(self, Term term) except -1:
-        """Check the tokens that may have got in only because the split set an exclusion aside."""
-        cdef Walk walk = self.walk
-        cdef Part excluded
+    cdef TokenList refused(self, Term term):
+        cdef TokenList refused = TokenList.__new__(TokenList)
         cdef int node
+        if not self.outlasts_exclusions():
+            self.walk.settled.trie = NULL
+        for node, excluded in self.suspects:
+            real = run(term, self.trie.path(node))
+            find_refused(self.walk, self.trie, node, <Part>excluded, real, refused)
+        return refused
+
+    cdef bint outlasts_exclusions(self) except -1:
+        """Tell whether the settled tokens stand. An endless loop outlasts a finite exclusion."""
+        cdef Part excluded
         if not (self.is_endless and self.labels.spells_everything):
-            walk.settled_trie = None
-        for node, excluded in self.suspects:
-            # An endless loop outlasts a finite exclusion, so only others can touch its block.
+            return False
+        for _, excluded in self.suspects:
             if excluded.head.traits & (LOOPS | STACKED):
-                walk.settled_trie = None
-        if self.suspects and walk.allowance is not None and walk.settled_trie is not None:
-            if not self.affords_outlasting():
-                walk.settled_trie = None
-        for node, excluded in self.suspects:
-            walk.exits = excluded.edges.exits
-            walk.check(self.trie, node, excluded.head, run(term, self.trie.path(node)), False)
-        return 0
+                return False
+        return self.walk.allowance is None or self.affords_outlasting()
 
 
 cdef bint is_ambiguous(dict branches) except -1:

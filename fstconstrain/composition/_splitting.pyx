@@ -1,12 +1,20 @@
-# Splitting a term by what it starts with: wide heads, which get terminal labels, and the rest.
+"""Splitting a term by what it starts with: wide heads, which get terminal labels, and the rest."""
+
+cimport cython
+from libc.stdint cimport int64_t
+
+from fstconstrain.automata._bytesets cimport ByteSet, is_blank, is_wide, restrict, set_all, unite
+from fstconstrain.automata._meter cimport check_depth, spend
+from fstconstrain.automata._store cimport ENTRY_BYTES, charge
+from fstconstrain.automata._terms cimport (
+    AND, CAP, CAPTURE, CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TRIM,
+    UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, capture, concat, either, empty,
+    ensure_open, expansion_of, fail, frontier, is_call, repeat, uncollected, union_of,
+)
+from fstconstrain.composition._shortcuts cimport DROPPED_COUNT, EXCLUSION, Shortcuts, takes
 
 # How far past a wide first character to look for the loop that it leads into.
 cdef int MAX_EXTENSIONS = 6
-
-
-cdef struct Edges:
-    ByteSet starts   # the bytes that go into a head
-    ByteSet exits    # the bytes that can follow it
 
 
 @cython.final
@@ -18,15 +26,6 @@ cdef class Part:
     can tell from `head`, and what follows that.
     """
 
-    cdef Term head
-    cdef Term whole       # the head and all that follows it
-    cdef Term after       # all that follows it, or None if there are only inexact heads
-    cdef tuple inexact
-    cdef Edges edges
-    cdef bint is_last     # whether the head can end the whole, so that more exits may come
-    cdef bint is_endless  # whether the head is a loop without a bound, and not just clamped to one
-    cdef bint is_sealed   # whether the head is under a capture
-
     cdef Part with_whole(self, Term whole):
         cdef Part copy = Part.__new__(Part)
         copy.head, copy.whole, copy.edges = self.head, whole, self.edges
@@ -34,7 +33,7 @@ cdef class Part:
         copy.is_sealed, copy.inexact = self.is_sealed, ()
         return copy
 
-    cdef inline bint is_short(self) noexcept:
+    cdef bint is_short(self) noexcept:
         """Tell whether most tokens would run through the head, and on into whatever follows."""
         return self.is_last and self.whole is self.head and not self.head.traits & (LOOPS | STACKED)
 
@@ -67,22 +66,14 @@ cdef inline bint is_clamped_exactly(Term real, Term clamped) noexcept:
 cdef class Split:
     """A term's non-empty outputs, and perhaps more that start like a head of `excluded`."""
 
-    cdef tuple parts
-    cdef Term rest
-    cdef ByteSet rest_starts
-    cdef tuple excluded   # parts whose heads were set aside; their wholes are unused
-
     def __cinit__(self):
         self.parts, self.rest, self.excluded = (), fail, ()
 
 
 @cython.final
 cdef class Splitter:
-    cdef int64_t longest_token
-    cdef dict splits
-
-    def __cinit__(self, int64_t longest_token):
-        self.longest_token, self.splits = longest_token, {}
+    def __cinit__(self, int64_t longest_token, Shortcuts shortcuts):
+        self.longest_token, self.shortcuts, self.splits = longest_token, shortcuts, {}
 
     cdef Split split(self, Term term, int depth):
         known = self.splits.get(term)
@@ -107,7 +98,7 @@ cdef class Splitter:
             return self.split(term.left, depth)
         if term.kind == CAPTURE:
             return captured(self.split(term.left, depth), term)
-        if term.kind == TRIM and is_small_exclusion(term.left):
+        if term.kind == TRIM and is_small_exclusion(term.left) and takes(self.shortcuts, EXCLUSION):
             return self.split_exclusion(term.left, depth)
         if term.kind == REPEAT and not is_simple_loop(term):
             return self.joined({term.left: after_one_copy(term)}, depth)
@@ -186,7 +177,7 @@ cdef class Splitter:
 
     cdef Term clamped(self, Term term):
         """Drop the counts of a repeat that no single token can see."""
-        if term.kind != REPEAT or term.high == 1:
+        if term.kind != REPEAT or term.high == 1 or not takes(self.shortcuts, DROPPED_COUNT):
             return term
         return repeat(term.left, 0, UNBOUNDED if term.high > self.longest_token else term.high)
 
@@ -201,11 +192,6 @@ cdef class Splitter:
         split.parts, split.rest, split.rest_starts = inner.parts, inner.rest, inner.rest_starts
         split.excluded += inner.excluded
         return split
-
-
-cdef inline bint is_narrow(Term term) noexcept:
-    """A nullable head does not count: walking it would take in all of its tail as well."""
-    return not (term.traits & (STACKED | LOOPS | WIDE) or term.nullable)
 
 
 cdef Split only_rest(Term term):

@@ -1,7 +1,23 @@
-# Which tokens leave an output that can be finished in time: a row's own walk, with a stricter test.
-#
-# A *route* is a part of the state after a token. A token fits if the witness of one of its routes
-# takes no more tokens than there are to spare.
+"""Which tokens leave an output that can be finished in time: a row's own walk, with a stricter test.
+
+A *route* is a part of the state after a token. A token fits if the witness of one of its routes
+takes no more tokens than there are to spare.
+"""
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from fstconstrain.automata._bytesets cimport holds, is_blank
+from fstconstrain.automata._meter cimport check_depth, spend
+from fstconstrain.automata._shortest cimport LENGTH_SHIFT, ShortestPaths, unreachable
+from fstconstrain.automata._terms cimport (
+    CAPTURES, CONCAT, COUNTS_TOKENS, HOLDS_TEXT, REPEAT, UNION, Term, concat, empty, ensure_open,
+    fail, follow, run,
+)
+from fstconstrain.composition._counting cimport TokenCounts
+from fstconstrain.composition._labels cimport Label, Labels
+from fstconstrain.composition._rows cimport TokenList, TokenSet
+from fstconstrain.vocabulary._trie cimport Trie
 
 # Up to this many tokens of a label that its bound cannot admit are left to be judged one by one.
 cdef Py_ssize_t FEW_DOUBTS = 1200
@@ -11,33 +27,22 @@ cdef int MAX_CODE_STATES = 100
 cdef int64_t NEVER = unreachable() >> LENGTH_SHIFT
 
 
-cdef enum Fit:
-    FITS
-    TOO_LONG
-    DOUBTFUL   # the bound does not fit, and a plan might
-
-
 @cython.final
 @cython.no_gc
 cdef class Allowance:
     """The test for one state. It has no shortcut that depends on earlier visits."""
 
-    cdef TokenCounts counts
-    cdef ShortestPaths paths
-    cdef ShortestPaths ideal_paths  # over every byte; None if the vocabulary has them all
-    cdef dict codes
-    cdef dict longest_texts
-    cdef int64_t spare
-    # A spent cap leaves only its shortest text in bytes, so bytes count up to this part, if any.
-    cdef Term beyond_caps
-    cdef int64_t worst       # with this many to spare, all that has passed would pass again
-    cdef bint has_refused
-    cdef TokenList doubtful
-    cdef int32_t traced      # the token whose routes are wanted, if `routes` is a list
-    cdef list routes
-    cdef Term last_head
-    cdef Term last_tail
-    cdef Fit last_fit
+    def __cinit__(self, finisher, Term term, spare, dict codes, dict longest_texts):
+        self.counts = <TokenCounts?>finisher.counts
+        self.paths, self.codes, self.longest_texts = self.counts.paths, codes, longest_texts
+        self.spare = min(spare, <object>(NEVER >> 2))
+        self.doubtful = TokenList.__new__(TokenList)
+        if not finisher.spells_everything:
+            self.ideal_paths = <ShortestPaths?>finisher.ideal_paths
+        if term.traits & COUNTS_TOKENS:
+            while term.traits & COUNTS_TOKENS:
+                term = term.right if term.kind == CONCAT else empty
+            self.beyond_caps = term
 
     cdef bint admits(self, const int32_t* ids, Py_ssize_t count, Term head, Term tail) except -1:
         """Judge tokens that lead to `head` and then `tail`."""
@@ -83,16 +88,16 @@ cdef class Allowance:
             top, tail = top + self.in_bytes(tail.left), tail.right
         return top <= self.spare and self.passes(top + self.in_tokens(tail))
 
-    cdef inline bint passes(self, int64_t need) noexcept:
+    cdef bint passes(self, int64_t need) noexcept:
         if need > self.spare:
             return False
         self.worst = max(self.worst, need)
         return True
 
-    cdef inline int64_t in_bytes(self, Term term) except -1:
+    cdef int64_t in_bytes(self, Term term) except -1:
         return self.paths.ceiling(term, 0) >> LENGTH_SHIFT
 
-    cdef inline int64_t in_tokens(self, Term term) except -1:
+    cdef int64_t in_tokens(self, Term term) except -1:
         return self.counts.ceiling(term, 0) >> LENGTH_SHIFT
 
     cdef bint admits_label(self, Label label, Term real, Term tail) except -1:

@@ -1,4 +1,15 @@
-# The calls that a decoding loop makes for every token.
+"""The calls that a decoding loop makes for every token."""
+
+cimport cython
+
+from fstconstrain.automata._store cimport Lease
+from fstconstrain.automata._terms cimport Term, empty, fail
+from fstconstrain.composition._composer cimport Composer
+from fstconstrain.composition._rows cimport Row
+
+import operator
+
+from fstconstrain.errors import ConstraintError
 
 
 @cython.final
@@ -50,6 +61,7 @@ cdef class Stepper:
     cdef Composer composer
     cdef frozenset end_ids
     cdef Row end_row
+    cdef Lease lease
 
     def __init__(self, Term term not None, Composer start not None, lexicon):
         self.composer, self.end_row = <Composer?>lexicon.composer, <Row?>lexicon.end_row
@@ -121,6 +133,8 @@ cdef class Stepper:
 
     cdef inline Row row_at(self, object state):
         cdef State at = self.own(state)
+        if self.lease is None:
+            self.lease = Lease()
         return self.end_row if at.composer is None else at.composer.row(at.term)
 
     cdef str why_not(self, object token):

@@ -1,7 +1,30 @@
-# What is left of the tokens that leave a head.
-#
-# Hundreds of tokens close a string, and most differ only in the text before the quote. A trie of
-# their remainders has few nodes, and is walked with nothing but what follows the string.
+"""What is left of the tokens that leave a head.
+
+Hundreds of tokens close a string, and most differ only in the text before the quote. A trie of
+their remainders has few nodes, and is walked with nothing but what follows the string.
+"""
+
+cimport cython
+from libc.stdint cimport int32_t
+
+from fstconstrain.automata._bytesets cimport ByteSet, holds
+from fstconstrain.automata._meter cimport spend
+from fstconstrain.automata._terms cimport Term, ensure_open, fail, follow
+from fstconstrain.composition._rows cimport TokenList
+from fstconstrain.composition._splitting cimport Edges
+from fstconstrain.vocabulary._trie cimport ROOT, Node, Trie
+
+
+cdef tuple exit_tries(Trie whole, tuple leaving, int depth, Term head, const Edges* edges):
+    """Return a trie of the remainders of `leaving`, and one of those that end within the head."""
+    cdef ExitSearch search = ExitSearch()
+    search.exits = edges.exits
+    for trie in leaving:
+        search.visit(<Trie>trie, ROOT, depth, head, &edges.starts, False)
+    return (
+        whole.subset(search.leaving.ids, search.offsets.ids, 0, search.leaving.count),
+        whole.subset(search.doubtful.ids, NULL, depth, search.doubtful.count),
+    )
 
 
 @cython.final

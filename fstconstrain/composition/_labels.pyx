@@ -1,4 +1,30 @@
-# Terminal labels: what a vocabulary's tokens do in a loop, whatever surrounds it.
+"""Terminal labels: what a vocabulary's tokens do in a loop, whatever surrounds it."""
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcmp
+
+from fstconstrain.automata._bytesets cimport SPACE, ByteSet, holds, is_wide
+from fstconstrain.automata._meter cimport spend
+from fstconstrain.automata._shortest cimport ShortestPaths
+from fstconstrain.automata._store cimport ENTRY_BYTES, charge
+from fstconstrain.automata._terms cimport (
+    AND, LOOPS, NAMES_TOKENS, OPAQUE, REPEAT, STACKED, TRIM, UNBOUNDED, WIDE, Term, ensure_open,
+    fail, follow, intersection, repeat, trim,
+)
+from fstconstrain.composition._blocks cimport largest_block
+from fstconstrain.composition._exits cimport exit_tries
+from fstconstrain.composition._grouping cimport group_below
+from fstconstrain.composition._liveness cimport Liveness, is_surely_live, liveness_of
+from fstconstrain.composition._rows cimport TokenList, TokenSet, frozen, keep_only, packed_with
+from fstconstrain.composition._shortcuts cimport BLOCK, LENGTH_BOUND, Shortcuts, takes
+from fstconstrain.composition._splitting cimport Edges
+from fstconstrain.vocabulary._signatures cimport (
+    ANY_LENGTH, KIND_OF, LEADING_SPACE, LONG, Block, Signatures, settles,
+)
+from fstconstrain.vocabulary._trie cimport ROOT, Node, Trie
+
+from fstconstrain.limits import get_limits
 
 # A head with a rule in it keeps an automaton of unknown size alive.
 cdef int64_t OPAQUE_LABEL_BYTES = 100_000
@@ -16,10 +42,6 @@ cdef int REQUESTS_BEFORE_LABEL = 8
 @cython.no_gc
 @cython.freelist(4)
 cdef class LabelKey:
-    cdef Term head
-    cdef Edges edges
-    cdef int node
-
     def __hash__(self):
         cdef uint64_t digest = self.head.digest + self.node
         cdef int index
@@ -38,21 +60,6 @@ cdef class LabelKey:
 @cython.final
 @cython.no_gc
 cdef class Label:
-    cdef Term head
-    cdef Edges edges
-    cdef int node          # below which its tokens lie; its tries start there
-    cdef int depth         # of that node
-    cdef bint is_transient
-    cdef TokenSet inside   # the tokens that end within the head, where it can still be finished
-    cdef tuple leaving     # tries of the others that it and its tail might allow; None for any
-    cdef Trie exits        # the same again: what is left of them where they leave the head,
-    cdef Trie doubtful     # and those that end within it
-    cdef int walks
-    cdef tuple states      # the states in which a token of `inside` leaves the head
-    cdef uint64_t endless_kinds  # those of which the head admits every text, however long
-    cdef int64_t size
-    cdef object known_finish
-
     cdef object longest_finish(self, ShortestPaths paths):
         """Return the most bytes that it takes to finish the head after a token inside it."""
         if self.known_finish is None:
@@ -71,13 +78,8 @@ cdef class Label:
         self.walks += 1
         if not self.leaving or self.walks <= WALKS_BEFORE_EXITS and not at_once:
             return False
-        cdef ExitSearch search = ExitSearch()
-        search.exits = self.edges.exits
-        for leaving in self.leaving:
-            search.visit(<Trie>leaving, ROOT, self.depth, self.head, &self.edges.starts, False)
-        cdef TokenList doubtful = search.doubtful, leaves = search.leaving
-        self.doubtful = whole.subset(doubtful.ids, NULL, self.depth, doubtful.count)
-        self.exits = whole.subset(leaves.ids, search.offsets.ids, 0, leaves.count)
+        exits, self.doubtful = exit_tries(whole, self.leaving, self.depth, self.head, &self.edges)
+        self.exits = exits
         return True
 
 
@@ -96,28 +98,26 @@ cdef class Sorting:
 cdef class Labels:
     """The labels of one trie. They are dear, so most outlive the cache of transitions."""
 
-    cdef Trie trie
-    cdef Py_ssize_t word_count
-    cdef int space_node
-    cdef object finisher
-    cdef bint spells_everything
-    cdef Signatures signatures
-    cdef dict recent
-    cdef dict older
-    cdef int64_t recent_bytes
-    cdef dict transient    # the labels of heads that only one constraint is likely to have
-    cdef dict requests     # how often each label that could wait has been asked for
-    cdef dict known_moves
-
-    def __cinit__(self, Signatures signatures, finisher):
-        self.signatures, self.finisher = signatures, finisher
+    def __cinit__(self, Signatures signatures, finisher, Shortcuts shortcuts):
+        self.signatures, self.finisher, self.shortcuts = signatures, finisher, shortcuts
         self.trie, self.word_count = signatures.trie, signatures.word_count
         self.space_node = self.trie.child(ROOT, SPACE)
         self.spells_everything = finisher.spells_everything
         self.recent, self.older = {}, {}
 
+    @property
+    def size(self):
+        """About how many bytes the labels take that outlive the cache."""
+        return self.recent_bytes + self.older_bytes
+
     cdef void forget(self):
-        self.transient, self.requests, self.known_moves = {}, {}, {}
+        self.transient, self.requests, self.known_moves, self.earned = {}, {}, {}, set()
+
+    cdef Liveness liveness_for(self, Term term):
+        """Return None if no successor of `term` can be a dead end."""
+        if self.spells_everything and not term.traits & NAMES_TOKENS:
+            return None
+        return liveness_of(self.finisher)
 
     cdef Label get(self, Term head, const Edges* edges, int node, bint can_wait):
         """With `can_wait`, return None for a label that has not been asked for often enough."""
@@ -156,7 +156,7 @@ cdef class Labels:
         sorting = sorting or self.transient.get(key)
         if sorting is None:
             ensure_open(key.head)
-            new_walk(None).group(self.trie, label.node, key.head, &key.edges.starts, groups)
+            group_below(self.trie, label.node, key.head, &key.edges.starts, None, groups)
             sorting = Sorting(groups, self.word_count)
         if is_particular(real):
             charge(0 if key in self.transient else sorting.size)
@@ -167,17 +167,15 @@ cdef class Labels:
 
     cdef int keep(self, LabelKey key, object entry, int64_t size) except -1:
         if 2 * self.recent_bytes > get_limits().max_cache_bytes:
-            self.older, self.recent, self.recent_bytes = self.recent, {}, 0
+            self.older, self.older_bytes = self.recent, self.recent_bytes
+            self.recent, self.recent_bytes = {}, 0
         self.recent[key] = entry
         self.recent_bytes += size + ENTRY_BYTES * key.head.weight
         self.recent_bytes += OPAQUE_LABEL_BYTES if key.head.traits & OPAQUE else 0
         return 0
 
     cdef Label build(self, Term head, const Edges* edges, int node, Term counter):
-        cdef bint is_live = self.spells_everything and not head.traits & NAMES_TOKENS
-        cdef Labelling labelling = Labelling(
-            self.signatures, new_walk(None if is_live else self.finisher)
-        )
+        cdef Labelling labelling = Labelling(self.signatures, self.liveness_for(head))
         cdef Label label = Label(), uncounted
         cdef bytes taken = None
         cdef TokenList leaving
@@ -185,7 +183,7 @@ cdef class Labels:
         label.head, label.edges = head, edges[0]
         label.node, label.depth = node, len(self.trie.path(node))
         labelling.exits, label.leaving = edges.exits, ()
-        if counter is not None:
+        if counter is not None and takes(self.shortcuts, LENGTH_BOUND):
             # Without its counter the head is the same at every step, and so is that label. A
             # token inside it is inside this one too, if it leaves enough of the count to finish.
             uncounted = self.get(without_counter(head, counter), edges, node, False)
@@ -195,7 +193,8 @@ cdef class Labels:
             if spare > 0:
                 taken, label.leaving = labelling.take_short(uncounted, spare), uncounted.leaving
         if taken is None and is_wide(&edges.starts) and node in (ROOT, self.space_node):
-            taken = labelling.take_block(head, node, self.known_moves)
+            if takes(self.shortcuts, BLOCK):
+                taken = labelling.take_block(head, node, self.known_moves)
         labelling.visit(node, head, &edges.starts, False, False)
 
         if taken is None:
@@ -248,7 +247,7 @@ cdef class Labelling:
 
     cdef Trie trie
     cdef Signatures signatures
-    cdef Walk walk
+    cdef Liveness liveness
     cdef ByteSet exits
     cdef Block block
     cdef TokenList inside
@@ -256,25 +255,20 @@ cdef class Labelling:
     cdef set states
     cdef Term last_state
 
-    def __cinit__(self, Signatures signatures, Walk walk):
-        self.trie, self.signatures, self.walk = signatures.trie, signatures, walk
+    def __cinit__(self, Signatures signatures, Liveness liveness):
+        self.trie, self.signatures, self.liveness = signatures.trie, signatures, liveness
         self.inside, self.leaving, self.states = TokenList(), TokenList(), set()
 
     cdef bytes take_block(self, Term head, int node, dict known_moves):
         """Find a block that the walk can skip, and return its bits, or None."""
-        cdef BlockProof proof = BlockProof(self.walk, known_moves)
-        cdef Block block = proof.largest(head, &self.exits, ALL_KINDS)
-        if proof.is_crowded:
-            # It is punctuation that multiplies the states of counts, and most tokens have none.
-            proof = BlockProof(self.walk, known_moves)
-            block = proof.largest(head, &self.exits, WORD_KINDS)
+        cdef Block block = largest_block(head, &self.exits, self.liveness, known_moves, self.states)
         if block.length == 0:
             return None
         if node != ROOT or block.kinds & KIND_OF[SPACE]:
             block.kinds |= LEADING_SPACE
         if node != ROOT and block.length != ANY_LENGTH:
             block.length += 1
-        self.block, self.states = block, proof.states
+        self.block = block
         return self.signatures.bits_of(&block, node != ROOT)
 
     cdef bytes take_short(self, Label other, int length):
@@ -318,7 +312,7 @@ cdef class Labelling:
 
     cdef inline bint may_rest_in(self, Term state) except -1:
         if state is not self.last_state:
-            if not self.walk.is_surely_live(state):
+            if not is_surely_live(self.liveness, state):
                 return False
             self.states.add(state)
             self.last_state = state

@@ -1,0 +1,105 @@
+# The heads of a term: the parts that can come first, each with all that can follow it.
+
+
+cdef dict frontier(Term term, int byte):
+    """Map each head of an opened term to the union of its tails. A `byte` of -1 keeps all heads.
+
+    Stacks with the same top are merged, as in a graph-structured stack. A step therefore adds a
+    bounded number of nodes, and an ambiguous grammar costs polynomial time.
+    """
+    cdef Frontier found = Frontier.__new__(Frontier)
+    found.byte, found.tails = byte, {}
+    found.search(term, empty)
+    # A union met as a head is opened up once, after all that hold it: the newest comes first.
+    while found.queue:
+        term = <Term>heappop(found.queue)[1]
+        found.search(term, joined_tails(found.forks.pop(term)))
+    for head, tails in found.tails.items():
+        if type(tails) is list:
+            found.tails[head] = union_of(<list>tails)
+    return found.tails
+
+
+cdef int MAX_SEARCH_RECURSION = 32
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(8)
+cdef class Frontier:
+    """The work of one call to `frontier`. Most are tiny, so containers are made on demand."""
+
+    cdef int byte
+    cdef dict tails
+    cdef dict forks
+    cdef list queue
+    cdef list postponed
+    cdef Term after
+    cdef int64_t visit
+
+    cdef int search(self, Term term, Term after) except -1:
+        """Find the heads of `term`, when it is followed by `after`."""
+        # Another search may overwrite the marks. That repeats work, and loses nothing.
+        self.visit = new_mark()
+        self.after = after
+        self.descend(term, 0)
+        while self.postponed:
+            self.descend(<Term>self.postponed.pop(), 0)
+        return 0
+
+    cdef int descend(self, Term term, int depth) except -1:
+        cdef Term member
+        if depth > MAX_SEARCH_RECURSION:
+            self.postponed = self.postponed or []
+            self.postponed.append(term)
+            return 0
+        while term.visit != self.visit and term is not empty:
+            term.visit = self.visit
+            spend(2)
+            ensure_open(term)
+            if not starts_with(term, self.byte):
+                break
+            if is_call(term):
+                term = expansion_of(term)
+                continue
+            if term.kind == UNION:
+                for member in <tuple>term.extra:
+                    if starts_with(member, self.byte):
+                        self.descend(member, depth + 1)
+            elif term.kind != CONCAT:
+                add_tail(self.tails, term, self.after)
+            else:
+                if starts_with(term.left, self.byte):
+                    self.add_head(term.left, concat(term.right, self.after))
+                if term.left.nullable:
+                    term = term.right
+                    continue
+            break
+        return 0
+
+    cdef inline int add_head(self, Term head, Term tail) except -1:
+        if not is_fork(head):
+            return add_tail(self.tails, head, tail)
+        if self.forks is None:
+            self.forks, self.queue = {}, []
+        if head not in self.forks:
+            heappush(self.queue, (-head.serial, head))
+        return add_tail(self.forks, head, tail)
+
+
+cdef inline Term joined_tails(object found):
+    return union_of(<list>found) if type(found) is list else <Term>found
+
+
+cdef inline bint starts_with(Term term, int byte) noexcept:
+    return byte < 0 or holds(&term.first, byte)
+
+
+cdef inline int add_tail(dict tails, Term head, Term tail) except -1:
+    """Most heads have one tail, so a list is made only for a second."""
+    found = tails.setdefault(head, tail)
+    if type(found) is list:
+        (<list>found).append(tail)
+    elif found is not tail:
+        tails[head] = [found, tail]
+    return 0

@@ -1,0 +1,107 @@
+cimport cython
+from cpython.ref cimport PyObject
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
+
+from fstconstrain.automata._meter cimport renew_work
+
+
+@cython.final
+@cython.no_gc
+cdef class Handle:
+    cdef PyObject* term         # NULL once the term is gone
+
+
+@cython.no_gc
+cdef class Stored:
+    cdef uint64_t digest
+    cdef PyObject* next_in_bucket
+    cdef int64_t serial         # greater than that of any of its parts
+    cdef Handle handle
+    # What the cache holds for a term, and may forget:
+    cdef object expansion       # a rule's body
+    cdef PyObject** successors  # one slot for each byte that can come next, filled on demand
+    cdef uint16_t slot_count
+    cdef uint8_t is_cached      # whether it is on the store's list of terms that hold either
+    cdef readonly bint has_rules
+
+
+@cython.final
+cdef class Store:
+    cdef PyObject** buckets
+    cdef uint64_t bucket_count
+    cdef readonly int64_t term_count
+    cdef int64_t last_serial
+    cdef int64_t last_mark
+    cdef list orphans
+    cdef int free_depth
+
+    cdef list cached_terms
+    cdef object holders
+    cdef int64_t table_bytes
+    cdef int64_t capacity
+    cdef int64_t rules_built
+    cdef int64_t settled_terms   # those that were alive after the last clearing
+    cdef int64_t serial_at_clearing
+    cdef int64_t terms_at_full_clearing
+    cdef readonly int64_t clearings
+    cdef readonly int64_t sweeps
+
+    cdef int64_t live_constraints
+    cdef int64_t dead_constraints
+    cdef readonly int64_t leases
+
+    cdef void enroll(self, Stored term) noexcept
+    cdef void resize(self) noexcept
+    cdef void retire(self, Stored term) noexcept
+    cdef int remember(self, Stored term) except -1
+    cdef int make_slots(self, Stored term, int count) except -1
+    cdef int sweep_if_stale(self) except -1
+    cdef int64_t forget(self, int64_t last_spared_serial) except -1
+
+
+@cython.final
+@cython.no_gc
+cdef class Lease:
+    pass
+
+
+cdef Store store
+
+
+cdef enum:
+    TERM_BYTES = 176
+    ENTRY_BYTES = 250   # a small object in a table
+
+
+cdef inline PyObject* bucket_for(uint64_t digest) noexcept:
+    return store.buckets[digest & (store.bucket_count - 1)]
+
+
+cdef inline int64_t new_mark() noexcept:
+    """Return a number that has never been returned, for a traversal to leave on terms."""
+    store.last_mark += 1
+    return store.last_mark
+
+
+cdef inline void charge(int64_t size) noexcept:
+    """Count memory that the next clearing will free."""
+    store.table_bytes += size
+
+
+cdef inline int64_t cached_bytes() noexcept:
+    store.settled_terms = min(store.settled_terms, store.term_count)
+    return store.table_bytes + (store.term_count - store.settled_terms) * TERM_BYTES
+
+
+cdef inline int begin_step() except -1:
+    """Start a mask or a token: renew the allowance of work, and clear the cache if it is full."""
+    if cached_bytes() > store.capacity:
+        store.clear()
+    return renew_work()
+
+
+cdef inline int begin() except -1:
+    """Start any other operation. It leaves a full cache to the outputs in flight, up to a point."""
+    if cached_bytes() >> (store.leases > 0) > store.capacity:
+        store.clear()
+    return renew_work()

@@ -1,0 +1,17 @@
+from typing import Protocol
+
+class _Forgetful(Protocol):
+    def forget(self) -> None: ...
+
+class Store:
+    term_count: int
+    size: int
+    clearings: int
+    sweeps: int
+    leases: int
+    def clear_with(self, holder: _Forgetful) -> None: ...
+    def clear(self) -> None: ...
+
+class CacheUser: ...
+
+STORE: Store

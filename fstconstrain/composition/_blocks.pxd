@@ -1,0 +1,9 @@
+from fstconstrain.automata._bytesets cimport ByteSet
+from fstconstrain.automata._terms cimport Term
+from fstconstrain.composition._liveness cimport Liveness
+from fstconstrain.vocabulary._signatures cimport Block
+
+
+cdef Block largest_block(
+    Term head, const ByteSet* exits, Liveness liveness, dict known_moves, set states
+) except *

@@ -1,0 +1,6 @@
+from fstconstrain.automata._terms cimport Term
+from fstconstrain.composition._splitting cimport Edges
+from fstconstrain.vocabulary._trie cimport Trie
+
+
+cdef tuple exit_tries(Trie whole, tuple leaving, int depth, Term head, const Edges* edges)

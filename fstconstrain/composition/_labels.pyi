@@ -1,0 +1,2 @@
+class Labels:
+    size: int
