@@ -225,7 +225,7 @@ class ConstraintLogitsProcessor(LogitsProcessor):
         def build() -> Automaton:
             return limited(Healed(compiled, taken, restrict) if taken else restrict(compiled))
 
-        return within(self.kept_limits, within, compiled.kept_limits, build)
+        return within(self.kept_limits, lambda: within(compiled.kept_limits, build))
 
     def _note_preferred(
         self, rows: list[bytes], steps: list[Step], scores: torch.Tensor, table: EdgeTable
