@@ -4,7 +4,7 @@ The body of a rule is an expression made of `Literal`, `Chars`, `Sequence`, `Cho
 with two more kinds of leaf that only this package knows: `Symbol` and `Opaque`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from fstconstrain.automata import FAIL, Term, lower
 from fstconstrain.expression import build
@@ -27,15 +27,18 @@ class Opaque(Expression):
     """A finished expression, such as a regex, that the passes over a grammar do not look into."""
 
     expression: Expression
-    term: Term = field(repr=False)
     offset: int
     pattern: str | None = None
     """The regex that it came from, if it did."""
+
+    @property
+    def term(self) -> Term:
+        """Not a field: a grammar is a cycle, in which a term would wait long for the collector."""
+        return lower(self.expression)
 
 
 Rules = dict[Symbol, Expression]
 
 
 def opaque(expression: Expression, offset: int, pattern: str | None = None) -> Expression:
-    term = lower(expression)
-    return build.NOTHING if term is FAIL else Opaque(expression, term, offset, pattern)
+    return build.NOTHING if lower(expression) is FAIL else Opaque(expression, offset, pattern)

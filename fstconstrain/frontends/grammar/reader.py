@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
-from fstconstrain.automata import Work, lower
+from fstconstrain.automata import Work
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.nodes import Expression, Token
@@ -179,7 +179,7 @@ class Reader(ABC):
             raise self.source.error(f"in this regex, {error.reason}", position) from None
         ending = "\n" if "x" in flags else ""  # A verbose pattern may end in a comment.
         # One that matches nothing alone is kept, since a lookaround may see more in a terminal.
-        return Opaque(expression, lower(expression), offset, f"(?{flags}:{pattern}{ending})")
+        return Opaque(expression, offset, f"(?{flags}:{pattern}{ending})")
 
     def hex_character(self, escape: str, offset: int) -> str:
         """Decode a backslash and a `HEX_ESCAPE`."""

@@ -41,7 +41,7 @@ def join_runs(rules: Rules) -> None:
     def visit(node: Expression) -> Expression:
         if type(node) is Repeat:
             match rules[node.body] if type(node.body) is Symbol else node.body:
-                case Opaque(TokenRun(low=1, high=1, among=Selection() as among), _, offset):
+                case Opaque(TokenRun(low=1, high=1, among=Selection() as among), offset):
                     return tokens(among, offset, node.low, node.high)
         return with_parts(node, visit)
 
