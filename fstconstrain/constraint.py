@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, ClassVar, get_origin
@@ -37,6 +37,7 @@ class Constraint:
         "_draw",
         "_expression",
         "_make_reader",
+        "_named_tokens",
         "_read",
         "_recipe",
         "_reorder",
@@ -60,6 +61,7 @@ class Constraint:
         reorder: Callable[[Any], Expression] | None = None,
         make_reader: MakeReader | None = None,
         draw: Callable[[str, int], Picture] | None = None,
+        named_tokens: frozenset[str | int] = frozenset(),
     ) -> None:
         """`recipe` makes the constraint anew after pickling; `read` parses a matching text.
 
@@ -70,6 +72,7 @@ class Constraint:
         self._expression = expression
         self._description = description if len(description) <= 200 else f"{description[:197]}..."
         self._recipe = recipe
+        self._named_tokens = named_tokens
         self._read = read
         self._make_reader: MakeReader = make_reader or (
             partial(Rereading, str) if read is str else Silent
@@ -133,6 +136,8 @@ class Constraint:
     def compile(self, vocabulary: Vocabulary) -> CompiledConstraint:
         """Compose the constraint with a vocabulary. States are worked out on first visit."""
         term = self._term
+        if isinstance(vocabulary, Vocabulary):
+            _refuse_named_ends(self._named_tokens, vocabulary)
         if isinstance(vocabulary, Vocabulary) and vocabulary.closing:
             closed = term + lower(build.literal(vocabulary.closing.decode()))
             term = closed | DONE if term.accepting else closed
@@ -229,6 +234,22 @@ class Constraint:
                 "values; bound its depth, or write it as a regex"
             )
         return self._expression
+
+
+def tokens_named_by(parts: Iterable[Constraint | str]) -> frozenset[str | int]:
+    """Return the names and the ids of the single tokens that some constraints ask for."""
+    return frozenset().union(*(each._named_tokens for each in parts if not isinstance(each, str)))
+
+
+def _refuse_named_ends(named: frozenset[str | int], vocabulary: Vocabulary) -> None:
+    """No class of tokens holds an EOS, so the branch that names one could never be taken."""
+    for token in sorted(named, key=str):
+        token_id = vocabulary.special_tokens.get(token) if isinstance(token, str) else token
+        if token_id in vocabulary.eos_token_ids:
+            raise ConstraintError(
+                f"the grammar names the token {token}, but an EOS token cannot be named, since it "
+                "ends generation; leave it out, and it will come wherever the grammar can end"
+            )
 
 
 def _chain(operation: Callable[..., Constraint], left: Any, right: Any) -> Constraint:
@@ -342,6 +363,7 @@ def _combined(
         read=read,
         to_json_schema=to_json_schema,
         make_reader=make_reader,
+        named_tokens=tokens_named_by(operands),
     )
     combined._depth = depth
     return combined

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import get_args
 
 from fstconstrain.automata import one_step
-from fstconstrain.constraint import Constraint
+from fstconstrain.constraint import Constraint, tokens_named_by
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.grammar._walks import reachable
@@ -92,6 +92,7 @@ def grammar(
             description=f"grammar({text[:200]!r})",
             recipe=partial(grammar, text, syntax=syntax, start=start, embed=embedded, lexer=lexer),
             draw=as_written.draw,
+            named_tokens=tokens_named_by(embedded.values()) | reader.named_tokens,
         )
 
 

@@ -13,6 +13,7 @@ from fstconstrain.frontends.grammar.dialects.whole_tokens import (
     TOKEN_IDS,
     join_runs,
     read_selection,
+    single_ids,
     tokens,
 )
 from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
@@ -114,7 +115,9 @@ class GbnfReader(Reader):
             return build.ANY_CHAR
         if kind == "tokens":
             self.picks_tokens = True
-            return tokens(read_selection(lexeme, self.source), offset)
+            among = read_selection(lexeme, self.source)
+            self.named_tokens.update(single_ids(among))
+            return tokens(among, offset)
         return build.literal(self.string(lexeme))
 
     def string(self, lexeme: Lexeme) -> str:

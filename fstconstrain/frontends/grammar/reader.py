@@ -49,6 +49,8 @@ class Reader(ABC):
         self.symbols: dict[str, Symbol] = {}
         self.rules: Rules = {}
         self.leaves: dict[str, Expression] = {}
+        self.named_tokens: set[str | int] = set()
+        """The tokens that it asks for one by one, by name or by id."""
         self._depth = 0
         self._work = Work("reading the grammar's literals")
         self._max_nesting = get_limits().max_nesting
@@ -157,6 +159,7 @@ class Reader(ABC):
         if lexeme.text not in self.leaves:
             self._work.spend(_WORK_PER_CHARACTER * len(lexeme.text))
             if lexeme.kind == "special":
+                self.named_tokens.add(lexeme.text)
                 leaf = opaque(Token(SpecialToken(lexeme.text)), lexeme.offset)
             else:
                 leaf = self.make_leaf(lexeme)

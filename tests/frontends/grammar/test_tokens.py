@@ -85,3 +85,29 @@ def test_counted_tokens_inside_a_recursive_rule(text):
     compiled = fc.grammar(text).compile(vocabulary_of(["(", ")", ";", "ab"]))
     assert accepts_ids(compiled, [0, 3, 3, 2, 1])
     assert not accepts_ids(compiled, [0, 3, 3, 3, 3, 2, 1])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'root ::= "a" <eos> | "b"',
+        'root ::= "a" <[0,2]> | "b"',
+        'root ::= "a" Token(2) | "b"',
+        'root ::= TokenTagDispatch((2, more))\nmore ::= "b"',
+        'start: "a" <eos> | "b"',
+        'start: %lark {start: "a" <[2]>} | "b"',
+    ],
+)
+def test_a_branch_that_names_an_eos_token_is_refused(text):
+    tokens, names = [b"a", b"b", None, None], {"<eos>": 2}
+    alone = fc.grammar(text)
+    for constraint in alone, alone + "a", fc.grammar("root ::= part", embed={"part": alone}):
+        with pytest.raises(fc.ConstraintError, match=r"names the token (<eos>|2), but an EOS"):
+            constraint.compile(fc.Vocabulary(tokens, [2], special_tokens=names))
+        compiled = constraint.compile(fc.Vocabulary(tokens, [3], special_tokens=names))
+        assert 1 in compiled.allowed_tokens(compiled.start)
+
+
+def test_a_range_passes_over_an_eos_token():
+    compiled = fc.grammar("root ::= <[1-2]>").compile(vocabulary_of(["a", "b"]))
+    assert compiled.allowed_tokens(compiled.start) == [1]

@@ -58,7 +58,7 @@ class MacroReader(GbnfReader):
             return super().atom()
         self.at += 1
         self.expect("(", f"the arguments of {name.text}")
-        call = Call(name, self.source, [], {})
+        call = Call(name, self.source, [], {}, self.named_tokens)
         while not self.take(")"):
             if self.peek().kind == "name" and self.lexemes[self.at + 1].kind == "=":
                 key = self.peek().text

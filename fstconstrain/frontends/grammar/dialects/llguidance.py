@@ -22,7 +22,12 @@ from fstconstrain.frontends.grammar.dialects.regexes import LongHexParser, Whole
 from fstconstrain.frontends.grammar.dialects.rust_regex import RustParser
 from fstconstrain.frontends.grammar.dialects.scanning import Block
 from fstconstrain.frontends.grammar.dialects.terminals import Marks, Terminals
-from fstconstrain.frontends.grammar.dialects.whole_tokens import join_runs, read_selection, tokens
+from fstconstrain.frontends.grammar.dialects.whole_tokens import (
+    join_runs,
+    read_selection,
+    single_ids,
+    tokens,
+)
 from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.lark import LarkReader
 from fstconstrain.frontends.grammar.lexing import Lexer, lex
@@ -193,7 +198,9 @@ class LlguidanceReader(LarkReader):
         if kind not in _LEAVES:
             return super().make_leaf(lexeme)
         if kind == "tokens":
-            return tokens(read_selection(lexeme, self.source), offset)
+            among = read_selection(lexeme, self.source)
+            self.named_tokens.update(single_ids(among))
+            return tokens(among, offset)
         if kind == "nested":
             return opaque(self._nested(offset), offset)
         value, start, end = self.source.json_at(offset)
@@ -212,6 +219,7 @@ class LlguidanceReader(LarkReader):
         for name in inner.embedded:
             self.symbol(Lexeme("name", name, offset))
         rules, root = inner.read(None)
+        self.named_tokens |= inner.named_tokens
         return inner.lexed("auto") or finished(rules, root)
 
     def regex(self, text: str, offset: int) -> Expression:

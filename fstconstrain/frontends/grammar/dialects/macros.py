@@ -9,7 +9,7 @@ from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.tokens import Selection
 from fstconstrain.frontends.grammar.dialects.languages import run_of
 from fstconstrain.frontends.grammar.dialects.regexes import XgrammarParser
-from fstconstrain.frontends.grammar.dialects.whole_tokens import tokens
+from fstconstrain.frontends.grammar.dialects.whole_tokens import single_ids, tokens
 from fstconstrain.frontends.grammar.form import Symbol, opaque
 from fstconstrain.frontends.grammar.source import GrammarError, Lexeme, Source
 from fstconstrain.frontends.markers import tags_in, text_before, text_without_any, with_specials
@@ -27,6 +27,8 @@ class Call:
     source: Source
     listed: list[Argument]
     named: dict[str, Argument]
+    named_tokens: set[str | int]
+    """The reader's, to which a macro adds."""
 
     def expand(self) -> Expression:
         language = MACROS[self.name.text][0](self)
@@ -46,6 +48,10 @@ class Call:
 
     def option(self, name: str, default: _Kind) -> _Kind:
         return self.checked(self.named.pop(name, default), type(default))
+
+    def one_of(self, among: Selection) -> Expression:
+        self.named_tokens.update(single_ids(among))
+        return tokens(among, self.name.offset)
 
     def leaf(self, language: Expression) -> Expression:
         return opaque(language, self.name.offset)
@@ -75,7 +81,7 @@ def _token(call: Call) -> Expression:
     if not call.listed:
         raise call.error("needs a token's id")
     ids = [call.checked(each, int) for each in call.listed]
-    return tokens(_among(ids, negated=call.name.text == "ExcludeToken"), call.name.offset)
+    return call.one_of(_among(ids, negated=call.name.text == "ExcludeToken"))
 
 
 def _tag_dispatch(call: Call) -> Expression:
@@ -101,7 +107,7 @@ def _token_tag_dispatch(call: Call) -> Expression:
     pairs, excluded = _dispatched(call, int)
     offset = call.name.offset
     free = tokens(_among([*(tag for tag, _ in pairs), *excluded], negated=True), offset, 0, None)
-    entered = build.choice(build.sequence(tokens(_among([tag]), offset), to) for tag, to in pairs)
+    entered = build.choice(build.sequence(call.one_of(_among([tag])), to) for tag, to in pairs)
     if call.option("loop_after_dispatch", True):
         return build.sequence(free, build.repeat(build.sequence(entered, free)))
     return build.sequence(free, build.optional(entered))

@@ -31,6 +31,11 @@ def read_selection(lexeme: Lexeme, source: Source) -> Selection:
     return Selection(tuple(ids), negated=negated != text.startswith("<[^"))
 
 
+def single_ids(among: Selection) -> list[int]:
+    """Return the ids that are asked for one by one, and not as part of a range."""
+    return [] if among.negated else [low for low, high in among.ids if low == high]
+
+
 def tokens(among: Selection, offset: int, low: int = 1, high: int | None = 1) -> Expression:
     return opaque(TokenRun(True, low, high, among=among), offset)
 
