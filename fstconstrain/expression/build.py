@@ -1,53 +1,28 @@
 """Constructors for expressions, which fold the empty text and the empty language away."""
 
-from collections.abc import Iterable
-
 from fstconstrain.expression import charset
+from fstconstrain.expression._nodes import EMPTY as EMPTY
+from fstconstrain.expression._nodes import NOTHING as NOTHING
+from fstconstrain.expression._nodes import choice as choice
+from fstconstrain.expression._nodes import literal as literal
+from fstconstrain.expression._nodes import sequence as sequence
 from fstconstrain.expression.nodes import (
     Chars,
-    Choice,
     Complement,
     Expression,
     Intersection,
-    Literal,
     Repeat,
-    Sequence,
     Trimmed,
 )
 
-EMPTY: Expression = Literal("")
-NOTHING: Expression = Choice(())
 ANY_CHAR: Expression = Chars(charset.EVERYTHING)
 ANY_TEXT: Expression = Repeat(ANY_CHAR, 0, None)
 ANY_BYTES: Expression = Complement(NOTHING)
 """The neutral part of an intersection: `sequence(prefix, ANY_BYTES)` is a lookahead."""
 
 
-def literal(text: str) -> Expression:
-    return Literal(text) if text else EMPTY
-
-
 def chars(members: charset.CharSet) -> Expression:
     return Chars(members) if members else NOTHING
-
-
-def sequence(*items: Expression) -> Expression:
-    kept = []
-    for item in items:
-        if item is NOTHING:
-            return NOTHING
-        if item is not EMPTY:
-            kept.append(item)
-    if len(kept) > 1:
-        return Sequence(tuple(kept))
-    return kept[0] if kept else EMPTY
-
-
-def choice(options: Iterable[Expression]) -> Expression:
-    kept = [option for option in options if option is not NOTHING]
-    if len(kept) > 1:
-        return Choice(tuple(kept))
-    return kept[0] if kept else NOTHING
 
 
 def repeat(body: Expression, low: int = 0, high: int | None = None) -> Expression:

@@ -1,30 +1,20 @@
 """The expression tree that every front end produces.
 
 Nodes are never changed once made, may be shared, and compare by identity. Make them with the
-functions in `build`, which fold the trivial cases.
+functions in `build`, which fold the trivial cases. The commonest kinds are in `_nodes.pyx`.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
+from fstconstrain.expression._nodes import Choice as Choice
+from fstconstrain.expression._nodes import Expression as Expression
+from fstconstrain.expression._nodes import Literal as Literal
+from fstconstrain.expression._nodes import Rule as Rule
+from fstconstrain.expression._nodes import Sequence as Sequence
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.tokens import TokenClass
-
-
-@dataclass(slots=True, eq=False)
-class Expression:
-    """A set of outputs."""
-
-    lowered: object = field(default=None, init=False, repr=False, compare=False)
-    """Where the next stage keeps this node's automaton, so that a shared node is lowered once."""
-
-
-@dataclass(slots=True, eq=False)
-class Literal(Expression):
-    """Exactly this text, which holds no surrogate."""
-
-    text: str
 
 
 @dataclass(slots=True, eq=False)
@@ -46,16 +36,6 @@ class Token(Expression):
     """One whole token from a class."""
 
     members: TokenClass
-
-
-@dataclass(slots=True, eq=False)
-class Sequence(Expression):
-    items: tuple[Expression, ...]
-
-
-@dataclass(slots=True, eq=False)
-class Choice(Expression):
-    options: tuple[Expression, ...]
 
 
 @dataclass(slots=True, eq=False)
@@ -134,52 +114,6 @@ class Capped(Expression):
 
     body: Expression
     tokens: int
-
-
-class Rule(Expression):
-    """A part that is built when first entered: recursion, laziness and registers all use it.
-
-    A subclass's fields are its registers. Where the same registers can be reached in several
-    ways, return one object for them, or define `__eq__` and `__hash__`.
-
-    A rule must not be left-recursive, and unless `has_dead_ends` it must match something.
-    """
-
-    __slots__ = ()
-
-    name = ""
-    finite_state = False
-    """Whether this is a state of a finite automaton: it reaches only such rules, by tail calls."""
-    is_listing = False
-    """Whether a finite-state rule only spells out some fixed texts."""
-    has_dead_ends = False
-    """Whether the rule may lead nowhere. Such a rule belongs under a `Trimmed`."""
-    names_tokens = False
-    """Whether a `Token` of any class can be reached from here."""
-    counts_tokens = False
-    """Whether a `Capped`, or a `Token` other than a special one, can be reached from here."""
-
-    def __init__(self) -> None:
-        """A rule keeps no automaton, so subclasses need not call this."""
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.name}>"
-
-    def body(self) -> Expression:
-        """Build what the rule matches. This is pure, and may be called again after an eviction."""
-        raise NotImplementedError
-
-    def shortcut(self) -> Expression:
-        """Return a part of the rule's language that holds one of its shortest texts.
-
-        The search for a completion visits every rule that shortcuts reach, so a rule with many
-        register values overrides this to go straight to the end.
-        """
-        return self.body()
-
-    def unchained(self) -> Expression:
-        """Return the rule's language in the form that makes the shortest regex."""
-        return self.body()
 
 
 def children(node: Expression) -> tuple[Expression, ...]:

@@ -125,9 +125,6 @@ class Members:
         key = self.keys[at]
         return [Member(key.names, key.value, Progress(left_after(at, state.left, self._ordered)))]
 
-    def after_fixed(self, at: int) -> Progress:
-        return Progress(self.start.left >> at + 1 << at + 1)
-
     def fixed_run(self, state: Progress) -> tuple[list[tuple[int, bool]], Progress]:
         """Return the fixed keys left, each with whether it is required, and the state past them."""
         left = set_bits(state.left & self.fixed)

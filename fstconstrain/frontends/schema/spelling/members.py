@@ -6,11 +6,11 @@ from typing import Any
 
 from fstconstrain.automata import charge_step
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, optional, repeat, sequence
-from fstconstrain.expression.nodes import Capture, Expression, Measure, Rule
+from fstconstrain.expression.nodes import Capture, Expression, Measure
 from fstconstrain.frontends.schema.shapes import Member, Members, Progress, Shape
 from fstconstrain.frontends.schema.shapes.cells import set_bits
 from fstconstrain.frontends.schema.spelling.endings import Endings
-from fstconstrain.frontends.schema.spelling.lazy import Abridged
+from fstconstrain.frontends.schema.spelling.lazy import Abridged, Call
 from fstconstrain.frontends.schema.spelling.name_trie import Entry, NameIndex, NameTrie, entries_of
 from fstconstrain.frontends.schema.spelling.pieces import ObjectLayout, Pieces
 
@@ -29,7 +29,7 @@ class ObjectWriter:
         charge_step(_WORK_PER_KEY * len(members.keys))
         self._members, self._layout = members, layout
         self._pieces = Pieces(members.keys, layout)
-        self._fixed_members: dict[int, Expression] = {}
+        self._fixed: dict[int, Expression] = {}
 
     def whole(self) -> Expression:
         members, start = self._members, self._members.start
@@ -40,34 +40,29 @@ class ObjectWriter:
         members, start = self._members, self._members.start
         if members.may_end(start):
             return self._layout.enclose(True, NOTHING)
-        filled = self._endings.from_start() or self._any_of(members.shortest_moves(start))
-        return self._layout.enclose(False, filled)
+        return self._layout.enclose(False, self._endings.from_start() or self._searched(start))
 
-    def after_key(self, form: Any, value: Shape, state: Progress) -> Expression:
-        """Match the rest of the object after a key, which has led to `state`."""
-        return sequence(self._layout.value(form, value), self._rest(state))
-
-    def shortest_after_key(self, form: Any, value: Shape, state: Progress) -> Expression:
-        rest = self._endings.from_state(state)
-        if rest is None:
-            moves = self._members.shortest_moves(state)
-            rest = sequence(self._layout.separator, self._any_of(moves))
-        return sequence(self._layout.value(form, value), rest)
-
-    def unchained_after_key(self, form: Any, value: Shape, state: Progress) -> Expression:
-        """Match what `after_key` does, with each fixed member written once and not as a rule."""
-        fixed, last = self._members.fixed_run(state)
-        pieces = [
-            self._pieces.following(at) if is_required else optional(self._pieces.following(at))
-            for at, is_required in fixed
-        ]
-        return sequence(self._layout.value(form, value), *pieces, self._rest(last))
-
-    @cached_property
-    def _endings(self) -> Endings:
-        return Endings(self._members, self._pieces, self._layout.close)
+    def _onward(self, state: Progress, class_moves: list[Member]) -> Expression:
+        """Match a member with a named key, or by one of the other moves, and the rest."""
+        offered = self._members.offered(state)
+        fixed = offered & self._members.fixed
+        free = offered ^ fixed
+        options = list(map(self._by_move, class_moves)) if class_moves else []
+        if fixed.bit_count() > _FEW_FIXED_KEYS:
+            options.append(self._fixed_trie.among(fixed))
+        elif fixed:
+            for at in set_bits(fixed):
+                options.append(self._fixed.get(at) or self._by_fixed_key(at))
+        if free.bit_count() > _FEW_KEYS:
+            nameless = free & self._names_of_all[2]
+            options.append(self._picking(state, free ^ nameless))
+            free = nameless
+        if free:
+            options += self._by_keys(free, state)
+        return choice(options)
 
     def _rest(self, state: Progress) -> Expression:
+        """Match what follows a member."""
         layout, loops, others = self._layout, [], []
         for move in self._members.class_moves(state):
             if move.after == state and not move.remember:
@@ -80,89 +75,74 @@ class ObjectWriter:
         # A repeat, where a rule could call itself, shows that the language is regular.
         return sequence(repeat(sequence(layout.separator, choice(loops))), rest) if loops else rest
 
-    def _onward(self, state: Progress, class_moves: list[Member]) -> Expression:
-        """Match a member with a named key, or by one of the other moves, and the rest."""
-        members = self._members
-        offered = members.offered(state)
-        fixed, free = offered & members.fixed, offered & ~members.fixed
-        options = list(map(self._member, class_moves))
-        if fixed.bit_count() > _FEW_FIXED_KEYS:
-            options.append(self._fixed_trie.among(fixed))
-        elif fixed:
-            options += map(self._fixed_member, set_bits(fixed))
-        if free.bit_count() > _FEW_KEYS:
-            trie, _, nameless = self._names_of_all
-            keys, free = free & ~nameless, free & nameless
-            options.append(
-                Capture(
-                    trie.among(keys),
-                    partial(self._picked, state, keys),
-                    partial(self._reserve, state),
-                    partial(self._listed, state, keys),
-                )
-            )
-        for at in set_bits(free):
-            options += map(self._member, members.moves_by(at, state))
+    # A named key. Its moves are only worked out once it has been written.
+
+    def _by_keys(self, keys: int, state: Progress) -> list[Expression]:
+        options = []
+        for at in set_bits(keys):
+            for key, form in self._pieces.named(at):
+                options.append(sequence(key, _AfterKey(self, at, form, state)))
+        return options
+
+    def after_key(self, at: int, form: Any, state: Progress) -> Expression:
+        options = []
+        for _, value, after, _ in self._members.moves_by(at, state):
+            options.append(sequence(self._layout.value(form, value), self._rest(after)))
         return choice(options)
 
-    def _any_of(self, moves: list[Member]) -> Expression:
-        return choice(map(self._member, moves))
+    def shortest_after_key(self, at: int, form: Any, state: Progress) -> Expression:
+        moves = self._members.moves_by(at, state)
+        return choice([self._shortest_value(form, move.value, move.after) for move in moves])
 
-    def _member(self, move: Member) -> Expression:
-        """Match a member and the rest of the object."""
-        names, value, after, remember = move
-        if remember:
-            forms = self._layout.forms(names, True)
-            return choice(
-                [Capture(key, partial(self._after_name, form, move)) for key, form in forms]
-            )
-        forms = self._pieces.forms(names)
-        return choice([sequence(key, self._after(form, value, after)) for key, form in forms])
+    # A fixed key has the same move wherever it is offered, so one rule serves for all states.
 
-    def _after(self, form: Hashable, value: Shape, state: Progress) -> Expression:
-        return Abridged(self.after_key, self.shortest_after_key, form, value, state)
-
-    def _after_name(self, form: Hashable, move: Member, key: bytes) -> Expression:
-        return self._after(form, move.value, move.after.with_name(self._layout.read_name(key)))
-
-    # A fixed key leads to the same state wherever it is offered, so its member is built once.
-
-    def _fixed_member(self, at: int) -> Expression:
-        member = self._fixed_members.get(at)
-        if member is None:
-            forms = self._layout.forms(self._members.keys[at].names, False)
-            member = choice([sequence(key, _AfterFixedKey(self, at, form)) for key, form in forms])
-            self._fixed_members[at] = member
+    def _by_fixed_key(self, at: int) -> Expression:
+        member = self._fixed[at] = choice(self._by_keys(1 << at, self._members.start))
         return member
-
-    def fixed_move(self, at: int) -> tuple[Shape, Progress]:
-        return self._members.keys[at].value, self._members.after_fixed(at)
 
     @cached_property
     def _fixed_trie(self) -> NameTrie:
         fixed = set_bits(self._members.fixed)
         charge_step(_WORK_PER_NAME_IN_TRIE * len(fixed))
-        return NameTrie([each for at in fixed for each in entries_of(self._fixed_member(at), at)])
+        return NameTrie([each for at in fixed for each in entries_of(self._by_fixed_key(at), at)])
 
-    # Among many free keys, a capture picks one, and only that one's move is worked out.
+    def unchained_after_key(self, at: int, form: Any, state: Progress) -> Expression:
+        """Match what `after_key` does, with each later fixed member written once."""
+        if not self._members.fixed >> at & 1:
+            return self.after_key(at, form, state)
+        ((_, value, after, _),) = self._members.moves_by(at, state)
+        later, past = self._members.fixed_run(after)
+        pieces = [
+            self._pieces.following(each) if is_required else optional(self._pieces.following(each))
+            for each, is_required in later
+        ]
+        return sequence(self._layout.value(form, value), *pieces, self._rest(past))
+
+    # Among many other keys, a capture picks one, so that no rule is made for the others.
+
+    def _picking(self, state: Progress, keys: int) -> Expression:
+        return Capture(
+            self._names_of_all[0].among(keys),
+            partial(self._picked, state, keys),
+            partial(self._reserve, state),
+            partial(self._listed, state, keys),
+        )
 
     @cached_property
     def _names_of_all(self) -> tuple[NameTrie, NameIndex, int]:
         """Also return the keys that are not written, as those of positional arguments."""
         charge_step(_WORK_PER_NAME_IN_TRIE * len(self._members.keys))
         entries, nameless = [], 0
-        for at, key in enumerate(self._members.keys):
-            for name, form in self._pieces.forms(key.names):
+        for at in range(len(self._members.keys)):
+            for name, form in self._pieces.named(at):
                 entries += [] if name is EMPTY else entries_of(name, at, form)
                 nameless |= (name is EMPTY) << at
         return NameTrie(entries or [Entry("", NOTHING, 0)]), NameIndex(entries), nameless
 
     def _picked(self, state: Progress, keys: int, text: bytes) -> Expression:
+        entries = self._names_of_all[1].matching(text)
         return choice(
-            self._after(entry.form, move.value, move.after)
-            for entry in self._names_of_all[1].matching(text)
-            if keys >> entry.at & 1
-            for move in self._members.moves_by(entry.at, state)
+            [_AfterKey(self, at, form, state) for _, _, at, form in entries if keys >> at & 1]
         )
 
     def _listed(self, state: Progress, keys: int, start: bytes, shortest: bool) -> Expression:
@@ -173,32 +153,64 @@ class ObjectWriter:
                 chosen = 1 << entry.at
                 break
             chosen |= keys & 1 << entry.at
-        moves_by = self._members.moves_by
-        return self._any_of([move for at in set_bits(chosen) for move in moves_by(at, state)])
+        return choice(self._by_keys(chosen, state))
 
     def _reserve(self, state: Progress, measure: Measure) -> int:
-        members, reserve = self._members, self._endings.reserve(state, measure)
+        reserve = self._endings.reserve(state, measure)
         if reserve is not None:
             return reserve
         return max(
-            measure.size(self._after(form, move.value, move.after))
-            for at in set_bits(members.offered(state))
-            for move in members.moves_by(at, state)
-            for _, form in self._pieces.forms(move.names)
+            measure.size(self._after_move(form, move.value, move.after))
+            for at in set_bits(self._members.offered(state))
+            for move in self._members.moves_by(at, state)
+            for _, form in self._pieces.named(at)
         )
 
+    # A move that is known already: by a class of names, or on the way to a shortest ending.
 
-class _AfterFixedKey(Rule):
-    __slots__ = ("_at", "_form", "_writer")
+    def _by_move(self, move: Member) -> Expression:
+        names, value, after, remember = move
+        if remember:
+            forms = self._layout.forms(names, True)
+            return choice(
+                [Capture(key, partial(self._after_name, form, move)) for key, form in forms]
+            )
+        forms = self._pieces.forms(names)
+        return choice([sequence(key, self._after_move(form, value, after)) for key, form in forms])
 
-    def __init__(self, writer: ObjectWriter, at: int, form: Any) -> None:
-        self._writer, self._at, self._form = writer, at, form
+    def _after_name(self, form: Hashable, move: Member, key: bytes) -> Expression:
+        return self._after_move(form, move.value, move.after.with_name(self._layout.read_name(key)))
+
+    def _after_move(self, form: Hashable, value: Shape, after: Progress) -> Expression:
+        return Abridged(self._value, self._shortest_value, form, value, after)
+
+    def _value(self, form: Any, value: Shape, after: Progress) -> Expression:
+        return sequence(self._layout.value(form, value), self._rest(after))
+
+    def _shortest_value(self, form: Any, value: Shape, after: Progress) -> Expression:
+        rest = self._endings.from_state(after)
+        if rest is None:
+            rest = sequence(self._layout.separator, self._searched(after))
+        return sequence(self._layout.value(form, value), rest)
+
+    def _searched(self, state: Progress) -> Expression:
+        return choice(map(self._by_move, self._members.shortest_moves(state)))
+
+    @cached_property
+    def _endings(self) -> Endings:
+        return Endings(self._members, self._pieces, self._layout.close)
+
+
+class _AfterKey(Call):
+    """The rest of an object after a key. It holds the writer, an index, a form and a state."""
+
+    __slots__ = ()
 
     def body(self) -> Expression:
-        return self._writer.after_key(self._form, *self._writer.fixed_move(self._at))
+        return ObjectWriter.after_key(*self.registers)
 
-    def shortcut(self) -> Expression:
-        return self._writer.shortest_after_key(self._form, *self._writer.fixed_move(self._at))
+    def shortened(self) -> Expression:
+        return ObjectWriter.shortest_after_key(*self.registers)
 
     def unchained(self) -> Expression:
-        return self._writer.unchained_after_key(self._form, *self._writer.fixed_move(self._at))
+        return ObjectWriter.unchained_after_key(*self.registers)

@@ -44,6 +44,9 @@ class Pieces:
             forms = self._forms[names] = self._layout.forms(names, False)
         return forms
 
+    def named(self, at: int) -> Forms:
+        return self.forms(self._keys[at].names)
+
     def member(self, names: Names, value: Shape) -> Expression:
         spell = self._layout.value
         return choice([sequence(key, spell(form, value)) for key, form in self.forms(names)])
@@ -55,4 +58,4 @@ class Pieces:
 
     def values(self, at: int, value: Shape) -> list[Expression]:
         """Match all of a member after its key, in each form."""
-        return [self._layout.value(form, value) for _, form in self.forms(self._keys[at].names)]
+        return [self._layout.value(form, value) for _, form in self.named(at)]

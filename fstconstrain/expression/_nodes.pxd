@@ -1,0 +1,6 @@
+cdef class Expression:
+    cdef public object lowered
+
+
+cdef class Rule(Expression):
+    pass
