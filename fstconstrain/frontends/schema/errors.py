@@ -31,7 +31,7 @@ def warn(message: str, category: type[Warning] = SchemaWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Place:
     """A keyword in a subschema. Its JSON pointer is only worked out for a message."""
 

@@ -60,8 +60,7 @@ def json_schema(
     Raises:
         SchemaError: The schema is malformed, unsatisfiable, or cannot be enforced.
     """
-    layout = Layout(whitespace, indent, max_whitespace)
-    speller = _speller(layout, checked_order(key_order))
+    speller = _speller(whitespace, indent, max_whitespace, key_order)
     schema = _unwrapped(schema)
     read = read_schema(
         schema,
@@ -87,16 +86,18 @@ def json_schema(
         recipe=recipe,
         read=read.convert,
         to_json_schema=read.document,
-        reorder=lambda order: _speller(layout, order).value(read.shape),
+        reorder=lambda order: Speller(speller.layout, order).value(read.shape),
         make_reader=JsonReader,
     )
 
 
-@bounded_recursion()
 def _unwrapped(schema: Any) -> Any:
     """Take a schema out of OpenAI's wrappers, whose keys are no keywords and would allow all."""
+    if isinstance(schema, dict) and "schema" not in schema and "json_schema" not in schema:
+        return schema
     if isinstance(schema, str | bytes | PathLike):
-        parsed = parse_text(schema)
+        with bounded_recursion():
+            parsed = parse_text(schema)
         schema = parsed if isinstance(parsed, dict) else schema
     for key, beside in _WRAPPERS:
         is_wrapper = (
@@ -133,7 +134,7 @@ def json_value(
         if depth is not None:
             check_count(name, depth, 1_000_000)
             check_limit("max_nesting", depth, name)
-    speller = _speller(Layout(whitespace, indent, max_whitespace), "schema")
+    speller = _speller(whitespace, indent, max_whitespace, "schema")
     recipe = partial(
         json_value,
         max_object_depth=max_object_depth,
@@ -159,5 +160,17 @@ def checked_order(key_order: KeyOrder) -> KeyOrder:
     return key_order
 
 
-# Constraints that share a speller share their rules for schema-free values.
-_speller = lru_cache(maxsize=32)(Speller)
+def _speller(*options: Any) -> Speller:
+    """Constraints with the same options share a speller, and so their rules for free values."""
+    try:
+        return _shared_speller(*options)
+    except TypeError:
+        # An option cannot be hashed. The checks say which.
+        return _shared_speller.__wrapped__(*options)
+
+
+@lru_cache(maxsize=32, typed=True)
+def _shared_speller(
+    whitespace: Whitespace, indent: int | None, max_whitespace: int, key_order: KeyOrder
+) -> Speller:
+    return Speller(Layout(whitespace, indent, max_whitespace), checked_order(key_order))

@@ -56,8 +56,7 @@ def _item_shapes(arrays: Arrays) -> Iterator[Shape]:
 
 
 def _value_shapes(objects: Objects) -> Iterator[Shape]:
-    members = members_of(objects)
-    for key in members.keys + members.classes:
+    for key in members_of(objects).all_keys():
         yield from _halves(key.value, list(key.tests.values()))
 
 

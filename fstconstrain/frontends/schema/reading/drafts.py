@@ -73,10 +73,10 @@ def draft_of(root: dict[str, Any], documents: Mapping[str, Any]) -> Draft:
 
     A metaschema of the user's own is read as the latest draft, unless it is among the documents.
     """
-    uri, place = root["$schema"], Place(root, "$schema")
+    uri = root["$schema"]
     draft = _draft_named(uri) if isinstance(uri, str) else None
     if draft is None:
-        raise Refusal(place, "must name a draft from 4 to 2020-12")
+        raise Refusal(Place(root, "$schema"), "must name a draft from 4 to 2020-12")
     metaschema = documents.get(uri.removesuffix("#"))
     if not isinstance(metaschema, dict) or _OFFICIAL.match(uri):
         return draft
@@ -93,7 +93,7 @@ def draft_of(root: dict[str, Any], documents: Mapping[str, Any]) -> Draft:
                 f"needs the vocabulary {name!r}, whose keywords cannot be enforced; "
                 "to go without them, set it to false in the metaschema"
             )
-            raise Refusal(place, reason)
+            raise Refusal(Place(root, "$schema"), reason)
         kept.update(described["properties"] if described else ())
     kept.update(older for older, beside in _UNLISTED.items() if beside in kept)
     return draft._replace(keywords=draft.keywords & kept)

@@ -27,6 +27,7 @@ from fstconstrain.limits import bounded_cache, check_limit
 
 Subschema = dict[str, Any]
 
+LISTS = (list, tuple)
 READING = Work("reading the schema")
 _WORK_PER_CONSTANT = 25
 _UNREACHABLE = 2**31 - 1
@@ -61,7 +62,7 @@ def read_flag(schema: Subschema, keyword: str) -> bool:
 
 def read_list(schema: Subschema, keyword: str) -> list[Any] | tuple[Any, ...]:
     items = schema[keyword]
-    if not isinstance(items, list | tuple):
+    if not isinstance(items, LISTS):
         raise malformed(schema, keyword, "an array")
     return items
 
@@ -82,6 +83,19 @@ def check_text(texts: Iterable[Any], schema: Subschema, keyword: str) -> None:
         raise Refusal(Place(schema, keyword), "has a name that is not a string; quote it") from None
     except UnicodeEncodeError:
         raise Refusal(Place(schema, keyword), "holds a lone surrogate; remove it") from None
+
+
+def read_listed_strings(schema: Subschema, keywords: Set[str]) -> Strings | None:
+    """Return the strings of an `enum` or a `const`, if they are all that the subschema says."""
+    keyword = "enum" if "enum" in keywords else "const"
+    is_typed = "type" in keywords and schema["type"] == "string"
+    if keyword not in keywords or len(keywords) != 1 + is_typed:
+        return None
+    values = read_list(schema, keyword) if keyword == "enum" else [schema[keyword]]
+    if set(map(type, values)) != {str}:
+        return None
+    check_text(values, schema, keyword)
+    return Strings(values=tuple(dict.fromkeys(values)))
 
 
 @metered

@@ -13,6 +13,7 @@ from fstconstrain.frontends.schema.reading.drafts import (
 )
 from fstconstrain.frontends.schema.reading.extensions import RESERVED
 from fstconstrain.frontends.schema.reading.keywords import (
+    LISTS,
     READING,
     Subschema,
     check_text,
@@ -21,6 +22,7 @@ from fstconstrain.frontends.schema.reading.keywords import (
     read_counts,
     read_flag,
     read_list,
+    read_listed_strings,
     read_mapping,
     read_numbers,
     read_pattern,
@@ -31,6 +33,7 @@ from fstconstrain.frontends.schema.reading.resources import Resources
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     BARE_TYPES,
+    CLOSED,
     EVERYTHING,
     NEVER,
     TYPES,
@@ -68,6 +71,7 @@ _UNEVALUATED: dict[str, type[Objects | Arrays]] = {
 _APPLICATORS = REFERENCE_KEYWORDS | {*_COMBINATIONS, "if", "then", "else", "dependentSchemas"}
 _FOR_KEYS = {"properties", "patternProperties", "additionalProperties", "unevaluatedProperties"}
 _FOR_ITEMS = {"prefixItems", "items", "additionalItems", "contains", "unevaluatedItems"}
+_ONLY_REFERENCE = frozenset({"$ref"})
 _UNKNOWN = Evaluated(is_all=True)
 """What a keyword that was dropped would have evaluated."""
 
@@ -129,7 +133,7 @@ class Reader:
         outer = scope = self._scope
         if scope.draft.id_keyword in schema and scope.resource.ends_at(schema):
             scope = self._references.embedded(schema, outer)
-        keywords = schema.keys() & scope.draft.keywords
+        keywords = scope.draft.keywords.intersection(schema)
         if len(keywords) == 1 and type(name := schema.get("type")) is str and name in BARE_TYPES:
             return BARE_TYPES[name]
         shape = scope.shapes.get(id(schema))
@@ -138,14 +142,18 @@ class Reader:
                 raise exceeded("max_nesting", "the nesting of subschemas")
             self._scope = scope
             self._levels_left -= 1
-            shape = scope.shapes[id(schema)] = self._read_what_is_kept(schema, keywords)
+            if self._dropped is None and keywords.isdisjoint(IN_PLACE_KEYWORDS):
+                shape = self._read_types(schema, keywords)
+            else:
+                shape = self._read_what_is_kept(schema, keywords)
+            scope.shapes[id(schema)] = shape
             self._levels_left += 1
             self._scope = outer
         return shape
 
-    def _read_what_is_kept(self, schema: Subschema, keywords: set[str]) -> Shape:
+    def _read_what_is_kept(self, schema: Subschema, keywords: Set[str]) -> Shape:
         if "$ref" in keywords and self._scope.draft.ref_stands_alone:
-            keywords = {"$ref"}
+            keywords = _ONLY_REFERENCE
         while self._dropped is not None:
             ignored = self._ignored.setdefault(id(schema), set())
             try:
@@ -163,15 +171,10 @@ class Reader:
         return shape if stands_alone else self._read_unevaluated(schema, keywords, shape)
 
     def _read_keywords(self, schema: Subschema, keywords: Set[str]) -> Shape:
-        if keywords.isdisjoint(IN_PLACE_KEYWORDS):
-            return self._read_types(schema, keywords)
-        if keywords == {"$ref"}:
+        if keywords == _ONLY_REFERENCE:
             return self._read_reference(schema, "$ref")
-        if keywords == {"type", "enum"} and schema["type"] == "string":
-            values = read_list(schema, "enum")
-            if values and set(map(type, values)) == {str}:
-                check_text(values, schema, "enum")
-                return Explicit((Strings(values=tuple(values)),), True)
+        if strings := read_listed_strings(schema, keywords):
+            return Explicit((strings,), True)
         # Keys are declared in the order of the text, so the parts must keep to that order.
         parts: list[Shape] = []
         own_place = 0
@@ -212,11 +215,12 @@ class Reader:
         properties: dict[str, Shape] = {}
         objects = Objects(properties)
         if "properties" in keywords:
-            objects.evaluated = Evaluated(properties)
             declared = read_mapping(schema, "properties")
             READING.spend(_WORK_PER_SUBSCHEMA * len(declared))
             for name, subschema in declared.items():
                 properties[name] = self._read(subschema, schema, "properties")
+            if "additionalProperties" not in keywords:
+                objects.evaluated = Evaluated(properties)
             if RESERVED in schema:
                 properties |= dict.fromkeys(read_list(schema, RESERVED), NEVER)
         if "required" in keywords:
@@ -229,7 +233,9 @@ class Reader:
             value = self._child(schema, "additionalProperties")
             objects.evaluated = EVERYTHING
             patterned = self._patterned(schema) if "patternProperties" in keywords else {}
-            if value is not ANYTHING or not self._extra_keys:
+            if value is NEVER and not patterned:
+                objects.rules = CLOSED
+            elif value is not ANYTHING or not self._extra_keys:
                 objects.rules = (KeyRule(_unmatched(tuple(patterned)), value),)
         if "minProperties" in keywords or "maxProperties" in keywords:
             counts = read_counts(schema, keywords, "minProperties", "maxProperties")
@@ -241,15 +247,17 @@ class Reader:
     def _read_arrays(self, schema: Subschema, keywords: Set[str]) -> Arrays:
         arrays = Arrays()
         prefix, rest = "prefixItems", "items"
-        if "items" in keywords and isinstance(schema["items"], list | tuple):
+        if "items" in keywords and isinstance(schema["items"], LISTS):
             if prefix in keywords:
                 raise malformed(schema, "items", "a schema, since prefixItems is given")
             prefix, rest = "items", "additionalItems"
         if prefix in keywords:
             arrays.prefix = self._children(schema, prefix)
         if rest in keywords:
-            arrays.rest = self._child(schema, rest)
-        arrays.min_items, arrays.max_items = read_counts(schema, keywords, "minItems", "maxItems")
+            arrays.rest = self._read(schema[rest], schema, rest)
+        if "minItems" in keywords or "maxItems" in keywords:
+            counts = read_counts(schema, keywords, "minItems", "maxItems")
+            arrays.min_items, arrays.max_items = counts
         if "contains" in keywords:
             counts = read_counts(schema, keywords, "minContains", "maxContains", default=1)
             arrays.contains = (Contains(self._child(schema, "contains"), *counts),)
@@ -343,7 +351,7 @@ class Reader:
 
     def _read_dependencies(self, schema: Subschema, keyword: str) -> Iterator[Shape]:
         for name, needed in read_mapping(schema, keyword).items():
-            if isinstance(needed, list | tuple) and keyword != "dependentSchemas":
+            if isinstance(needed, LISTS) and keyword != "dependentSchemas":
                 for other in _names(needed, schema, keyword):
                     yield Not((Explicit((Objects({other: NEVER}, (name,)),)),))
             elif keyword == "dependentRequired":
@@ -372,7 +380,9 @@ def _type_names(schema: Subschema, keywords: Set[str]) -> tuple[str, ...]:
     if "type" not in keywords:
         return _ALL_TYPES
     given = schema["type"]
-    names = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if type(given) is str and given in TYPES and "nullable" not in keywords:
+        return (given,)
+    names = tuple(given) if isinstance(given, LISTS) else (given,)
     for name in names:
         if not isinstance(name, str) or name not in TYPES:
             raise malformed(schema, "type", f"one or more of {', '.join(TYPES)}")

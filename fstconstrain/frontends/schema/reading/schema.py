@@ -103,6 +103,8 @@ def _ordinary_value(value: Any) -> Any:
 
 
 def _as_document(source: Any, what: str) -> dict[str, Any] | bool:
+    if isinstance(source, dict):
+        return source
     document = parse_text(source) if isinstance(source, _TEXT_FORMS) else source
     if isinstance(document, dict | bool):
         return document

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fstconstrain.automata import clear_with_cache
 from fstconstrain.expression.text_set import NO_TEXTS
 from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, set_bits, split_by_many
-from fstconstrain.frontends.schema.shapes.keys import Key, all_keys
+from fstconstrain.frontends.schema.shapes.keys import Key, all_keys, names_and_values
 from fstconstrain.frontends.schema.shapes.members import (
     Ending,
     KeyOrder,
@@ -76,8 +76,8 @@ class CountedMembers(Members):
         # The most undeclared names that one object may have to tell apart.
         needed = distinct + len(exclusions) + spare_names
         plenty = needed if distinct > 1 or exclusions or spare_names else 0
-        keys = all_keys(objects, exclusions, plenty, satisfiable)
-        super().__init__(objects, *keys, key_order, satisfiable)
+        self.keys, classes = all_keys(objects, exclusions, plenty, satisfiable)
+        super().__init__(objects, *names_and_values(self.keys), classes, key_order, satisfiable)
         self.fixed = 0
         bits = {key.names: 1 << at for at, key in enumerate(self.keys)}
         self._needs = [sum(bits[name] for name in each.required) for each in exclusions]
@@ -93,6 +93,9 @@ class CountedMembers(Members):
         self.start = self.start._replace(pending=(1 << len(exclusions)) - 1)
         self.forget()
         clear_with_cache(self)
+
+    def all_keys(self) -> list[Key]:
+        return self.keys + self.classes
 
     def forget(self) -> None:
         """Drop what is known of each state, which would otherwise grow with every output."""

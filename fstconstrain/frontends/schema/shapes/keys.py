@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from fstconstrain.frontends.schema.shapes.algebra import admits_name, expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable, split
@@ -57,13 +57,17 @@ def undeclared_value(objects: Objects) -> Shape:
     return objects.rules[0].value if objects.rules else NEVER if objects.sealed else ANYTHING
 
 
-def simple_keys(objects: Objects, satisfiable: Satisfiable) -> tuple[list[Key], list[Key]]:
-    """Do what `all_keys` does, quickly, for objects with simple keys."""
-    keys = [Key(name, value) for name, value in objects.properties.items()]
+def simple_classes(objects: Objects, satisfiable: Satisfiable) -> list[Key]:
+    """Return the class of undeclared keys, if objects with simple keys may have any."""
     value = undeclared_value(objects)
-    if not satisfiable(value):
-        return keys, []
-    return keys, [Key((Strings(excluded=frozenset(objects.properties)),), value)]
+    if value is NEVER or not (value is ANYTHING or satisfiable(value)):
+        return []
+    return [Key((Strings(excluded=frozenset(objects.properties)),), value)]
+
+
+def names_and_values(keys: list[Key]) -> tuple[list[str], list[Shape]]:
+    """Take apart keys that each have one name."""
+    return [cast(str, key.names) for key in keys], [key.value for key in keys]
 
 
 def _named_keys(objects: Objects, exclusions: list[Objects]) -> tuple[list[Key], frozenset[str]]:

@@ -6,6 +6,7 @@ This is a state machine without dead ends, and it knows nothing of punctuation.
 from __future__ import annotations
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from fstconstrain.expression.text_set import NO_TEXTS, TextSet
@@ -18,6 +19,7 @@ from fstconstrain.limits import check_limit
 KeyOrder = Literal["schema", "flexible", "any"]
 
 _LARGE_PRIME = 1_000_000_007
+_IS_SATISFIABLE = attrgetter("satisfiable")
 
 
 class Progress(NamedTuple):
@@ -75,18 +77,22 @@ class Members:
     This class handles order and required keys, which is all that most objects need.
     """
 
+    _last_class_moves: list[Member] | None = None
+
     def __init__(
         self,
         objects: Objects,
-        keys: list[Key],
+        names: list[str],
+        values: list[Shape],
         classes: list[Key],
         key_order: KeyOrder,
         satisfiable: Satisfiable,
         leading: int = 0,
     ) -> None:
-        self.keys = keys
+        self.names = names
+        self.values = values
         self.classes = classes
-        self.start = Progress((1 << len(keys)) - 1)
+        self.start = Progress((1 << len(names)) - 1)
         self._satisfiable = satisfiable
         # Ordered keys come before all others, and close the keys that they skip.
         self._ordered = (1 << (len(objects.properties) if key_order == "schema" else leading)) - 1
@@ -98,37 +104,42 @@ class Members:
         self._placed = 0
         if key_order == "flexible":
             self._placed = self._bits(objects.placed) & (1 << len(objects.properties)) - 1
+        # Each free key leads to a state of its own, with a bit for every key.
+        free = 0 if self._ordered else len(names) - self._placed.bit_count()
+        self._states = free * len(names) >> 11
         # The keys that have been looked at, and those among them that can have no value.
-        self._checked = 0, 0
+        self._checked = self.start.left if all(map(_IS_SATISFIABLE, values)) else 0, 0
+
+    def all_keys(self) -> list[Key]:
+        """Return the named keys, and then the classes."""
+        return [*map(Key, self.names, self.values), *self.classes]
 
     def may_end(self, state: Progress) -> bool:
         return not state.left & self._required
 
     def offered(self, state: Progress) -> int:
         """Return a bit for each named key that may come next."""
-        # Each free key leads to a state of its own, with a bit for every key.
-        if not self._ordered:
-            bits = (len(self.keys) - self._placed.bit_count()) * len(self.keys)
-            check_limit("max_states", bits >> 11, "the number of keys in any order")
+        if self._states:
+            check_limit("max_states", self._states, "the number of keys in any order")
         placed = state.left & self._placed
         offered = self._in_reach(state.left, self._ordered) & ~(placed & placed - 1)
         checked, hollow = self._checked
         if offered & ~checked:
             for at in set_bits(offered & ~checked):
-                value = self.keys[at].value
+                value = self.values[at]
                 hollow |= (not (value.satisfiable or self._satisfiable(value))) << at
             self._checked = checked | offered, hollow
         return offered & ~hollow
 
     def moves_by(self, at: int, state: Progress) -> list[Member]:
         """Return the members with a key that is offered."""
-        key = self.keys[at]
-        return [Member(key.names, key.value, Progress(left_after(at, state.left, self._ordered)))]
+        after = Progress(left_after(at, state.left, self._ordered))
+        return [Member(self.names[at], self.values[at], after)]
 
     def fixed_run(self, state: Progress) -> tuple[list[tuple[int, bool]], Progress]:
         """Return the fixed keys left, each with whether it is required, and the state past them."""
         left = set_bits(state.left & self.fixed)
-        live = [at for at in left if self._satisfiable(self.keys[at].value)]
+        live = [at for at in left if self._satisfiable(self.values[at])]
         past = Progress(state.left & ~self.fixed)
         return [(at, bool(self._required >> at & 1)) for at in live], past
 
@@ -136,8 +147,12 @@ class Members:
         """Return the members that may come next with a name from a class."""
         if not self.classes or state.left & self._required & (self._ordered | self._placed):
             return []
-        after = Progress(state.left & ~self._ordered)
-        return [Member(key.names, key.value, after) for key in self.classes]
+        left = state.left & ~self._ordered
+        moves = self._last_class_moves
+        if not moves or moves[0].after.left != left:
+            moves = [Member(key.names, key.value, Progress(left)) for key in self.classes]
+            self._last_class_moves = moves
+        return moves
 
     def moves(self, state: Progress) -> list[Member]:
         """Return every member that may come next."""
@@ -166,7 +181,7 @@ class Members:
         if not names:
             return 0
         wanted = set(names)
-        return sum([1 << at for at, key in enumerate(self.keys) if key.names in wanted])
+        return sum([1 << at for at, name in enumerate(self.names) if name in wanted])
 
     def _in_reach(self, left: int, ordered: int) -> int:
         """Nothing may jump the first required key that has a place in the order."""

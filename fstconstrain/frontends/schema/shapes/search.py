@@ -11,7 +11,8 @@ from fstconstrain.frontends.schema.shapes.items import Items, Run
 from fstconstrain.frontends.schema.shapes.keys import (
     all_keys,
     has_simple_keys,
-    simple_keys,
+    names_and_values,
+    simple_classes,
     undeclared_value,
 )
 from fstconstrain.frontends.schema.shapes.members import KeyOrder, Members
@@ -55,9 +56,10 @@ def members_of(objects: Objects, key_order: KeyOrder = "schema", leading: int = 
     The first `leading` keys, which simple objects may have, come first whatever the order.
     """
     if is_simple(objects):
-        keys = simple_keys(objects, is_satisfiable)
+        names, values = list(objects.properties), list(objects.properties.values())
+        classes = simple_classes(objects, is_satisfiable)
         key_order = "schema" if is_in_schema_order(objects, key_order) else key_order
-        return Members(objects, *keys, key_order, is_satisfiable, leading)
+        return Members(objects, names, values, classes, key_order, is_satisfiable, leading)
     assert not leading
     return _general_members(objects, key_order)
 
@@ -109,7 +111,8 @@ def _general_members(objects: Objects, key_order: KeyOrder) -> Members:
     exclusions = _near_exclusions(objects)
     if exclusions or objects.min_properties or objects.max_properties is not None:
         return _counted_members(objects, exclusions, key_order, is_satisfiable)
-    return Members(objects, *all_keys(objects, [], 0, is_satisfiable), key_order, is_satisfiable)
+    keys, classes = all_keys(objects, [], 0, is_satisfiable)
+    return Members(objects, *names_and_values(keys), classes, key_order, is_satisfiable)
 
 
 def _counted_members(
@@ -128,8 +131,10 @@ def _live_alternatives(shape: Shape) -> tuple[Alternative, ...]:
 
 def _holds_value(alternative: Alternative, satisfiable: Satisfiable) -> bool:
     if isinstance(alternative, Objects):
-        if not all(satisfiable(value_of(alternative, name)) for name in alternative.required):
-            return False
+        for name in alternative.required:
+            value = value_of(alternative, name)
+            if not (value.satisfiable or satisfiable(value)):
+                return False
         if not is_counted(alternative):
             return True
         members = _counted_members(alternative, _near_exclusions(alternative), "any", satisfiable)
@@ -160,6 +165,10 @@ def _solve(shape: Shape) -> bool:
             return False
 
 
+def _is_container(alternative: Alternative) -> bool:
+    return isinstance(alternative, Arrays | Objects)
+
+
 class _Round:
     """One depth-first pass, which takes a shape that it has met and not proved to be empty."""
 
@@ -179,9 +188,8 @@ class _Round:
         spend(not isinstance(shape, Explicit))
         self.unproved.add(shape)
         # Scalars first: they need no search.
-        for alternative in sorted(
-            expand(shape), key=lambda each: isinstance(each, Arrays | Objects)
-        ):
+        union = expand(shape)
+        for alternative in sorted(union, key=_is_container) if len(union) > 1 else union:
             if _holds_value(alternative, self.visit):
                 shape.satisfiable = True
                 self.unproved.remove(shape)

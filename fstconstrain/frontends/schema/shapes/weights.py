@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from fstconstrain.frontends.schema.shapes.cells import set_bits
-from fstconstrain.frontends.schema.shapes.keys import Key
 from fstconstrain.frontends.schema.shapes.model import Shape
 
 
@@ -29,7 +28,7 @@ class SizeTable:
 class Weights(NamedTuple):
     """Only the `table` may be kept: a measure holds terms, and they hold whoever asks."""
 
-    keys: Sequence[Key]
+    values: Sequence[Shape]
     of_member: Callable[[int, Shape], int]
     """Sizes a key with a value and its punctuation."""
     of_value: Callable[[int, Shape], int]
@@ -45,4 +44,4 @@ class Weights(NamedTuple):
         return max([size for size, alike in sizes.items() if keys & alike], default=0)
 
     def _sorted(self, what: str, keys: int, size_of: Callable[[int, Shape], int]) -> dict[int, int]:
-        return self.table.sorted_by(what, keys, lambda at: size_of(at, self.keys[at].value))
+        return self.table.sorted_by(what, keys, lambda at: size_of(at, self.values[at]))

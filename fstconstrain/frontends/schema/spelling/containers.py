@@ -87,13 +87,11 @@ class JsonBraces(Braces):
         return choice(map(closed_strings, names))
 
 
-class SimpleJsonBraces(JsonBraces):
-    """An undeclared name has one spelling, even where no name is declared."""
+class FreeJsonBraces(JsonBraces):
+    """Where nothing is asked of names, each still has one spelling, as beside declared ones."""
 
     def _key(self, names: Names) -> Expression:
-        if isinstance(names, str):
-            return closed_string(names)
-        return closed_string_except(Strings(), names[0].excluded)
+        return closed_string_except(Strings(), ())
 
 
 class Brackets(_Bracketed, ArrayLayout):

@@ -23,7 +23,7 @@ class Endings:
     def __init__(self, members: Members, pieces: Pieces, close: Expression) -> None:
         self._members, self._pieces, self._close = members, pieces, close
         self._width = _BLOCK
-        while self._width < len(members.keys):
+        while self._width < len(members.names):
             self._width *= _BLOCK
         self._rules: dict[tuple[int, Shape], Expression] = {}
         self._sizes: dict[tuple[int, Shape], int | None] = {}
@@ -32,16 +32,17 @@ class Endings:
 
     def from_start(self) -> Expression | None:
         """Match the members of an object that may not be empty, and its close."""
-        keys, ending = self._members.keys, self._members.ending(self._members.start, self._size_of)
+        members = self._members
+        ending = members.ending(members.start, self._size_of)
         if ending is None:
             return None
         due, picks = ending
         at = (due & -due).bit_length() - 1
         if due and not (picks and picks[0][0] < at):
-            value, ending = keys[at].value, Ending(due & due - 1, picks)
+            value, ending = members.values[at], Ending(due & due - 1, picks)
         else:
             (at, value), ending = picks[0], Ending(due, picks[1:])
-        return sequence(self._pieces.member(keys[at].names, value), self._written(ending))
+        return sequence(self._pieces.member(members.names[at], value), self._written(ending))
 
     def from_state(self, state: Progress) -> Expression | None:
         """Match what is owed after a member."""
@@ -53,7 +54,7 @@ class Endings:
     def reserve(self, state: Progress, measure: Measure) -> int | None:
         """Bound the size of what follows any key that is offered."""
         weights = Weights(
-            self._members.keys,
+            self._members.values,
             partial(self._weigh_member, measure),
             partial(self._weigh_value, measure),
             self._size_tables.setdefault(measure.mark, SizeTable()),
@@ -73,8 +74,8 @@ class Endings:
         """Match the members of `width` keys from the index `low`, where the bits start."""
         due, picks = ending
         if width == _BLOCK or due.bit_count() + len(picks) <= _BLOCK:
-            keys = self._members.keys
-            named = [(low + at, keys[low + at].value) for at in set_bits(due)]
+            values = self._members.values
+            named = [(low + at, values[low + at]) for at in set_bits(due)]
             if picks:
                 named = sorted([*named, *picks], key=itemgetter(0))
             return sequence(*[self._rule(*pick) for pick in named])

@@ -25,10 +25,12 @@ _WORK_PER_NAME_IN_TRIE = 150
 class ObjectWriter:
     """Each key is followed by a rule, so that only the members that are written are built."""
 
+    _last_class: tuple[list[Member], Expression] = [], NOTHING
+
     def __init__(self, members: Members, layout: ObjectLayout) -> None:
-        charge_step(_WORK_PER_KEY * len(members.keys))
+        charge_step(_WORK_PER_KEY * len(members.names))
         self._members, self._layout = members, layout
-        self._pieces = Pieces(members.keys, layout)
+        self._pieces = Pieces(members, layout)
         self._fixed: dict[int, Expression] = {}
 
     def whole(self) -> Expression:
@@ -47,7 +49,7 @@ class ObjectWriter:
         offered = self._members.offered(state)
         fixed = offered & self._members.fixed
         free = offered ^ fixed
-        options = list(map(self._by_move, class_moves)) if class_moves else []
+        options = [self._by_class(class_moves)] if class_moves else []
         if fixed.bit_count() > _FEW_FIXED_KEYS:
             options.append(self._fixed_trie.among(fixed))
         elif fixed:
@@ -97,7 +99,10 @@ class ObjectWriter:
     # A fixed key has the same move wherever it is offered, so one rule serves for all states.
 
     def _by_fixed_key(self, at: int) -> Expression:
-        member = self._fixed[at] = choice(self._by_keys(1 << at, self._members.start))
+        members, options = self._members, []
+        for key, form in self._layout.forms(members.names[at], False):
+            options.append(sequence(key, _AfterKey(self, at, form, members.start)))
+        member = self._fixed[at] = choice(options)
         return member
 
     @cached_property
@@ -131,9 +136,9 @@ class ObjectWriter:
     @cached_property
     def _names_of_all(self) -> tuple[NameTrie, NameIndex, int]:
         """Also return the keys that are not written, as those of positional arguments."""
-        charge_step(_WORK_PER_NAME_IN_TRIE * len(self._members.keys))
+        charge_step(_WORK_PER_NAME_IN_TRIE * len(self._members.names))
         entries, nameless = [], 0
-        for at in range(len(self._members.keys)):
+        for at in range(len(self._members.names)):
             for name, form in self._pieces.named(at):
                 entries += [] if name is EMPTY else entries_of(name, at, form)
                 nameless |= (name is EMPTY) << at
@@ -167,6 +172,14 @@ class ObjectWriter:
         )
 
     # A move that is known already: by a class of names, or on the way to a shortest ending.
+
+    def _by_class(self, moves: list[Member]) -> Expression:
+        """In schema order, an undeclared key has the same moves after any declared one."""
+        known, member = self._last_class
+        if moves != known:
+            member = choice(map(self._by_move, moves))
+            self._last_class = moves, member
+        return member
 
     def _by_move(self, move: Member) -> Expression:
         names, value, after, remember = move

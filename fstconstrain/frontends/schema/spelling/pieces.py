@@ -4,8 +4,7 @@ from typing import Any, Protocol
 
 from fstconstrain.expression.build import choice, sequence
 from fstconstrain.expression.nodes import Expression
-from fstconstrain.frontends.schema.shapes import Shape, Strings
-from fstconstrain.frontends.schema.shapes.keys import Key
+from fstconstrain.frontends.schema.shapes import Members, Shape, Strings
 
 Names = str | tuple[Strings, ...]
 """One name, or a union of sets of names."""
@@ -34,8 +33,8 @@ class ObjectLayout(Protocol):
 class Pieces:
     """Members by themselves, without the rest of the object."""
 
-    def __init__(self, keys: list[Key], layout: ObjectLayout) -> None:
-        self._keys, self._layout = keys, layout
+    def __init__(self, members: Members, layout: ObjectLayout) -> None:
+        self._members, self._layout = members, layout
         self._forms: dict[Names, Forms] = {}
 
     def forms(self, names: Names) -> Forms:
@@ -45,7 +44,7 @@ class Pieces:
         return forms
 
     def named(self, at: int) -> Forms:
-        return self.forms(self._keys[at].names)
+        return self.forms(self._members.names[at])
 
     def member(self, names: Names, value: Shape) -> Expression:
         spell = self._layout.value
@@ -53,8 +52,8 @@ class Pieces:
 
     def following(self, at: int, value: Shape | None = None) -> Expression:
         """Match a member that follows another, with any of its values or with those given."""
-        key = self._keys[at]
-        return sequence(self._layout.separator, self.member(key.names, value or key.value))
+        member = self.member(self._members.names[at], value or self._members.values[at])
+        return sequence(self._layout.separator, member)
 
     def values(self, at: int, value: Shape) -> list[Expression]:
         """Match all of a member after its key, in each form."""

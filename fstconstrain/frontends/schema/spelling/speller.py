@@ -24,7 +24,7 @@ from fstconstrain.frontends.schema.shapes import (
 from fstconstrain.frontends.schema.shapes.algebra import Union
 from fstconstrain.frontends.schema.shapes.model import BARE_TYPES, Scalars
 from fstconstrain.frontends.schema.spelling.constants import split_off_constants
-from fstconstrain.frontends.schema.spelling.containers import Brackets, JsonBraces, SimpleJsonBraces
+from fstconstrain.frontends.schema.spelling.containers import Brackets, FreeJsonBraces, JsonBraces
 from fstconstrain.frontends.schema.spelling.items import ArrayWriter
 from fstconstrain.frontends.schema.spelling.layout import Layout, Spacing, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Abridged, Written
@@ -86,7 +86,7 @@ class Speller:
         return Written(self._object_writer, objects, depth)
 
     def object_layout(self, objects: Objects, depth: int) -> ObjectLayout:
-        braces = SimpleJsonBraces if is_simple(objects) else JsonBraces
+        braces = FreeJsonBraces if not objects.properties and is_simple(objects) else JsonBraces
         return braces(self, punctuation(self.spacing(depth), "{", "}", '"'), depth)
 
     def arrays(self, arrays: Arrays, depth: int) -> Expression:

@@ -37,7 +37,7 @@ def _members(shape: Shape, place: str) -> Iterator[tuple[str, Shape]]:
     for objects in alternatives(shape):
         if isinstance(objects, Objects):
             members = members_of(objects)
-            for key in (*members.keys, *members.classes):
+            for key in members.all_keys():
                 if not isinstance(key.names, str) and is_empty(bare_keys(key.names)):
                     raise SchemaError(
                         f"the undeclared keys of {place!r:.80} hold punctuation, and this format "

@@ -47,11 +47,10 @@ class ArgumentReader:
         self._syntax = syntax
         self._start = lower(_JUDGE.value(shape))
         declared = {
-            key.names
+            name
             for objects in alternatives(shape)
             if isinstance(objects, Objects)
-            for key in members_of(objects).keys
-            if isinstance(key.names, str)
+            for name in members_of(objects).names
         }
         befores = any_of({form.before for form in syntax.forms})
         self._keys = [
