@@ -8,8 +8,8 @@ canonical split is ever lost. Each has its own work, so a row does not depend on
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy, memmove, memset
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memmove, memset
 
 from fstconstrain.automata._bytesets cimport (
     ByteSet, count_bits, discard, holds, insert, is_blank, is_wide, lowest, overlap, reaches,
@@ -21,13 +21,12 @@ from fstconstrain.automata._terms cimport (
     empty, ensure_open, fail, follow, run, token_edges,
 )
 from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row
+from fstconstrain.vocabulary._merges cimport clear_bit, has_bit, set_bit
 from fstconstrain.vocabulary._policy cimport (
-    ANY_TOKEN, NO_TOKEN, Entry, Place, Policy, Spot, spot_after, spot_key,
+    ANY_TOKEN, ANY_WORDS, EITHER, JOIN, NO_TOKEN, Entry, Place, Policy, Spot, is_same, spot_after,
+    spot_key,
 )
 from fstconstrain.vocabulary._trie cimport Node, Trie
-
-from array import array
-from os.path import commonprefix
 
 from fstconstrain.automata import clear_with_cache
 from fstconstrain.expression.tokens import ImagePart, SpecialToken
@@ -38,10 +37,9 @@ cdef Py_ssize_t FEW_TO_AFFORD = 1200
 cdef Py_ssize_t MOST_LARGE_ROWS = 32
 cdef int64_t ENTRY_BYTES = 250
 
-cdef enum:
-    BLOCK = 8   # words that are tested at once for holding nothing
-
+include "_packed.pxi"
 include "_outlines.pxi"
+include "_census.pxi"
 include "_suspects.pxi"
 include "_endings.pxi"
 include "_search.pxi"
@@ -113,11 +111,7 @@ cdef class Lookahead:
         if tokens.count == 1:
             return row
         if not tokens.count:
-            # Within text, one token more is enough to get clear of the last.
-            if term.traits & CAPTURES or self.ending(term).count_alone() < search.spare:
-                tokens = self.suspects.costly(term, bits)
-            else:
-                tokens = listed(bits, None, self.policy.size)
+            tokens = self.doubtful_near_the_end(term, bits, search.spare)
         search.clear_failing(bits, tokens)
         return row_of_bits(bits)
 
@@ -126,16 +120,40 @@ cdef class Lookahead:
         begin_step()
         return self.ending(term).first_token(&place.spot)
 
+    cdef TokenList doubtful_near_the_end(self, Term term, bytes bits, int64_t spare):
+        """List the tokens that may change what the ending costs.
+
+        If it costs too much as it is, clear the bits of all others.
+        """
+        cdef Outline outline = outline_of(term)
+        if term.traits & CAPTURES or self.ending(term).count_alone() < spare:
+            # Within text, one token more is enough to get clear of the last.
+            return listed(bits, self.suspects.costly(&outline), MOST_SUSPECTS)
+        cdef Ending ending = self.ending(term)
+        cdef Spot start = spot_after(NO_TOKEN)
+        self.keep_steady(term, &outline.staying)
+        cdef bytes doubtful = self.suspects.costly(&outline)
+        add_tokens(doubtful, self.suspects.census.upsetting(ending.first_token(&start)))
+        if ending.count_alone() > spare:
+            keep_tokens(bits, doubtful)
+        return listed(bits, doubtful, self.policy.size)
+
+    cdef int keep_steady(self, Term term, ByteSet* staying) except -1:
+        """Keep the bytes that leave the shortest completion as it is. "é" stands for non-ASCII."""
+        cdef bytes text = self.ending(term).text
+        cdef int byte
+        for byte in range(NOT_ASCII):
+            if holds(staying, byte) and self.ending(run(term, bytes([byte]))).text != text:
+                discard(staying, byte)
+        if self.ending(run(term, "é".encode())).text != text:
+            staying.words[2] = staying.words[3] = 0
+        return 0
+
     cdef Ending ending(self, Term term):
         found = self.endings.get(term)
         if found is None:
             found = self.endings[term] = Ending(self.policy, self.finisher, term)
         return <Ending>found
-
-
-cdef inline uint32_t* words_of(bytes bits) noexcept:
-    """The bits may be changed only while nothing else has seen them."""
-    return <uint32_t*>PyBytes_AS_STRING(bits)
 
 
 cdef TokenList few_tokens(Row row):
@@ -161,45 +179,3 @@ cdef TokenList few_tokens(Row row):
             tokens.ids[place], count = token, count + 1
     tokens.count = count
     return tokens
-
-
-cdef TokenList listed(bytes bits, bytes among, Py_ssize_t most):
-    """Return the tokens in both sets, or none if they are over `most`."""
-    cdef TokenList tokens = TokenList.__new__(TokenList)
-    cdef const uint32_t* words = words_of(bits)
-    cdef const uint32_t* others = words if among is None else words_of(among)
-    cdef Py_ssize_t block, at, count, size = len(bits) // 4
-    cdef uint32_t word
-    cdef int32_t found[32 * BLOCK]
-    for block in range(0, size, BLOCK):
-        if block + BLOCK <= size:
-            word = 0
-            for at in range(BLOCK):
-                word |= words[block + at] & others[block + at]
-            if not word:
-                continue
-        count = 0
-        for at in range(block, min(block + BLOCK, size)):
-            word = words[at] & others[at]
-            while word:
-                found[count], count = 32 * at + count_bits((word - 1) & ~word), count + 1
-                word &= word - 1
-        tokens.extend(found, count)
-        if tokens.count > most:
-            return TokenList.__new__(TokenList)
-    return tokens
-
-
-cdef Row row_of_bits(bytes bits):
-    cdef TokenSet tokens = TokenSet.__new__(TokenSet)
-    cdef const uint32_t* words = words_of(bits)
-    cdef Py_ssize_t at
-    cdef uint32_t word, count = 0
-    for at in range(len(bits) // 4):   # Without a multiplication, the compiler vectorizes it.
-        word = words[at] - (words[at] >> 1 & 0x55555555U)
-        word = (word & 0x33333333U) + (word >> 2 & 0x33333333U)
-        word = word + (word >> 4) & 0x0F0F0F0FU
-        word += word >> 8
-        count += word + (word >> 16) & 0x3FU
-    tokens.data, tokens.is_packed, tokens.count = bits, True, count
-    return make_row((tokens,), None, len(bits) // 4) if count else None

@@ -5,6 +5,7 @@ cdef int64_t WORK_PER_TOKEN = 5000
 cdef int64_t WORK_PER_ROW = 200_000
 cdef int64_t WORK_FOR_EACH = 20   # added to the row's, so that a long list of texts is seen through
 cdef int DEEPEST = 64
+cdef int FEW_CHILDREN = 16   # Reading these is faster than looking up each byte that may come.
 # Text or a loop is taken to have a way on, once so many tokens have followed the row's own.
 cdef int DEEPEST_IN_THE_OPEN = 2
 cdef int64_t WORK_PER_DETOUR = 300
@@ -42,23 +43,20 @@ cdef class Search:
         for at in range(tokens.count):
             token = tokens.ids[at]
             self.row_work += WORK_FOR_EACH
-            if words[token >> 5] >> (token & 31) & 1 and not self.passes(token):
-                words[token >> 5] &= ~(1U << (token & 31))
+            if has_bit(words, token) and not self.passes(token):
+                clear_bit(words, token)
         return 0
 
     cdef bint passes(self, int32_t token) except -1:
         cdef Spot spot = self.spot
-        cdef Term term
         if not self.policy.take(&spot, token):
             return False
-        data = self.texts[token] if self.policy.entries[token].size else None
-        ensure_open(self.term)
-        if self.term.token_first:
-            term = self.composer.advance(self.term, token)
-        else:
-            term = fail if data is None else run(self.term, <bytes>data)
-        if term is fail:
+        cdef Cursor cursor = self.after(token)
+        if cursor.head is fail:
             return True   # It is in the row, so it is EOS.
+        if self.spare == NO_BUDGET and self.is_cleared(&spot, first_bytes(cursor)):
+            return True
+        cdef Term term = concat(cursor.head, cursor.tail)
         if self.spare == NO_BUDGET:
             return self.attempt(term, &spot, DEEPEST, WORK_PER_TOKEN)
         cdef int detour
@@ -66,6 +64,24 @@ cdef class Search:
             if self.attempt(term, &spot, detour, WORK_PER_DETOUR):
                 return True
         return False
+
+    cdef Cursor after(self, int32_t token):
+        """Most tokens are judged by the next bytes alone, so their states are not made."""
+        cdef Cursor cursor = cursor_at(self.term)
+        cdef uint8_t byte
+        if self.term.token_first:
+            cursor.head = self.composer.advance(self.term, token)
+        elif not self.policy.entries[token].size:
+            cursor.head = fail
+        else:
+            for byte in <bytes>self.texts[token]:
+                cursor.step(byte)
+        return cursor
+
+    cdef bint is_cleared(self, const Spot* spot, ByteSet following) except -1:
+        cdef ByteSet clear
+        self.policy.find_clear(spot, &clear)
+        return overlap(&clear, &following)
 
     cdef bint attempt(self, Term term, const Spot* spot, int deepest, int64_t work) except -1:
         self.work = work = min(work, self.row_work)
@@ -76,20 +92,18 @@ cdef class Search:
 
     cdef bint goes_on(self, Term term, const Spot* spot, int depth) except -1:
         """Tell whether canonical tokens can finish the term, `depth` tokens after the row's."""
-        cdef ByteSet clear
         ensure_open(term)
         if term.nullable and self.policy.can_end(spot):
             return True
         if self.spare != NO_BUDGET:
             return self.fits(term, spot, depth)
-        self.policy.find_clear(spot, &clear)
-        if overlap(&clear, &term.first):
+        if self.is_cleared(spot, term.first):
             return True
         if term.token_first and (self.policy.can_end(spot) or takes_any_text(term)):
             return True
         if depth >= self.deepest or (depth >= DEEPEST_IN_THE_OPEN and is_open(term)):
             return True
-        return self.walk(0, term, spot, depth)
+        return self.walk(0, ANY_WORDS if spot.missing else spot.words, term, spot, depth)
 
     cdef bint fits(self, Term term, const Spot* spot, int depth) except -1:
         cdef int64_t spare = self.spare - depth
@@ -103,30 +117,26 @@ cdef class Search:
         ensure_open(term)
         if depth >= self.deepest or ending.fewest + is_wide(&term.first) > spare:
             return False
-        return self.walk(0, term, spot, depth)
+        return self.walk(0, ANY_WORDS if spot.missing else spot.words, term, spot, depth)
 
-    cdef bint walk(self, int parent, Term term, const Spot* before, int depth) except -1:
+    cdef bint walk(
+        self, int parent, int32_t words, Term term, const Spot* before, int depth
+    ) except -1:
         """Try the tokens under a node of the trie, those of its children first.
 
-        Once the work is used up, they pass, unless they would have to fit a budget.
+        The text of the node leads the pre-tokenizer to `words`, and the constraint to `term`.
+        Once the work is used up, the tokens pass, unless they would have to fit a budget.
         """
         cdef const Node* nodes = self.trie.nodes
-        cdef int node, at, index, count = 0
         cdef int children[256]
+        cdef int16_t states[256]
+        cdef int node, at, index, count = 0
         cdef Term following
         cdef Spot spot
-        ensure_open(term)
-        cdef ByteSet first = term.first
-        if is_wide(&first) or nodes[parent].end_child - nodes[parent].first_child < 8:
-            for node in range(nodes[parent].first_child, nodes[parent].end_child):
-                children[count] = node
-                count += holds(&first, self.trie.edge_bytes[node])
-        else:
-            while not is_blank(&first):
-                at = lowest(&first)
-                discard(&first, at)
-                children[count] = self.trie.child(parent, at)
-                count += children[count] > 0
+        for index in range(self.list_children(parent, term, children)):
+            children[count] = children[index]
+            states[count] = self.policy.words_at(words, JOIN if parent else EITHER, children[count])
+            count += states[count] != -1
         for index in range(count):
             if self.work <= 0:
                 return self.spare == NO_BUDGET
@@ -138,15 +148,33 @@ cdef class Search:
                     following = self.along(term, node)
                     if following is not fail and self.goes_on(following, &spot, depth + 1):
                         return True
-                elif self.policy.is_cut_inside(before, self.trie.ids[at]):
-                    children[index] = -1
         for index in range(count):
             node = children[index]
-            if node >= 0 and nodes[node].first_child < nodes[node].end_child:
+            if nodes[node].first_child < nodes[node].end_child:
                 following = self.along(term, node)
-                if following is not fail and self.walk(node, following, before, depth):
+                if following is not fail and self.walk(
+                    node, states[index], following, before, depth
+                ):
                     return True
         return False
+
+    cdef int list_children(self, int parent, Term term, int* children) except -1:
+        """List those of a node's children whose byte the term takes, and count them."""
+        cdef const Node* node = self.trie.nodes + parent
+        cdef int child, byte, count = 0
+        ensure_open(term)
+        cdef ByteSet first = term.first
+        if node.end_child - node.first_child < FEW_CHILDREN or is_wide(&first):
+            for child in range(node.first_child, node.end_child):
+                children[count] = child
+                count += holds(&first, self.trie.edge_bytes[child])
+            return count
+        while not is_blank(&first):
+            byte = lowest(&first)
+            discard(&first, byte)
+            children[count] = self.trie.child(parent, byte)
+            count += children[count] > 0
+        return count
 
     cdef inline Term along(self, Term term, int node):
         ensure_open(term)
@@ -158,6 +186,7 @@ cdef Search new_search(Lookahead lookahead, Term term, object composer, Place pl
     search.lookahead, search.policy = lookahead, lookahead.policy
     search.trie = lookahead.policy.trie
     search.composer, search.texts = composer, (<Trie?>composer.trie).tokens
+    ensure_open(term)
     search.term, search.spot = term, place.spot
     search.spare, search.row_work = NO_BUDGET, WORK_PER_ROW
     return search

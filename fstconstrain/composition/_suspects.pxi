@@ -2,91 +2,62 @@
 # is seen to clear at once. Whatever is guessed here only keeps a token, and never removes one.
 
 cdef Py_ssize_t MOST_SUSPECTS = 30_000
-cdef Py_ssize_t MOST_SETS = 256
-cdef Py_ssize_t MOST_GROUPED = 200_000   # tokens, in all the `Exits` that are kept
-
-
-cdef enum:
-    LONGEST_EXIT = 14
-
-
-cdef struct Group:
-    ByteSet clear    # the bytes that clear all its members
-    uint8_t shared   # how many bytes its text has in common with the one before
-    uint8_t size
-    uint8_t text[LONGEST_EXIT]
+cdef Py_ssize_t MOST_EXITS = 200_000   # tokens, in all the `Exits` that are kept
 
 
 @cython.final
 cdef class Exits:
-    """Tokens that hold a byte which does not stay, grouped by their text from that byte on.
+    """Tokens that hold a byte which does not stay, in a trie of their texts from that byte on.
 
     States differ endlessly, but there are few such sets: one for a string in an array, and so on.
     """
 
-    cdef bytes groups   # a `Group` for each, in the order of their texts
-    cdef list members
+    cdef Policy policy
+    cdef Trie trie
+    cdef bytes clear   # for each node, the bytes that clear all its tokens
 
     def __cinit__(self, Policy policy not None, TokenList tokens not None, bytes staying not None):
-        cdef dict groups = {}
-        cdef Py_ssize_t at, start
-        cdef bytes text, last = b""
-        cdef Group group
+        cdef TokenList offsets = TokenList.__new__(TokenList)
+        cdef Py_ssize_t at, node
+        cdef int32_t offset
         for at in range(tokens.count):
-            text = policy.trie.tokens[tokens.ids[at]]
-            start = stay(policy.entries + tokens.ids[at], <ByteSet*>PyBytes_AS_STRING(staying))
-            # One blank at the end stands for any number. No state takes the byte 0xFF.
-            text = text[start : max(len(text.rstrip()), start) + 1]
-            groups.setdefault(text if len(text) <= LONGEST_EXIT else b"\xff", []).append(
-                tokens.ids[at]
-            )
-        self.members, packed = [], []
-        for text in sorted(groups):
-            group.shared, group.size = len(commonprefix([last, text])), len(text)
-            memcpy(group.text, <char*>text, len(text))
-            set_all(&group.clear, True)
-            for token in groups[text]:
-                restrict(&group.clear, policy.clear_after(token))
-            packed.append((<char*>&group)[: sizeof(Group)])
-            self.members.append(groups[text])
-            last = text
-        self.groups = b"".join(packed)
+            offset = stay(policy.entries + tokens.ids[at], <ByteSet*>PyBytes_AS_STRING(staying))
+            offsets.extend(&offset, 1)
+        self.policy = policy
+        self.trie = policy.trie.subset(tokens.ids, offsets.ids, 0, tokens.count)
+        self.clear = b"\xff" * (self.trie.node_count * sizeof(ByteSet))
+        cdef ByteSet* clear = <ByteSet*>PyBytes_AS_STRING(self.clear)
+        for node in range(self.trie.node_count):
+            for at in range(self.trie.nodes[node].first_token, self.trie.nodes[node].end_token):
+                restrict(clear + node, policy.clear_after(self.trie.ids[at]))
 
-    cdef TokenList uncleared(self, Policy policy, Term term):
-        """Judge each token as if it began a text, by the state that its group's text leads to."""
-        cdef TokenList tokens = TokenList.__new__(TokenList)
-        cdef const Group* groups = <const Group*>PyBytes_AS_STRING(self.groups)
-        cdef Cursor cursor = cursor_at(term)
-        cdef list heads = [term] * (LONGEST_EXIT + 1), tails = [empty] * (LONGEST_EXIT + 1)
-        cdef Py_ssize_t at, depth
-        cdef int32_t token
-        cdef ByteSet first
-        for at in range(len(self.members)):
-            depth = groups[at].shared
-            cursor.head, cursor.tail = <Term>heads[depth], <Term>tails[depth]
-            for depth in range(depth, groups[at].size):
-                cursor.step(groups[at].text[depth])
-                heads[depth + 1], tails[depth + 1] = cursor.head, cursor.tail
-            first = first_bytes(cursor)
-            if not overlap(&groups[at].clear, &first):
-                for token in <list>self.members[at]:
-                    if not overlap(policy.clear_after(token), &first):
-                        tokens.extend(&token, 1)
-        return tokens
+    cdef int add_uncleared(self, TokenList tokens, int node, Cursor cursor) except -1:
+        """Judge each token under a node as if it began a text, by where its exit leads."""
+        cdef const Node* place = self.trie.nodes + node
+        cdef Term head = cursor.head, tail = cursor.tail
+        cdef ByteSet first = first_bytes(cursor)
+        cdef int at
+        if not overlap(<ByteSet*>PyBytes_AS_STRING(self.clear) + node, &first):
+            for at in range(place.first_token, place.end_token):
+                if not overlap(self.policy.clear_after(self.trie.ids[at]), &first):
+                    tokens.extend(self.trie.ids + at, 1)
+        for at in range(place.first_child, place.end_child):
+            cursor.head, cursor.tail = head, tail
+            cursor.step(self.trie.edge_bytes[at])
+            self.add_uncleared(tokens, at, cursor)
+        return 0
 
 
 @cython.final
 cdef class Suspects:
     cdef Policy policy
-    cdef dict leaving
-    cdef dict fillings
+    cdef Census census
     cdef dict exits
-    cdef Py_ssize_t grouped
-    cdef bytes halves
+    cdef Py_ssize_t exit_count
     cdef dict by_term
 
     def __cinit__(self, Policy policy not None):
-        self.policy, self.leaving, self.fillings, self.exits = policy, {}, {}, {}
+        self.policy, self.census, self.exits = policy, Census(policy), {}
 
     cdef void forget(self) noexcept:
         self.by_term = {}
@@ -100,47 +71,35 @@ cdef class Suspects:
         if is_blank(&outline.staying):
             tokens = listed(bits, None, MOST_SUSPECTS)
         else:
-            tokens = self.exits_among(bits, &outline.staying).uncleared(self.policy, term)
-            self.add_filling(tokens, bits, &outline.filling)
+            tokens = TokenList.__new__(TokenList)
+            self.exits_among(bits, &outline.staying).add_uncleared(tokens, 0, cursor_at(term))
+            if outline.filling.least:
+                filling = listed(bits, self.census.filling(&outline.filling), MOST_SUSPECTS)
+                tokens.extend(filling.ids, filling.count)
             self.add_blanks(tokens, &outline.staying)
         charge(ENTRY_BYTES + 4 * tokens.capacity)
         self.by_term[term, composer] = tokens
         return tokens
 
-    cdef TokenList costly(self, Term term, bytes bits):
-        """Return those among `bits` after which an ending may take longer than it does now."""
-        cdef Outline outline = outline_of(term)
-        cdef TokenList tokens = listed(bits, self.leaving_tokens(&outline.staying), MOST_SUSPECTS)
-        if self.halves is None:
-            self.halves = self.select(NULL)
-        extend(tokens, listed(bits, self.halves, MOST_SUSPECTS))
-        self.add_filling(tokens, bits, &outline.filling)
-        return tokens
+    cdef bytes costly(self, const Outline* outline):
+        """Return new bits, of the tokens after which an ending may take longer than it does now."""
+        cdef bytes bits = no_tokens(self.policy.word_count)
+        add_tokens(bits, self.census.leaving(&outline.staying))
+        add_tokens(bits, self.census.halves)
+        if outline.filling.least:
+            add_tokens(bits, self.census.filling(&outline.filling))
+        return bits
 
     cdef Exits exits_among(self, bytes bits, const ByteSet* staying):
-        cdef TokenList tokens = listed(bits, self.leaving_tokens(staying), MOST_SUSPECTS)
+        cdef TokenList tokens = listed(bits, self.census.leaving(staying), MOST_SUSPECTS)
         key = set_key(staying), (<char*>tokens.ids)[: tokens.count * sizeof(int32_t)]
         found = self.exits.get(key)
         if found is None:
-            if self.grouped > MOST_GROUPED:
-                self.exits, self.grouped = {}, 0
+            if self.exit_count > MOST_EXITS:
+                self.exits, self.exit_count = {}, 0
             found = self.exits[key] = Exits(self.policy, tokens, key[0])
-            self.grouped += tokens.count + 1
+            self.exit_count += tokens.count + 1
         return <Exits>found
-
-    cdef bytes leaving_tokens(self, const ByteSet* staying):
-        cdef bytes found = self.leaving.get(set_key(staying))
-        if found is not None:
-            return found
-        cdef uint32_t[::1] words = array("I", bytes(4 * self.policy.word_count))
-        cdef Py_ssize_t token
-        for token in range(self.policy.size):
-            if stay(self.policy.entries + token, staying) < self.policy.entries[token].size:
-                words[token >> 5] |= 1U << (token & 31)
-        if len(self.leaving) >= MOST_SETS:
-            self.leaving = {}
-        found = self.leaving[set_key(staying)] = bytes(words)
-        return found
 
     cdef int add_blanks(self, TokenList tokens, const ByteSet* staying) except -1:
         """The last blank of a run may be cut off to start the next word, and then ends the loop."""
@@ -155,35 +114,6 @@ cdef class Suspects:
                 )
         return 0
 
-    cdef int add_filling(self, TokenList tokens, bytes bits, const Filling* filling) except -1:
-        if not filling.least:
-            return 0
-        key = (<const char*>filling)[: sizeof(Filling)]
-        found = self.fillings.get(key)
-        if found is None:
-            if len(self.fillings) >= MOST_SETS:
-                self.fillings = {}
-            found = self.fillings[key] = self.select(filling)
-        return extend(tokens, listed(bits, found, MOST_SUSPECTS))
-
-    cdef bytes select(self, const Filling* filling):
-        """Without a filling, return the tokens that end inside a character."""
-        cdef uint32_t[::1] words = array("I", bytes(4 * self.policy.word_count))
-        cdef const Entry* entry
-        cdef Py_ssize_t token
-        for token in range(self.policy.size):
-            entry = self.policy.entries + token
-            if entry.is_half if filling == NULL else (
-                filling.least <= entry.characters <= filling.most
-                and overlap(&self.policy.merges.clings[entry.ending], &filling.closing)
-            ):
-                words[token >> 5] |= 1U << (token & 31)
-        return bytes(words)
-
-
-cdef inline bytes set_key(const ByteSet* members):
-    return (<const char*>members)[: sizeof(ByteSet)]
-
 
 cdef inline int stay(const Entry* entry, const ByteSet* staying) noexcept:
     """Count the token's leading bytes that stay."""
@@ -191,7 +121,3 @@ cdef inline int stay(const Entry* entry, const ByteSet* staying) noexcept:
     while at < entry.size and holds(staying, entry.data[at]):
         at += 1
     return at
-
-
-cdef inline int extend(TokenList tokens, TokenList others) except -1:
-    return tokens.extend(others.ids, others.count)

@@ -4,6 +4,10 @@ from libc.stdint cimport int32_t, uint32_t
 from fstconstrain.automata._bytesets cimport ByteSet
 
 
+cdef enum:
+    LONGEST = 4096   # the most bytes in a token
+
+
 cdef struct Origin:
     int32_t left         # the parts of a token's last merge; -1 for a letter
     int32_t right
@@ -41,8 +45,20 @@ cdef class Merges:
     cdef ByteSet clings[256]
 
     cdef Pair* slot(self, int32_t left, int32_t right) noexcept
-    cdef int merge(self, int32_t* symbols, int count, Origin* origin) noexcept
+    cdef int merge(self, int32_t* parts, int count, Origin* origin) noexcept
     cdef int index(self, tuple tokens, const int32_t[::1] by_length) except -1
     cdef object list_heirs(self, const int32_t[::1] by_length)
     cdef bint would_merge(self, int32_t first, int32_t second) noexcept
     cdef void clear_merging(self, int32_t first, uint32_t* words) noexcept
+
+
+cdef inline bint has_bit(const uint32_t* words, int32_t token) noexcept:
+    return words[token >> 5] >> (token & 31) & 1
+
+
+cdef inline void set_bit(uint32_t* words, int32_t token) noexcept:
+    words[token >> 5] |= 1U << (token & 31)
+
+
+cdef inline void clear_bit(uint32_t* words, int32_t token) noexcept:
+    words[token >> 5] &= ~(1U << (token & 31))

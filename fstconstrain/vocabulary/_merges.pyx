@@ -15,9 +15,6 @@ from fstconstrain.automata._bytesets cimport insert
 
 import numpy as np
 
-cdef enum:
-    LONGEST = 4096   # the most bytes in a token
-
 
 cdef void* blank(size_t size) except NULL:
     """Allocate integers that are all -1."""
@@ -64,9 +61,9 @@ cdef class Merges:
             pair = self.pairs + (at & self.pair_mask)
         return pair
 
-    cdef int merge(self, int32_t* symbols, int count, Origin* origin) noexcept:
+    cdef int merge(self, int32_t* parts, int count, Origin* origin) noexcept:
         """Run BPE in place and count what is left. If that is one token, say how it came about."""
-        # For each symbol: its rank with the next, and the highest rank since its birth.
+        # For each part: its rank with the next, and the highest rank since its birth.
         cdef uint32_t ranks[LONGEST]
         cdef int32_t since[LONGEST]
         cdef int at, best
@@ -74,7 +71,7 @@ cdef class Merges:
         origin[0] = Origin(-1, -1, -1, -1, -1)
         for at in range(count):
             since[at] = -1
-            ranks[at] = self.slot(symbols[at], symbols[at + 1]).rank if at + 1 < count else -1
+            ranks[at] = self.slot(parts[at], parts[at + 1]).rank if at + 1 < count else -1
         while True:
             best = 0
             for at in range(count):
@@ -85,15 +82,15 @@ cdef class Merges:
                 return count
             for at in range(count):
                 since[at] = max(since[at], rank)
-            origin.left, origin.left_limit = symbols[best], since[best]
-            origin.right, origin.right_limit = symbols[best + 1], since[best + 1]
+            origin.left, origin.left_limit = parts[best], since[best]
+            origin.right, origin.right_limit = parts[best + 1], since[best + 1]
             origin.born = max(origin.born, rank)
             count -= 1
             for at in range(best + 1, count):
-                symbols[at], ranks[at], since[at] = symbols[at + 1], ranks[at + 1], since[at + 1]
-            symbols[best], since[best] = self.listed[rank, 2], -1
+                parts[at], ranks[at], since[at] = parts[at + 1], ranks[at + 1], since[at + 1]
+            parts[best], since[best] = self.listed[rank, 2], -1
             for at in range(max(best - 1, 0), best + 1):
-                ranks[at] = self.slot(symbols[at], symbols[at + 1]).rank if at + 1 < count else -1
+                ranks[at] = self.slot(parts[at], parts[at + 1]).rank if at + 1 < count else -1
 
     cdef int index(self, tuple tokens, const int32_t[::1] by_length) except -1:
         """List the seams of each token that BPE makes, by rank."""
@@ -181,19 +178,15 @@ cdef class Merges:
                     break
                 if seam.right_born >= absorbed:
                     continue
-                clear(words, seam.right)
+                clear_bit(words, seam.right)
                 # Only a merge below its own left part's birth can come too late for an heir.
                 while seam.rank < born and seam.first_heir < seam.end_heir:
                     stop = seam.first_heir + self.family_sizes[heirs[seam.first_heir]]
                     if born <= self.origins[heirs[seam.first_heir]].born:
                         for heir in range(seam.first_heir, stop):
-                            clear(words, heirs[heir])
+                            clear_bit(words, heirs[heir])
                     seam.first_heir = stop
                 for heir in range(seam.first_heir, seam.end_heir):
-                    clear(words, heirs[heir])
+                    clear_bit(words, heirs[heir])
             first, limit = self.origins[first].right, self.origins[first].right_limit
             absorbed = born
-
-
-cdef inline void clear(uint32_t* words, int32_t token) noexcept:
-    words[token >> 5] &= ~(1U << (token & 31))

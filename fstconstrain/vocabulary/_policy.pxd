@@ -1,5 +1,6 @@
 cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memcmp
 
 from fstconstrain.automata._bytesets cimport ByteSet
 from fstconstrain.vocabulary._merges cimport Merges
@@ -28,10 +29,14 @@ cdef enum:
     ANY_TOKEN = -3    # one that does not merge with the next
 
 
+cdef enum:
+    ANY_WORDS = -2   # a state of the pre-tokenizer that is not known
+
+
 cdef struct Spot:
     int32_t words     # the state of the pre-tokenizer
     int32_t last
-    int32_t spelled   # the node for the word so far, if it may yet be one that has to stay whole
+    int32_t word_node   # that of the word so far, if it may yet be one that has to stay whole
     int32_t added     # the state of the added tokens
     # A character that is under way: its bits so far, the bytes to come, and what stood before it.
     int32_t code
@@ -42,7 +47,7 @@ cdef struct Spot:
 cdef struct Entry:
     const uint8_t* data
     int32_t added     # where it leads from state 0 of the added tokens
-    int32_t spelled   # its node as the first token of a word
+    int32_t word_node   # its node as the first token of a word
     uint16_t size
     uint16_t clear    # the number of `clear_after`'s set; 0 until it is asked for
     uint8_t role
@@ -72,21 +77,25 @@ cdef class Policy:
     cdef const uint8_t[::1] may_end
     cdef uint64_t[:, ::1] live_classes
     cdef uint64_t[:, :, ::1] settling
-    cdef dict spellings
+    # A trie of the tokens that BPE would make of each word that stays whole. Node 0 is no word.
+    cdef dict word_nodes
     cdef bytearray is_whole
     cdef dict masks
     cdef list added_bytes
+    cdef uint8_t[::1] leads_to_added   # for each node of the trie
     cdef list clear_sets
     cdef dict clear_numbers
     cdef dict joinable
 
     cdef int32_t letter(self, const uint8_t* data, int size) noexcept
+    cdef int list_letters(self, const Entry* entry, bint are_bytes, int32_t* letters) noexcept
     cdef int derive(self, object rules) except -1
+    cdef int add_whole_word(self, const int32_t* parts, int count) except -1
     cdef int summarize(self, object words, bint has_fallback) except -1
     cdef uint64_t classes_from(self, int32_t code, int missing) noexcept
     cdef bint read(self, Spot* spot, int boundary, const Entry* entry) noexcept
     cdef bint take(self, Spot* spot, int32_t token) except -1
-    cdef bint is_cut_inside(self, const Spot* spot, int32_t token) noexcept
+    cdef int32_t words_at(self, int32_t words, int boundary, int node) noexcept
     cdef bint can_end(self, const Spot* spot) noexcept
     cdef const ByteSet* begun_bytes(self, int32_t added) except NULL
     cdef bint clings(self, const Spot* spot, int byte) noexcept
@@ -99,6 +108,10 @@ cdef class Policy:
 
 cdef inline Spot spot_after(int32_t last) noexcept:
     return Spot(0, last, 0, 0, 0, 0, 0)
+
+
+cdef inline bint is_same(const Spot* one, const Spot* other) noexcept:
+    return not memcmp(one, other, sizeof(Spot))
 
 
 cdef inline bytes spot_key(const Spot* spot):

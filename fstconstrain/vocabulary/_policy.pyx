@@ -7,10 +7,10 @@ it must make none and BPE must leave the two apart. Later text may be needed to 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.string cimport memcmp, memset
+from libc.string cimport memset
 
 from fstconstrain.automata._bytesets cimport holds, insert, remove, set_all, unite
-from fstconstrain.vocabulary._merges cimport Origin
+from fstconstrain.vocabulary._merges cimport LONGEST, Origin, clear_bit, has_bit, set_bit
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from fstconstrain.vocabulary.added_tokens import AddedTokens
 from fstconstrain.vocabulary.words import word_automaton
 
 cdef enum:
-    LONGEST = 4096   # the most bytes in a token
     CODE_POINTS = 0x110000
     JOINABLE_BYTES = 16 << 20
     HAS_TOKEN = 0x80   # a flag beside a character's class
@@ -30,9 +29,7 @@ cdef class Place:
     """A state of a policy. It is immutable and hashable."""
 
     def __eq__(self, other):
-        return isinstance(other, Place) and not memcmp(
-            &self.spot, &(<Place>other).spot, sizeof(Spot)
-        )
+        return isinstance(other, Place) and is_same(&self.spot, &(<Place>other).spot)
 
     def __hash__(self):
         return hash(spot_key(&self.spot))
@@ -70,7 +67,7 @@ cdef class Policy:
         self.word_count = (self.size + 31) // 32
         self.adds_space, self.classes, self.table = rules.adds_space, words.classes, words.table
         self.may_end = words.may_end.view(np.uint8)
-        self.spellings, self.is_whole, self.masks = {}, bytearray(1), {}
+        self.word_nodes, self.is_whole, self.masks = {}, bytearray(1), {}
         self.clear_sets, self.clear_numbers, self.joinable = [bytes(sizeof(ByteSet))], {}, {}
         self.entries = <Entry*>PyMem_Calloc(self.size, sizeof(Entry))
         if self.entries == NULL:
@@ -89,11 +86,15 @@ cdef class Policy:
         for token in vocabulary.eos_token_ids:
             self.entries[token] = Entry(NULL, 0, 0, 0, 0, NOT_TEXT, 0, 0, 0)
         self.derive(rules)
-        texts = [self.trie.tokens[at] if self.entries[at].size else None for at in range(self.size)]
+        texts = [self.trie.tokens[at] if self.entries[at].size else b"" for at in range(self.size)]
         self.added = AddedTokens(rules.added, texts)
         self.added_bytes = self.added.next_bytes
+        self.leads_to_added = bytearray(self.trie.node_count)
         for token in self.added.ids:
-            self.entries[token].role = ADDED
+            self.entries[token].role, node = ADDED, 0
+            for byte in self.trie.tokens[token]:
+                node = self.trie.child(node, byte)
+                self.leads_to_added[node] = True
         for token, following in self.added.first_steps().items():
             self.entries[token].added = following
         self.summarize(words, not rules.merges_bytes)
@@ -125,43 +126,62 @@ cdef class Policy:
                 return self.trie.ids[at]
         return -1
 
+    cdef int list_letters(self, const Entry* entry, bint are_bytes, int32_t* letters) noexcept:
+        """List the tokens from which BPE starts on a token's text, and count them; or return 0."""
+        cdef int width, at = 0, count = 0
+        while at < entry.size:
+            width = 1 if are_bytes else min(1 + missing_after(entry.data[at]), entry.size - at)
+            letters[count] = self.letter(entry.data + at, width)
+            if letters[count] < 0:
+                return 0
+            at, count = at + width, count + 1
+        return count
+
     cdef int derive(self, object rules) except -1:
         """Merge each token's text, to find out which tokens BPE makes, and how."""
-        cdef int32_t symbols[LONGEST]
-        cdef int32_t token, node
-        cdef int at, count, width
+        cdef int32_t parts[LONGEST]
+        cdef int32_t token
+        cdef Py_ssize_t count, made_count = 0
         cdef bint merges_bytes = rules.merges_bytes, keeps_whole = rules.keeps_whole_words
         cdef Entry* entry
         cdef Origin origin
-        cdef list made = []
-        sizes = np.array([self.entries[at].size for at in range(self.size)] + [0])
+        # The last size stands for the ids that the model does not have.
+        cdef uint16_t[::1] sizes = np.zeros(self.size + 1, np.uint16)
+        for token in range(self.size):
+            sizes[token] = self.entries[token].size
         listed = np.frombuffer(rules.merges, np.int32).reshape(-1, 3)
-        has_text = (sizes > 0)[np.minimum(listed, self.size)].all(axis=1)
+        has_text = np.logical_and.reduce(
+            [np.asarray(sizes).take(column, mode="clip") for column in listed.T]
+        )
         self.merges = Merges(listed if has_text.all() else listed[has_text], self.size)
-        for token in np.argsort(sizes[: self.size], kind="stable").tolist():
-            entry, at, count = self.entries + token, 0, 0
-            while at < entry.size and entry.role == UNUSED:
-                width = 1 if merges_bytes else 1 + missing_after(entry.data[at])
-                width = min(width, entry.size - at)
-                symbols[count] = self.letter(entry.data + at, width)
-                if symbols[count] < 0:
-                    break
-                at, count = at + width, count + 1
-            if not count or at < entry.size:
+
+        cdef int32_t[::1] by_size = np.argsort(sizes[: self.size], kind="stable").astype(np.int32)
+        cdef int32_t[::1] made = np.empty(self.size, np.int32)
+        for token in by_size:
+            entry = self.entries + token
+            count = self.list_letters(entry, merges_bytes, parts) if entry.role == UNUSED else 0
+            if not count:
                 continue
-            count = self.merges.merge(symbols, count, &origin)
-            if count == 1 and symbols[0] == token:
+            count = self.merges.merge(parts, count, &origin)
+            if count == 1 and parts[0] == token:
                 entry.role, self.merges.origins[token] = MERGED, origin
-                made.append(token)
+                made[made_count], made_count = token, made_count + 1
             elif count > 1 and keeps_whole and token not in rules.added:
-                entry.role, node = WHOLE_WORD, 0
-                for at in range(count):
-                    node = self.spellings.setdefault((node, symbols[at]), len(self.is_whole))
-                    if node == len(self.is_whole):
-                        self.is_whole.append(False)
-                self.is_whole[node] = True
-                self.entries[symbols[0]].spelled = self.spellings[0, symbols[0]]
-        return self.merges.index(self.trie.tokens, np.array(made, np.int32))
+                entry.role = WHOLE_WORD
+                self.add_whole_word(parts, count)
+        return self.merges.index(self.trie.tokens, made[:made_count])
+
+    cdef int add_whole_word(self, const int32_t* parts, int count) except -1:
+        """Note that a word of just these tokens is never written, since one token holds it."""
+        cdef int at
+        node = 0
+        for at in range(count):
+            node = self.word_nodes.setdefault((node, parts[at]), len(self.is_whole))
+            if node == len(self.is_whole):
+                self.is_whole.append(False)
+        self.is_whole[node] = True
+        self.entries[parts[0]].word_node = self.word_nodes[0, parts[0]]
+        return 0
 
     cdef int summarize(self, object words, bint has_fallback) except -1:
         """Note what may become of a character that has begun, and the bytes that settle a state."""
@@ -254,7 +274,7 @@ cdef class Policy:
             return False
 
         cdef Spot joined = spot[0], cut = spot[0]
-        cdef bint may_cut = not self.is_whole[spot.spelled] and self.read(&cut, CUT, entry)
+        cdef bint may_cut = not self.is_whole[spot.word_node] and self.read(&cut, CUT, entry)
         cdef bint may_join = (
             entry.role != WHOLE_WORD
             and (spot.last == ANY_TOKEN or spot.last >= 0)
@@ -269,26 +289,31 @@ cdef class Policy:
         )
         if may_cut and may_join:
             self.read(spot, EITHER, entry)
-            spot.spelled = 0
+            spot.word_node = 0
         elif may_cut:
             spot[0] = cut
-            spot.spelled = entry.spelled
+            spot.word_node = entry.word_node
         elif may_join:
             spot[0] = joined
-            spot.spelled = self.spellings.get((spot.spelled, token), 0) if spot.spelled else 0
+            if spot.word_node:
+                spot.word_node = self.word_nodes.get((spot.word_node, token), 0)
         else:
             return False
         spot.last, spot.added = token, added
         return True
 
-    cdef bint is_cut_inside(self, const Spot* spot, int32_t token) noexcept:
-        """Tell whether the pre-tokenizer refuses a token here, and so all that start with it."""
-        cdef const Entry* entry = self.entries + token
-        cdef Spot trial = spot[0]
-        return entry.role == MERGED and not entry.added and not self.read(&trial, EITHER, entry)
+    cdef int32_t words_at(self, int32_t words, int boundary, int node) noexcept:
+        """Take the pre-tokenizer one byte down the trie. -1 says that it refuses all tokens there.
+
+        It is followed only through ASCII, and not toward an added token, which it never sees.
+        """
+        cdef int byte = self.trie.edge_bytes[node]
+        if words == ANY_WORDS or byte >= 0x80 or self.leads_to_added[node]:
+            return ANY_WORDS
+        return self.table[words, boundary, self.classes[byte] & ~HAS_TOKEN]
 
     cdef bint can_end(self, const Spot* spot) noexcept:
-        return not spot.missing and self.may_end[spot.words] and not self.is_whole[spot.spelled]
+        return not spot.missing and self.may_end[spot.words] and not self.is_whole[spot.word_node]
 
     cdef const ByteSet* begun_bytes(self, int32_t added) except NULL:
         """Return the bytes with which the text of an added token would go on."""
@@ -306,10 +331,10 @@ cdef class Policy:
         set_all(clear, False)
         if spot.missing or spot.last == NO_SPACE:
             return 0
-        if spot.last >= 0 and not spot.spelled and self.entries[spot.last].role != WHOLE_WORD:
+        if spot.last >= 0 and not spot.word_node and self.entries[spot.last].role != WHOLE_WORD:
             clear[0] = (<ByteSet*>&self.settling[spot.words, <int>JOIN, 0])[0]
             remove(clear, &self.merges.clings[self.entries[spot.last].ending])
-        if not self.is_whole[spot.spelled]:
+        if not self.is_whole[spot.word_node]:
             unite(clear, <ByteSet*>&self.settling[spot.words, <int>CUT, 0])
         if spot.added:
             remove(clear, self.begun_bytes(spot.added))
@@ -348,7 +373,7 @@ cdef class Policy:
             if entry.role <= WHOLE_WORD and boundary == JOIN:
                 continue
             if self.may_end[words] if entry.role <= ADDED else self.read(&spot, boundary, entry):
-                bits[token >> 5] |= 1U << (token & 31)
+                set_bit(&bits[0], token)
         found = self.masks[alike] = self.masks[words, boundary] = bytes(bits)
         return found
 
@@ -372,8 +397,8 @@ cdef class Policy:
         if spot.missing or spot.last == NO_SPACE:
             for token in range(self.size):
                 trial = spot[0]
-                if words[token >> 5] >> (token & 31) & 1 and not self.take(&trial, token):
-                    words[token >> 5] &= ~(1U << (token & 31))
+                if has_bit(words, token) and not self.take(&trial, token):
+                    clear_bit(words, token)
             return 0
         cdef bytes joins = self.mask(spot.words, JOIN), cuts = self.mask(spot.words, CUT)
         cdef bint may_join = spot.last >= 0 and self.entries[spot.last].role != WHOLE_WORD
@@ -381,10 +406,10 @@ cdef class Policy:
         cdef const uint32_t* apart = <const uint32_t*>PyBytes_AS_STRING(joinable)
         cdef const uint32_t* joined = <const uint32_t*>PyBytes_AS_STRING(joins)
         cdef const uint32_t* cut = <const uint32_t*>PyBytes_AS_STRING(cuts)
-        cdef uint32_t if_joined = -may_join, if_cut = -(not self.is_whole[spot.spelled])
+        cdef uint32_t if_joined = -may_join, if_cut = -(not self.is_whole[spot.word_node])
         for at in range(self.word_count):
             words[at] &= joined[at] & apart[at] & if_joined | cut[at] & if_cut
         if spot.added:
             for token in self.added.refused(spot.added):
-                words[token >> 5] &= ~(1U << (token & 31))
+                clear_bit(words, token)
         return 0

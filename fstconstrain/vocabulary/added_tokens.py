@@ -11,6 +11,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import compress, count
 
 REFUSED = -1
 _MOST_KNOWN_STEPS = 1 << 16
@@ -19,7 +20,8 @@ _MOST_KNOWN_STEPS = 1 << 16
 class AddedTokens:
     """States are numbers. In state 0 no text has begun."""
 
-    def __init__(self, added: Mapping[int, bytes], tokens: Sequence[bytes | None]) -> None:
+    def __init__(self, added: Mapping[int, bytes], tokens: Sequence[bytes]) -> None:
+        """A token without text is empty in `tokens`."""
         # An added token that decodes to another text, as Gemma's "▁▁" does, is never matched.
         self.ids = {at for at, text in added.items() if at < len(tokens) and tokens[at] == text}
         self._tokens = tokens
@@ -37,7 +39,7 @@ class AddedTokens:
         self._lock = threading.Lock()
         self._closing: dict[int, list[int]] = defaultdict(list)
         for at in self._holding({text[-1] for text in self._texts}):
-            self._closing[(tokens[at] or b"")[0]].append(at)
+            self._closing[tokens[at][0]].append(at)
 
     def first_steps(self) -> dict[int, int]:
         """Return where tokens lead from state 0. Those that are left out stay there."""
@@ -66,7 +68,7 @@ class AddedTokens:
         return self._refused[state]
 
     def _after(self, state: int, token: int) -> int:
-        data, is_added = self._tokens[token] or b"", token in self.ids
+        data, is_added = self._tokens[token], token in self.ids
         begun = set()
         runs = [(text, data) for text in self._begun[state]]
         runs += [] if is_added else [(b"", data[at:]) for at in range(len(data))]
@@ -99,4 +101,4 @@ class AddedTokens:
         if not some_bytes:
             return []
         search = re.compile(b"[%s]" % re.escape(bytes(some_bytes))).search
-        return [at for at, data in enumerate(self._tokens) if data and search(data)]
+        return list(compress(count(), map(search, self._tokens)))

@@ -1,19 +1,17 @@
 """How a BPE tokenizer splits a text into tokens, read from its `tokenizers` engine."""
 
 import json
-import operator
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from fstconstrain.errors import ConstraintError
+from fstconstrain.vocabulary._tables import read_merges
 
 _Config = dict[str, Any]
 
 _BYTE_LEVEL_WORDS = r"'s|'t|'re|'ve|'m|'ll|'d| ?\p{L}+| ?\p{N}+| ?[^\s\p{L}\p{N}]+|\s+(?!\S)|\s+"
-# Taken apart all at once, Gemma's half a million merges would take 100 MB.
-_MERGES_AT_ONCE = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -41,8 +39,8 @@ def read_split_rules(backend: Any) -> SplitRules:
     kind = type(backend.model).__name__
     if kind != "BPE":
         raise ConstraintError(f"its model is {kind}, not BPE")
-    options, _, tables = backend.model.__getstate__().partition(b',"vocab":{')
-    model = json.loads(options + b"}")
+    state = backend.model.__getstate__()
+    model = json.loads(state[: state.index(b',"vocab":{')] + b"}")
     for option in "dropout", "continuing_subword_prefix", "end_of_word_suffix":
         if model.get(option):
             raise ConstraintError(f"its BPE model has {option} set")
@@ -52,37 +50,16 @@ def read_split_rules(backend: Any) -> SplitRules:
     for step in _listed(backend.pre_tokenizer, "pretokenizers"):
         steps.pre_tokenize(step)
 
-    ids, merges = _read_tables(tables)
-    names = [b"<0x%02X>" % byte for byte in range(256)] if model.get("byte_fallback") else []
+    names = [f"<0x{byte:02X}>" for byte in range(256)] if model.get("byte_fallback") else []
     return SplitRules(
         added=_added_texts(backend, steps.space),
         patterns=tuple(steps.patterns),
-        merges=merges,
+        merges=read_merges(state),
         merges_bytes=steps.is_byte_level,
-        fallback_ids=tuple(ids[name] for name in names if name in ids),
+        fallback_ids=tuple(at for at in map(backend.model.token_to_id, names) if at is not None),
         keeps_whole_words=bool(model.get("ignore_merges")),
         adds_space=steps.adds_space,
     )
-
-
-def _read_tables(tables: bytes) -> "tuple[dict[bytes, int], array[int]]":
-    """Read the model's JSON from its vocabulary on, several times faster than `json` would.
-
-    Pieces need only be told apart, so they stay escaped, but for what could end a string.
-    """
-    tables = tables.replace(b"\\\\", b"\x01").replace(b'\\"', b"\x02")
-    pieces, _, rest = tables.rpartition(b'},"merges":[')
-    parts = pieces.split(b'"')
-    ids = dict(zip(parts[1::2], [int(part.strip(b":,")) for part in parts[2::2]], strict=True))
-    merges = array("i")
-    while b'"' in rest:
-        *parts, rest = rest.split(b'"', 4 * _MERGES_AT_ONCE)
-        lefts, rights = parts[1::4], parts[3::4]
-        some = [0] * 3 * len(lefts)
-        for column, names in enumerate([lefts, rights, map(operator.add, lefts, rights)]):
-            some[column::3] = map(ids.__getitem__, names)
-        merges.fromlist(some)
-    return ids, merges
 
 
 def _listed(component: Any, key: str) -> Iterator[_Config]:

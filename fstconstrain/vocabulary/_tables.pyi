@@ -1,0 +1,3 @@
+from array import array
+
+def read_merges(model: bytes) -> array[int]: ...
