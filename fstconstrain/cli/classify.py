@@ -7,7 +7,9 @@ JSON object that holds that "input", the "label" and the "probabilities".
 
 import argparse
 import json
+import re
 import sys
+import warnings
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,6 +17,7 @@ import fstconstrain
 from fstconstrain.cli import values
 from fstconstrain.cli.files import check_output, read_lines, read_texts
 from fstconstrain.cli.models import add_model_arguments, load_model, load_tokenizer
+from fstconstrain.errors import ConstraintError
 
 SUMMARY = "choose among labels by their probability"
 EXAMPLES = """examples:
@@ -43,17 +46,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--calibrate",
         choices=_CALIBRATIONS,
         default="empty",
-        help="divide by the probabilities for an empty text (the default), or by their mean",
+        help="take out the liking for some labels that an empty text (the default) or all show",
     )
     add("--no-chat-template", action="store_true", help="give the model the prompt as it is")
     add("--output", "-o", metavar="FILE", help="where to write (standard output)")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    labels = arguments.labels or [
-        line.strip() for line in read_lines(arguments.labels_file, "labels") if line.strip()
-    ]
+    labels = _labels(arguments)
     is_single = arguments.texts is None
+    if not is_single and Path(arguments.texts).suffix.lower() in (".csv", ".tsv"):
+        message = f"{arguments.texts}: each whole line is a text, even a header; JSONL has fields"
+        warnings.warn(message, stacklevel=2)
     entries = [(None, arguments.text)] if is_single else read_texts(arguments.texts)
     check_output(arguments.output)
     tokenizer = load_tokenizer(arguments.model)
@@ -75,6 +79,17 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         Path(arguments.output).write_text(text, encoding="utf-8")
     return 0
+
+
+def _labels(arguments: argparse.Namespace) -> list[str]:
+    """Labels in any other layout would be read as one label, or with their brackets and quotes."""
+    labels = arguments.labels or [
+        line.strip() for line in read_lines(arguments.labels_file, "labels") if line.strip()
+    ]
+    if len(labels) < 2 or (arguments.labels_file and re.match(r'\[\s*"', "".join(labels[:2]))):
+        place = "as an argument" if arguments.labels else f"on a line of {arguments.labels_file}"
+        raise ConstraintError(f"give two or more labels, each by itself {place}")
+    return labels
 
 
 def _line(entry: Any, result: Any) -> str:

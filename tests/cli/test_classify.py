@@ -54,3 +54,17 @@ def test_bad_input_is_named(error_of, command):
     assert "in.jsonl, line 2: expected a string" in error_of(*command, "--texts", "in.jsonl")
     assert "holds {text}" in error_of(*command, "--text", "a", "--prompt", "Which?")
     assert "cannot write" in error_of(*command, "--text", "a", "-o", "nowhere/out")
+
+
+@pytest.mark.parametrize("content", ["", "yes, no", '["yes", "no"]', '[\n  "yes",\n  "no"\n]'])
+def test_labels_in_another_layout_are_refused(error_of, command, content):
+    Path("labels").write_text(content)
+    assert "on a line of labels" in error_of(*command, "--text", "a", "--labels-file", "labels")
+    assert "as an argument" in error_of(*command, "--text", "a", "--labels", "yes,no")
+
+
+def test_a_table_is_not_silently_read_as_lines(run, command):
+    Path("in.csv").write_text("id,text\n1,Hi\n")
+    code, _, errors = run(*command, "--labels", "a", "b", "--texts", "in.csv")
+    assert code == 0
+    assert "in.csv: each whole line is a text" in errors

@@ -108,7 +108,7 @@ def test_calibration_and_the_end_of_the_prompt(tokenizer, endings):
     assert_same(run(":")[0], own - empty)
     assert_same(run(": ")[0], own - empty)
     raw = torch.stack(list(map(logarithms, run(":", calibrate=False))))
-    assert_same(run(":", calibrate="batch")[0], raw[0] - raw.exp().mean(dim=0).log())
+    assert_same(run(":", calibrate="batch")[0], raw[0] - raw.mean(dim=0))
 
 
 @pytest.mark.parametrize(("ending", "space"), [(":", " "), ("\n", ""), (' "', "")])
@@ -156,8 +156,10 @@ def test_enums_and_literals_come_back_as_they_are(tiny_model, tokenizer):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"labels": "ab"}, "expected a list of strings"),
-        ({"labels": []}, "at least one"),
+        ({"labels": "ab"}, "labels must be a list of strings"),
+        ({"labels": []}, "labels must be a list of strings"),
+        ({"labels": {"a": "the first"}}, "labels must be a list of strings"),
+        ({"labels": [1, 2]}, "a Literal such as"),
         ({"labels": ["a", " a"]}, "'a' is given twice"),
         ({"labels": ["a", " "]}, "a label is blank"),
         ({"texts": ["a", None]}, r"texts\[1\] must be a string"),

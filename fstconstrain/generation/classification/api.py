@@ -55,7 +55,7 @@ def classify(
         labels: Strings, an `Enum` class or a `Literal`.
         prompt: A string or chat messages, with "{text}" in it. The default lists the labels.
         calibrate: Divide each probability by the one that the label has for an empty input. "batch"
-            divides by its mean over `texts`, which suits many texts with evenly spread labels.
+            divides by its geometric mean over `texts`, which suits evenly spread labels.
         chat_template: False to use a string as it is, or options for `apply_chat_template`.
         batch_size: The most texts that go through the model at once.
         progress: Show a progress bar once the run has taken a few seconds.
@@ -75,7 +75,8 @@ def classify(
         bar = partial(tqdm, unit="text", delay=SECONDS_BEFORE_PROGRESS_BAR, disable=not progress)
         logprobs = torch.stack(list(bar(asker.logprobs(questions), total=len(questions))))
     if calibrate == "batch":
-        priors = [logprobs.log_softmax(dim=1).logsumexp(dim=0)]
+        # In a mean of the probabilities, one text that is sure of a label would outweigh the rest.
+        priors = [logprobs.mean(dim=0)]
     probabilities = (logprobs - sum(priors)).softmax(dim=1)
     if probabilities.isnan().any():
         raise ConstraintError("the model's logits are not finite; load it in bfloat16 or float32")

@@ -3,7 +3,7 @@
 import re
 import string
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum, EnumType
 from itertools import product
 from typing import Any, Literal, NamedTuple, get_args, get_origin
@@ -37,7 +37,7 @@ def read_labels(labels: Any) -> dict[str, Any]:
         values = list(get_args(labels))
         texts = checked_options(str(at.value if isinstance(at, Enum) else at) for at in values)
     else:
-        values = texts = checked_options(labels)
+        values = texts = checked_options(_listed(labels))
     by_text: dict[str, Any] = {}
     for text, value in zip(map(str.strip, texts), values, strict=True):
         if not text or text in by_text:
@@ -45,6 +45,18 @@ def read_labels(labels: Any) -> dict[str, Any]:
             raise ConstraintError(f"{fault}; give each label a text of its own")
         by_text[text] = value
     return by_text
+
+
+def _listed(labels: Any) -> list[Any]:
+    # A mapping's values, such as descriptions, would be dropped unseen.
+    is_list = isinstance(labels, Iterable) and not isinstance(labels, str | bytes | Mapping)
+    listed = list(labels) if is_list else []
+    if not listed or not all(isinstance(label, str | Enum) for label in listed):
+        raise ConstraintError(
+            "labels must be a list of strings, an Enum class, or a Literal such as "
+            f"Literal[1, 2, 3], not {labels!r:.80}"
+        )
+    return listed
 
 
 def spellings_of(
