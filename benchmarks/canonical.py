@@ -2,13 +2,16 @@
 
     python -m benchmarks canonical --corpus FOLDER --tokenizer NAME [--limit 60] [--walks 1]
 
-The oracle is the tokenizer's own `encode`.
+The oracle is the tokenizer's own `encode`. Measuring memory needs Linux with glibc.
 """
 
-import copy
+import ctypes
+import gc
 import itertools
 import random
+import re
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -17,23 +20,31 @@ from benchmarks.harness.arguments import add_shared
 from benchmarks.harness.bitmasks import allowed_tokens, new_bitmask
 from benchmarks.harness.corpus import read_cases
 from benchmarks.harness.loading import encode, load_tokenizer
-from benchmarks.harness.timing import traced_bytes
+from benchmarks.harness.timing import seconds_of
 from fstconstrain.automata import clear_cache
-from fstconstrain.vocabulary._policy import Policy
 
 SLACK = 48
 """A walk's budget is that of a valid instance and this much more. Random walks use it all up."""
 LONGEST_WALKED = 300
+PROCESS = Path("/proc/self")
+
+
+def resident_megabytes(field):
+    return int(re.search(rf"{field}:\s*(\d+)", (PROCESS / "status").read_text())[1]) * 1024 / 1e6
 
 
 def measure_setup(vocabulary):
-    """Tracing is slow, so memory is that of a second set-up. It leaves out the Rust library's."""
+    """Memory is the whole process's, so it counts what the tokenizer's library takes."""
     compiled = fc.regex("a").compile(vocabulary)
-    start = time.process_time()
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)  # Or the set-up would fill what loading has freed.
+    (PROCESS / "clear_refs").write_text("5")  # This resets the peak.
+    before, start = resident_megabytes("VmRSS"), time.process_time()
     compiled.matcher(canonical=True)
-    seconds = time.process_time() - start
-    held, _ = traced_bytes(lambda: (copy.deepcopy(vocabulary.split_rules), Policy(vocabulary)))
-    print(f"  set-up: {seconds:.2f} s, {held / 1e6:.0f} MB kept")
+    seconds, peak = time.process_time() - start, resident_megabytes("VmHWM") - before
+    ctypes.CDLL(None).malloc_trim(0)
+    kept = resident_megabytes("VmRSS") - before
+    print(f"  set-up: {seconds:.2f} s, {peak:.0f} MB at the peak, {kept:.0f} MB kept")
 
 
 def compile_all(cases, vocabulary):
@@ -104,17 +115,18 @@ def allowed(matcher, vocabulary):
     return allowed_tokens(bits)
 
 
-def walk(matcher, vocabulary, generator):
-    """Take any allowed token, each with the same chance."""
-    ids = []
+def walk(matcher, vocabulary, generator, seconds):
+    """Take any allowed token, each with the same chance. Add each mask's time to `seconds`."""
+    ids, bits = [], new_bitmask(vocabulary)
     while not matcher.is_finished:
-        ids.append(int(generator.choice(allowed(matcher, vocabulary))))
+        seconds.append(seconds_of(matcher.fill_bitmask, bits, clock=time.process_time))
+        ids.append(int(generator.choice(allowed_tokens(bits))))
         matcher.consume(ids[-1])
     return ids[:-1]
 
 
 def count_walks(schemas, tokenizer, vocabulary, walks):
-    generator = np.random.default_rng(0)
+    generator, seconds = np.random.default_rng(0), []
     total = exact = reported = 0
     for case, compiled, valid in schemas:
         for _ in range(walks if len(valid[0]) <= LONGEST_WALKED else 0):
@@ -122,13 +134,16 @@ def count_walks(schemas, tokenizer, vocabulary, walks):
                 matcher = compiled.matcher(max_tokens=len(valid[0]) + SLACK, canonical=True)
             except fc.ConstraintError:
                 continue
-            ids = walk(matcher, vocabulary, generator)
+            ids = walk(matcher, vocabulary, generator, seconds)
             text = vocabulary.decode(ids)
             assert matcher.error or compiled.constraint.matches(text), case.name
             is_exact = ids == encode(tokenizer, text)
             total, exact = total + 1, exact + is_exact
             reported += matcher.noncanonical and not is_exact
     print(f"  canonical random walks: {exact} of {total}; of the others, {reported} say so")
+    if seconds:
+        slow, slowest = 1e3 * np.percentile(seconds, [99, 100])
+        print(f"  their masks: {slow:.1f} ms at the 99th percentile, {slowest:.0f} ms at most")
 
 
 def every_output(matcher, vocabulary):

@@ -2,7 +2,7 @@
 # which may even merge with its start.
 
 cdef int64_t NEVER = 1 << 30
-# The count recurses once for each token. A longer completion is left to the plain budget.
+# The count recurses once for each token. A longer completion is left to `Budget` alone.
 cdef Py_ssize_t LONGEST_ENDING = 2000
 cdef int NAMED_TOKEN = 0xFF   # No text holds this byte.
 
@@ -11,7 +11,7 @@ cdef int NAMED_TOKEN = 0xFF   # No text holds this byte.
 cdef class Ending:
     cdef Policy policy
     cdef bytes text
-    cdef int64_t fewest   # the count in any tokens, which the plain budget goes by
+    cdef int64_t fewest   # the count in any tokens, which `Budget` goes by
     cdef dict counts
 
     def __cinit__(self, Policy policy not None, finisher, Term term not None):

@@ -1,6 +1,6 @@
 """Outputs that are split into tokens as the tokenizer would split their text.
 
-The filter only ever narrows a row, and where it would leave nothing it stands aside. So whatever
+The filter only ever restricts a row, and where it would leave nothing it stands aside. So whatever
 its lookahead misses, the output is valid and within its budget.
 """
 

@@ -169,6 +169,31 @@ def test_a_wide_row_has_just_the_tokens_that_the_tokenizer_would_write_next(real
                 assert (token in row) == (real.encode(text + rest) == [*ids, token]), (text, rest)
 
 
+@pytest.mark.parametrize("ending", ['"}', ""])
+def test_the_last_free_token_of_a_budget_leaves_the_ending_as_it_is(ending, real):
+    ids, last = real.encode("The can"), real.encode(f"a{ending}")[1:]
+    compiled = fc.regex(f'[^"]*{re.escape(ending)}').compile(real)
+    matcher = compiled.matcher(max_tokens=len(ids) + 1 + len(last), canonical=True)
+    assert all(map(matcher.consume, ids))
+    row = set(allowed(matcher, real))
+    for token in random.Random(0).sample(range(real.size), 1500):
+        rest = (real.tokens[token] or b"").decode(errors="replace")
+        if rest and not {'"', "\ufffd"} & {*rest}:
+            own = real.encode(f"The can{rest}{ending}")
+            if own == [*ids, token, *last]:
+                assert token in row, rest
+            elif token in row:
+                assert walk_on(matcher, token, real, ids), rest
+
+
+def walk_on(matcher, token, vocabulary, ids):
+    """Tell whether an output that goes on with the token comes out canonical."""
+    fork = matcher.fork()
+    assert fork.consume(token)
+    ids = [*ids, token, *walk(fork, vocabulary, random.Random(0))]
+    return ids == vocabulary.encode(vocabulary.decode(ids))
+
+
 def test_a_blank_that_would_have_to_merge_with_the_next_word_is_masked(vocabulary):
     matcher = fc.regex(r"x[ \t\n]{0,80}the").compile(vocabulary).matcher(canonical=True)
     assert all(map(matcher.consume, vocabulary.encode("x\n\n ")))
