@@ -18,7 +18,7 @@ from fstconstrain.errors import ConstraintError
 from fstconstrain.vocabulary import Detokenizer, Vocabulary
 
 if TYPE_CHECKING:
-    from fstconstrain.composition._lookahead import Lookahead
+    from fstconstrain.composition.lookahead._lookahead import Lookahead
     from fstconstrain.vocabulary._policy import Place
 
 # A completion is taken to need at most half as many again as the fewest tokens, and this many more.
@@ -171,7 +171,7 @@ def lookahead_of(composed: Composed) -> Lookahead:
     vocabulary = composed.vocabulary
     if (found := _lookaheads.get(vocabulary)) is not None:
         return found
-    from fstconstrain.composition._lookahead import Lookahead
+    from fstconstrain.composition.lookahead._lookahead import Lookahead
     from fstconstrain.vocabulary._policy import Policy
 
     try:

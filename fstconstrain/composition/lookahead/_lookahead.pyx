@@ -7,42 +7,29 @@ canonical split is ever lost. Each has its own work, so a row does not depend on
 """
 
 cimport cython
-from cpython.bytes cimport PyBytes_AS_STRING
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memmove, memset
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memmove
 
-from fstconstrain.automata._bytesets cimport (
-    ByteSet, count_bits, discard, holds, insert, is_blank, is_wide, lowest, overlap, reaches,
-    remove, restrict, set_all, unite,
-)
+from fstconstrain.automata._bytesets cimport ByteSet, discard, holds
 from fstconstrain.automata._store cimport begin_step, charge
-from fstconstrain.automata._terms cimport (
-    BYTES, CAPTURE, CAPTURES, CONCAT, HOLDS_TEXT, REPEAT, UNION, Cursor, Term, concat,
-    empty, ensure_open, fail, follow, run, token_edges,
-)
+from fstconstrain.automata._terms cimport CAPTURES, Term, run
 from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row
-from fstconstrain.vocabulary._merges cimport clear_bit, has_bit, set_bit
-from fstconstrain.vocabulary._policy cimport (
-    ANY_TOKEN, ANY_WORDS, EITHER, JOIN, NO_TOKEN, Entry, Place, Policy, Spot, is_same, spot_after,
-    spot_key,
+from fstconstrain.composition.lookahead._census cimport NOT_ASCII
+from fstconstrain.composition.lookahead._endings cimport NEVER, Ending, Endings
+from fstconstrain.composition.lookahead._outlines cimport Outline, outline_of
+from fstconstrain.composition.lookahead._packed cimport (
+    ENTRY_BYTES, add_tokens, keep_tokens, listed, row_of_bits, words_of,
 )
-from fstconstrain.vocabulary._trie cimport Node, Trie
+from fstconstrain.composition.lookahead._search cimport Search, new_search
+from fstconstrain.composition.lookahead._suspects cimport MOST_SUSPECTS, Suspects
+from fstconstrain.vocabulary._policy cimport NO_TOKEN, Place, Policy, Spot, spot_after
 
 from fstconstrain.automata import clear_with_cache
-from fstconstrain.expression.tokens import ImagePart, SpecialToken
 
 # Every token of a row up to this size gets a search. Under a tight budget, up to the second.
 cdef Py_ssize_t FEW_TOKENS = 64
 cdef Py_ssize_t FEW_TO_AFFORD = 1200
 cdef Py_ssize_t MOST_LARGE_ROWS = 32
-cdef int64_t ENTRY_BYTES = 250
-
-include "_packed.pxi"
-include "_outlines.pxi"
-include "_census.pxi"
-include "_suspects.pxi"
-include "_endings.pxi"
-include "_search.pxi"
 
 
 @cython.final
@@ -53,21 +40,21 @@ cdef class Lookahead:
     """
 
     cdef readonly Policy policy
-    cdef object finisher
     cdef Suspects suspects
     cdef dict rows
     cdef dict large_rows
-    cdef dict endings
+    cdef Endings endings
     cdef object __weakref__
 
     def __cinit__(self, Policy policy not None, finisher):
-        self.policy, self.finisher, self.suspects = policy, finisher, Suspects(policy)
+        self.policy, self.suspects = policy, Suspects(policy)
+        self.endings = Endings(policy, finisher)
         self.forget()
         clear_with_cache(self)
 
     def forget(self):
         """Drop the tables that hold terms."""
-        self.rows, self.large_rows, self.endings = {}, {}, {}
+        self.rows, self.large_rows, self.endings.by_term = {}, {}, {}
         self.suspects.forget()
 
     def canonical(self, Row row not None, Term term not None, composer, Place place not None):
@@ -77,7 +64,7 @@ cdef class Lookahead:
         if found is not None:
             return found
         begin_step()
-        cdef Search search = new_search(self, term, composer, place)
+        cdef Search search = new_search(self.endings, term, composer, place)
         cdef TokenList tokens = few_tokens(row)
         if tokens is not None:
             search.keep_passing(tokens)
@@ -104,7 +91,7 @@ cdef class Lookahead:
         A row of one token stands as it is.
         """
         begin_step()
-        cdef Search search = new_search(self, term, composer, place)
+        cdef Search search = new_search(self.endings, term, composer, place)
         search.spare = min(spare, NEVER - 1)
         cdef bytes bits = row.packed()
         cdef TokenList tokens = listed(bits, None, FEW_TO_AFFORD)
@@ -118,7 +105,7 @@ cdef class Lookahead:
     def closing_token(self, Term term not None, Place place not None):
         """Return the first token of the term's shortest completion, if that can be canonical."""
         begin_step()
-        return self.ending(term).first_token(&place.spot)
+        return self.endings.of(term).first_token(&place.spot)
 
     cdef TokenList doubtful_near_the_end(self, Term term, bytes bits, int64_t spare):
         """List the tokens that may change what the ending costs.
@@ -126,10 +113,10 @@ cdef class Lookahead:
         If it costs too much as it is, clear the bits of all others.
         """
         cdef Outline outline = outline_of(term)
-        if term.traits & CAPTURES or self.ending(term).count_alone() < spare:
+        if term.traits & CAPTURES or self.endings.of(term).count_alone() < spare:
             # Within text, one token more is enough to get clear of the last.
             return listed(bits, self.suspects.costly(&outline), MOST_SUSPECTS)
-        cdef Ending ending = self.ending(term)
+        cdef Ending ending = self.endings.of(term)
         cdef Spot start = spot_after(NO_TOKEN)
         self.keep_steady(term, &outline.staying)
         cdef bytes doubtful = self.suspects.costly(&outline)
@@ -140,20 +127,14 @@ cdef class Lookahead:
 
     cdef int keep_steady(self, Term term, ByteSet* staying) except -1:
         """Keep the bytes that leave the shortest completion as it is. "é" stands for non-ASCII."""
-        cdef bytes text = self.ending(term).text
+        cdef bytes text = self.endings.of(term).text
         cdef int byte
         for byte in range(NOT_ASCII):
-            if holds(staying, byte) and self.ending(run(term, bytes([byte]))).text != text:
+            if holds(staying, byte) and self.endings.of(run(term, bytes([byte]))).text != text:
                 discard(staying, byte)
-        if self.ending(run(term, "é".encode())).text != text:
+        if self.endings.of(run(term, "é".encode())).text != text:
             staying.words[2] = staying.words[3] = 0
         return 0
-
-    cdef Ending ending(self, Term term):
-        found = self.endings.get(term)
-        if found is None:
-            found = self.endings[term] = Ending(self.policy, self.finisher, term)
-        return <Ending>found
 
 
 cdef TokenList few_tokens(Row row):

@@ -1,5 +1,19 @@
-# Where a state leaves so many ways on that one of them is bound to be canonical: inside text, such
-# as a string's, and inside a loop that may stop at any point, such as one over whitespace.
+"""Where a state leaves so many ways on that one of them is bound to be canonical.
+
+That is inside text, such as a string's, and inside a loop that may stop at any point, such as one
+over whitespace.
+"""
+
+from libc.stdint cimport uint64_t
+from libc.string cimport memset
+
+from fstconstrain.automata._bytesets cimport (
+    ByteSet, count_bits, discard, holds, insert, is_wide, lowest, remove, set_all, unite,
+)
+from fstconstrain.automata._terms cimport (
+    BYTES, CAPTURE, CAPTURES, CONCAT, HOLDS_TEXT, REPEAT, UNION, Cursor, Term, concat, empty,
+    ensure_open,
+)
 
 cdef int LONGEST_PROBE = 24
 # So many bytes in a row lead to one state in text, and not in a list of texts.
@@ -7,18 +21,6 @@ cdef int LEAST_IN_TEXT = 8
 cdef int LEAST_IN_LOOP = 3
 cdef int MOST_BRANCHES = 8
 cdef int DEEPEST_BRANCH = 3
-
-
-cdef struct Filling:
-    # The tokens of this many characters that may merge with one of the `closing` bytes.
-    int64_t least
-    int64_t most
-    ByteSet closing
-
-
-cdef struct Outline:
-    ByteSet staying   # a token of just these bytes stays inside
-    Filling filling   # unless it uses up the room there
 
 
 cdef Outline outline_of(Term term) except *:
@@ -44,6 +46,11 @@ cdef Outline outline_of(Term term) except *:
         if cursor.head is head or head.traits & CAPTURES:
             break
     return outline
+
+
+cdef bint is_open(Term term) except -1:
+    cdef Term loop = open_loop(term, 0)
+    return is_wide(&term.first) if loop is None else not 0 <= loop.high < LEAST_IN_LOOP
 
 
 cdef int add_text(Term term, ByteSet* staying) except -2:
@@ -123,9 +130,3 @@ cdef int move(Cursor cursor, int byte) except -1:
     if cursor.head is empty:
         cursor.head, cursor.tail = cursor.tail, empty
     return ensure_open(cursor.head)
-
-
-cdef inline Cursor cursor_at(Term term):
-    cdef Cursor cursor = Cursor.__new__(Cursor)
-    cursor.head, cursor.tail = term, empty
-    return cursor

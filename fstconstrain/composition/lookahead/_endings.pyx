@@ -1,19 +1,36 @@
-# How many canonical tokens a term's shortest completion takes. That depends on the token before it,
-# which may even merge with its start.
+"""How many canonical tokens a term's shortest completion takes.
 
-cdef int64_t NEVER = 1 << 30
+That depends on the token before it, which may even merge with its start.
+"""
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from fstconstrain.automata._store cimport charge
+from fstconstrain.automata._terms cimport Term
+from fstconstrain.composition.lookahead._packed cimport ENTRY_BYTES
+from fstconstrain.vocabulary._policy cimport ANY_TOKEN, NO_TOKEN, Policy, Spot, spot_after, spot_key
+from fstconstrain.vocabulary._trie cimport Trie
+
 # The count recurses once for each token. A longer completion is left to `Budget` alone.
 cdef Py_ssize_t LONGEST_ENDING = 2000
 cdef int NAMED_TOKEN = 0xFF   # No text holds this byte.
 
 
 @cython.final
-cdef class Ending:
-    cdef Policy policy
-    cdef bytes text
-    cdef int64_t fewest   # the count in any tokens, which `Budget` goes by
-    cdef dict counts
+cdef class Endings:
+    def __cinit__(self, Policy policy not None, finisher):
+        self.policy, self.finisher, self.by_term = policy, finisher, {}
 
+    cdef Ending of(self, Term term):
+        found = self.by_term.get(term)
+        if found is None:
+            found = self.by_term[term] = Ending(self.policy, self.finisher, term)
+        return <Ending>found
+
+
+@cython.final
+cdef class Ending:
     def __cinit__(self, Policy policy not None, finisher, Term term not None):
         self.policy, self.counts, self.text = policy, {}, b""
         length = finisher.paths.length(term)

@@ -1,22 +1,21 @@
-# The vocabulary's tokens by what they hold and how they end, so that no row has to read them all.
+"""The vocabulary's tokens by what they hold and how they end, so that no row reads them all."""
+
+cimport cython
+from libc.stdint cimport int32_t, uint8_t
+
+from fstconstrain.automata._bytesets cimport ByteSet, holds, overlap
+from fstconstrain.composition._rows cimport TokenList
+from fstconstrain.composition.lookahead._outlines cimport Filling
+from fstconstrain.composition.lookahead._packed cimport add_tokens, no_tokens, words_of
+from fstconstrain.vocabulary._merges cimport set_bit
+from fstconstrain.vocabulary._policy cimport NO_TOKEN, Entry, Policy, Spot, is_same, spot_after
 
 cdef Py_ssize_t MOST_SETS = 256
-
-
-cdef enum:
-    NOT_ASCII = 0x80   # It stands for all bytes from here up.
 
 
 @cython.final
 cdef class Census:
     """Each set of tokens that it gives is packed bits. The most recent are kept."""
-
-    cdef Policy policy
-    cdef list holding      # for each byte, the tokens that hold it
-    cdef list by_length    # for each count of characters, a `TokenList`
-    cdef bytes endings     # each token's last byte
-    cdef bytes halves      # the tokens that end inside a character
-    cdef dict known
 
     def __cinit__(self, Policy policy not None):
         cdef const Entry* entry
@@ -96,7 +95,3 @@ cdef class Census:
             self.known.pop(next(iter(self.known)), None)
         self.known[key] = bits
         return bits
-
-
-cdef inline bytes set_key(const ByteSet* members):
-    return (<const char*>members)[: sizeof(ByteSet)]

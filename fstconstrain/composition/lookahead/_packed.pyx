@@ -1,11 +1,13 @@
-# Sets of tokens as packed bits in a `bytes`, which may change only while nothing else has seen it.
+"""Sets of tokens as packed bits in a `bytes`, which may change only until another has seen it."""
+
+from libc.stdint cimport int32_t, uint32_t
+
+from fstconstrain.automata._bytesets cimport count_bits
+from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, make_row
+
 
 cdef enum:
     BLOCK = 16   # words that are tested at once for holding nothing
-
-
-cdef inline uint32_t* words_of(bytes bits) noexcept:
-    return <uint32_t*>PyBytes_AS_STRING(bits)
 
 
 cdef bytes no_tokens(Py_ssize_t word_count):

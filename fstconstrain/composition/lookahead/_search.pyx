@@ -1,4 +1,23 @@
-# The depth-first search for canonical tokens that go on from one of a row's tokens.
+"""The depth-first search for canonical tokens that go on from one of a row's tokens."""
+
+cimport cython
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t
+
+from fstconstrain.automata._bytesets cimport (
+    ByteSet, discard, holds, is_blank, is_wide, lowest, overlap,
+)
+from fstconstrain.automata._terms cimport (
+    Cursor, Term, concat, ensure_open, fail, follow, token_edges,
+)
+from fstconstrain.composition._rows cimport TokenList
+from fstconstrain.composition.lookahead._endings cimport Ending, Endings
+from fstconstrain.composition.lookahead._outlines cimport cursor_at, first_bytes, is_open
+from fstconstrain.composition.lookahead._packed cimport words_of
+from fstconstrain.vocabulary._merges cimport clear_bit, has_bit
+from fstconstrain.vocabulary._policy cimport ANY_WORDS, EITHER, JOIN, Place, Spot
+from fstconstrain.vocabulary._trie cimport Node, Trie
+
+from fstconstrain.expression.tokens import ImagePart, SpecialToken
 
 # In nodes of the trie. The dearest common proof is that Llama 3 cannot start four digits with "1".
 cdef int64_t WORK_PER_TOKEN = 5000
@@ -16,18 +35,6 @@ cdef int64_t NO_BUDGET = -2
 
 @cython.final
 cdef class Search:
-    cdef Lookahead lookahead
-    cdef Policy policy
-    cdef Trie trie
-    cdef object composer
-    cdef tuple texts
-    cdef Term term
-    cdef Spot spot
-    cdef int64_t spare
-    cdef int deepest
-    cdef int64_t work       # what is left for this token
-    cdef int64_t row_work
-
     cdef int keep_passing(self, TokenList tokens) except -1:
         cdef Py_ssize_t at, kept = 0
         for at in range(tokens.count):
@@ -110,7 +117,7 @@ cdef class Search:
         if spare <= 0:
             return False
         self.work -= WORK_PER_ENDING * (depth > 0)
-        cdef Ending ending = self.lookahead.ending(term)
+        cdef Ending ending = self.endings.of(term)
         if ending.count(0, spot) <= spare:
             return True
         # A detour must gain a token on the shortest completion, which it seldom can in wide text.
@@ -176,25 +183,19 @@ cdef class Search:
             count += children[count] > 0
         return count
 
-    cdef inline Term along(self, Term term, int node):
+    cdef Term along(self, Term term, int node):
         ensure_open(term)
         return follow(term, self.trie.edge_bytes[node], 0)
 
 
-cdef Search new_search(Lookahead lookahead, Term term, object composer, Place place):
+cdef Search new_search(Endings endings, Term term, object composer, Place place):
     cdef Search search = Search.__new__(Search)
-    search.lookahead, search.policy = lookahead, lookahead.policy
-    search.trie = lookahead.policy.trie
+    search.endings, search.policy, search.trie = endings, endings.policy, endings.policy.trie
     search.composer, search.texts = composer, (<Trie?>composer.trie).tokens
     ensure_open(term)
     search.term, search.spot = term, place.spot
     search.spare, search.row_work = NO_BUDGET, WORK_PER_ROW
     return search
-
-
-cdef bint is_open(Term term) except -1:
-    cdef Term loop = open_loop(term, 0)
-    return is_wide(&term.first) if loop is None else not 0 <= loop.high < LEAST_IN_LOOP
 
 
 cdef bint takes_any_text(Term term) except -1:

@@ -1,7 +1,23 @@
-# The tokens of a large row that are worth a search: those that leave its outline, and that no byte
-# is seen to clear at once. Whatever is guessed here only keeps a token, and never removes one.
+"""The tokens of a large row that are worth a search.
 
-cdef Py_ssize_t MOST_SUSPECTS = 30_000
+They leave its outline, and no byte is seen to clear them at once. Whatever is guessed here only
+keeps a token, and never removes one.
+"""
+
+cimport cython
+from cpython.bytes cimport PyBytes_AS_STRING
+from libc.stdint cimport int32_t
+
+from fstconstrain.automata._bytesets cimport ByteSet, holds, is_blank, overlap, reaches, restrict
+from fstconstrain.automata._store cimport charge
+from fstconstrain.automata._terms cimport Cursor, Term
+from fstconstrain.composition._rows cimport TokenList
+from fstconstrain.composition.lookahead._census cimport Census, set_key
+from fstconstrain.composition.lookahead._outlines cimport Outline, cursor_at, first_bytes, outline_of
+from fstconstrain.composition.lookahead._packed cimport ENTRY_BYTES, add_tokens, listed, no_tokens
+from fstconstrain.vocabulary._policy cimport Entry, Policy
+from fstconstrain.vocabulary._trie cimport Node, Trie
+
 cdef Py_ssize_t MOST_EXITS = 200_000   # tokens, in all the `Exits` that are kept
 
 
@@ -50,12 +66,6 @@ cdef class Exits:
 
 @cython.final
 cdef class Suspects:
-    cdef Policy policy
-    cdef Census census
-    cdef dict exits
-    cdef Py_ssize_t exit_count
-    cdef dict by_term
-
     def __cinit__(self, Policy policy not None):
         self.policy, self.census, self.exits = policy, Census(policy), {}
 
@@ -72,7 +82,8 @@ cdef class Suspects:
             tokens = listed(bits, None, MOST_SUSPECTS)
         else:
             tokens = TokenList.__new__(TokenList)
-            self.exits_among(bits, &outline.staying).add_uncleared(tokens, 0, cursor_at(term))
+            exits = <Exits>self.exits_among(bits, &outline.staying)
+            exits.add_uncleared(tokens, 0, cursor_at(term))
             if outline.filling.least:
                 filling = listed(bits, self.census.filling(&outline.filling), MOST_SUSPECTS)
                 tokens.extend(filling.ids, filling.count)
@@ -90,7 +101,7 @@ cdef class Suspects:
             add_tokens(bits, self.census.filling(&outline.filling))
         return bits
 
-    cdef Exits exits_among(self, bytes bits, const ByteSet* staying):
+    cdef object exits_among(self, bytes bits, const ByteSet* staying):
         cdef TokenList tokens = listed(bits, self.census.leaving(staying), MOST_SUSPECTS)
         key = set_key(staying), (<char*>tokens.ids)[: tokens.count * sizeof(int32_t)]
         found = self.exits.get(key)
@@ -99,7 +110,7 @@ cdef class Suspects:
                 self.exits, self.exit_count = {}, 0
             found = self.exits[key] = Exits(self.policy, tokens, key[0])
             self.exit_count += tokens.count + 1
-        return <Exits>found
+        return found
 
     cdef int add_blanks(self, TokenList tokens, const ByteSet* staying) except -1:
         """The last blank of a run may be cut off to start the next word, and then ends the loop."""

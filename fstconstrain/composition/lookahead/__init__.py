@@ -1,0 +1,1 @@
+"""Canonical rows: those of a term, less the tokens that no canonical tokens can go on from."""

@@ -1,0 +1,27 @@
+cimport cython
+
+from fstconstrain.automata._bytesets cimport ByteSet
+from fstconstrain.automata._terms cimport Term
+from fstconstrain.composition._rows cimport TokenList
+from fstconstrain.composition.lookahead._census cimport Census
+from fstconstrain.composition.lookahead._outlines cimport Outline
+from fstconstrain.vocabulary._policy cimport Policy
+
+
+cdef enum:
+    MOST_SUSPECTS = 30_000
+
+
+@cython.final
+cdef class Suspects:
+    cdef Policy policy
+    cdef Census census
+    cdef dict exits
+    cdef Py_ssize_t exit_count
+    cdef dict by_term
+
+    cdef void forget(self) noexcept
+    cdef TokenList doubtful(self, Term term, object composer, bytes bits)
+    cdef bytes costly(self, const Outline* outline)
+    cdef object exits_among(self, bytes bits, const ByteSet* staying)
+    cdef int add_blanks(self, TokenList tokens, const ByteSet* staying) except -1
