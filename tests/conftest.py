@@ -1,5 +1,6 @@
 """Tokenizers and models, each loaded once for the whole run. Tests must leave them unchanged."""
 
+import copy
 import functools
 import os
 import sys
@@ -66,6 +67,24 @@ def load_model():
         return family.from_pretrained(locate(name), dtype="float32").eval()
 
     return load
+
+
+@pytest.fixture(scope="module")
+def shared_weights(model):
+    """Let a module's scripts load each model once. They get copies, of all but its weights."""
+    from transformers import AutoModelForCausalLM
+
+    load, loaded = AutoModelForCausalLM.from_pretrained, {(HUB_NAMES["smol"], "float32"): model}
+
+    def from_pretrained(name, dtype):
+        if (name, dtype) not in loaded:
+            loaded[name, dtype] = load(name, dtype=dtype)
+        kept = loaded[name, dtype]
+        return copy.deepcopy(kept, {id(each): each for each in kept.parameters()})
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(AutoModelForCausalLM, "from_pretrained", from_pretrained)
+        yield
 
 
 @pytest.fixture(scope="session")

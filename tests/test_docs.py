@@ -39,6 +39,7 @@ def links(page):
     return re.findall(r"\]\((?!https?:)([^)\s]+)\)", text)
 
 
+@pytest.mark.usefixtures("shared_weights")
 @pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda page: page.name)
 def test_code_runs(page, monkeypatch, tmp_path, capsys):
     # Dataclasses and Pydantic look annotations up in the module that defines them.

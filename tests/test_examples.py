@@ -27,6 +27,7 @@ PRINTED = {
 }
 
 
+@pytest.mark.usefixtures("shared_weights")
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.py")), ids=lambda path: path.stem)
 def test_it_runs(path, monkeypatch, capsys):
     if path.stem == "datasets_map":
