@@ -1,11 +1,13 @@
 """Large grammars work or meet a limit, and the work of a step is bounded as promised."""
 
+import itertools
 import subprocess
 import sys
 
 import pytest
 
 import fstconstrain as fc
+from fstconstrain.automata import clear_cache, count_work
 
 TOKENS = [*(bytes([byte]) for byte in range(128)), b"aa", b"))", b"]}]}", None]
 
@@ -105,28 +107,37 @@ def walk(constraint, text):
     return compiled.is_accepting(state)
 
 
-DEPTH = 5_000
-DETERMINISTIC = {
-    "S -> /ab/ | /a/ S /b/": "a" * DEPTH + "b" * DEPTH,
-    'S -> "(" S ")" S |': "(" * DEPTH + ")" * DEPTH + "()" * DEPTH,
-    'S -> "a" S "b" | "a" S "c" |': "a" * DEPTH + "bc" * (DEPTH // 2),
-    'S -> A | B\nA -> "a" A "b" | "0"\nB -> "a" B "c" | "1"': "a" * DEPTH + "1" + "c" * DEPTH,
-    'S -> "a" S | T\nT -> "a" T "b" |': "a" * DEPTH + "b" * (DEPTH // 2),
-    'S -> S S "+" | "n"': "n" * (DEPTH + 1) + "+" * DEPTH,
-    'E -> T "^" E | T\nT -> "n" | "(" E ")"': "n^" * DEPTH + "(" * DEPTH + "n" + ")" * DEPTH,
-    'A -> B "x" | "(" A ")" | "n"\nB -> A "y" | B "z"': "(" * DEPTH + "n" + "yzx)" * DEPTH,
-    'S -> M | U\nM -> "i" M "e" M | "x"\nU -> "i" S | "i" M "e" U': "i" * DEPTH + "xe" * 99 + "x",
-    "arithmetic": "(1+" * DEPTH + "2" + ")" * DEPTH,
-    "json": '[{"a":' * (DEPTH // 2) + "1" + "}]" * (DEPTH // 2),
-}
+def deterministic_outputs(n):
+    """Return, for each grammar, an output whose length and depth grow with `n`."""
+    return {
+        "S -> /ab/ | /a/ S /b/": "a" * n + "b" * n,
+        'S -> "(" S ")" S |': "(" * n + ")" * n + "()" * n,
+        'S -> "a" S "b" | "a" S "c" |': "a" * n + "bc" * (n // 2),
+        'S -> A | B\nA -> "a" A "b" | "0"\nB -> "a" B "c" | "1"': "a" * n + "1" + "c" * n,
+        'S -> "a" S | T\nT -> "a" T "b" |': "a" * n + "b" * (n // 2),
+        'S -> S S "+" | "n"': "n" * (n + 1) + "+" * n,
+        'E -> T "^" E | T\nT -> "n" | "(" E ")"': "n^" * n + "(" * n + "n" + ")" * n,
+        'A -> B "x" | "(" A ")" | "n"\nB -> A "y" | B "z"': "(" * n + "n" + "yzx)" * n,
+        'S -> M | U\nM -> "i" M "e" M | "x"\nU -> "i" S | "i" M "e" U': "i" * n + "xe" * 99 + "x",
+        "arithmetic": "(1+" * n + "2" + ")" * n,
+        "json": '[{"a":' * (n // 2) + "1" + "}]" * (n // 2),
+    }
 
 
-@pytest.mark.parametrize(("text", "output"), DETERMINISTIC.items(), ids=range(len(DETERMINISTIC)))
-def test_a_deterministic_step_does_not_grow_with_length_or_depth(text, output, set_limits):
-    """A step that so much as looked at each level of the stack would pass the limit."""
+@pytest.mark.parametrize("text", deterministic_outputs(0), ids=itertools.count())
+def test_a_deterministic_step_does_not_grow_with_length_or_depth(text, set_limits):
+    """One step that so much as looked at each level of the stack would pass the limit."""
+
+    def work_of_a_step(depth):
+        output = deterministic_outputs(depth)[text]
+        clear_cache()  # Or what other tests left there could fill it on the way.
+        before = count_work()
+        assert walk(constraint, output)
+        return (count_work() - before) / len(output)
+
     constraint = fc.grammar(text, deterministic=True)
-    set_limits(max_step_work=DEPTH // 2)
-    assert walk(constraint, output)
+    set_limits(max_step_work=2_500)
+    assert 0 < work_of_a_step(5_000) < 1.5 * work_of_a_step(500)
 
 
 @pytest.mark.parametrize(
