@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import fstconstrain
 from fstconstrain.cli import values
-from fstconstrain.cli.files import read_file, read_pattern
+from fstconstrain.cli.files import read_file, read_grammar, read_pattern
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.grammar.lexing import Lexer
@@ -72,9 +72,9 @@ def add_constraint_arguments(parser: argparse.ArgumentParser) -> None:
 def constraint_from(arguments: argparse.Namespace) -> Constraint:
     options = {kind: _options(arguments, kind) for kind in _OPTIONS}
     if arguments.schema is not None:
-        return fstconstrain.json_schema(_source(arguments.schema, "schema"), **options["schema"])
+        return fstconstrain.json_schema(_schema(arguments.schema), **options["schema"])
     if arguments.grammar is not None:
-        return fstconstrain.grammar(_source(arguments.grammar, "grammar"), **options["grammar"])
+        return fstconstrain.grammar(_grammar(arguments.grammar), **options["grammar"])
     if arguments.choice is not None:
         return fstconstrain.choice(arguments.choice)
     if arguments.regex_file is not None:
@@ -101,10 +101,18 @@ def _options(arguments: argparse.Namespace, kind: str) -> dict[str, Any]:
     return given
 
 
-def _source(value: str, what: str) -> str | Path:
-    """Tell a file's name from text. What looks like a name is one, so that a typo is reported."""
+def _schema(value: str) -> str | Path:
     if value == "-":
-        return read_file(value, what)
+        return read_file(value, "schema")
+    return Path(value) if _is_file_name(value) else value
+
+
+def _grammar(value: str) -> str:
+    is_shipped = value.isidentifier() and not os.path.isfile(value)
+    return read_grammar(value) if _is_file_name(value) and not is_shipped else value
+
+
+def _is_file_name(value: str) -> bool:
+    """Tell a file's name from text. What looks like a name is one, so that a typo is reported."""
     is_text = any(mark in value for mark in ("{", "\n", "::=", "->", ": ", ':"'))
-    is_shipped = what == "grammar" and value.isidentifier()
-    return value if (is_text or is_shipped) and not os.path.isfile(value) else Path(value)
+    return not is_text or os.path.isfile(value)

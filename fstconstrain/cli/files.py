@@ -10,6 +10,8 @@ from typing import Any
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.text_files import read_text
 
+_LINE_END = re.compile(r"\r\n?|\n")
+
 
 def read_file(name: str, what: str) -> str:
     if name == "-":
@@ -19,7 +21,7 @@ def read_file(name: str, what: str) -> str:
 
 def read_lines(name: str, what: str) -> list[str]:
     """Split at the line ends that editors write, and not at U+2028 as `str.splitlines` would."""
-    return re.split(r"\r\n?|\n", read_file(name, what))
+    return _LINE_END.split(read_file(name, what))
 
 
 def read_pattern(name: str) -> str:
@@ -33,6 +35,21 @@ def read_pattern(name: str) -> str:
         message = f"{name}, line {len(lines)}: the white space at the end is part of the pattern"
         warnings.warn(message, stacklevel=2)
     return "\n".join(lines)
+
+
+def read_grammar(name: str) -> str:
+    text = read_file(name, "grammar")
+    if not text.strip():
+        raise ConstraintError(f"{name} holds no grammar")
+    # A web page puts them for spaces. Between symbols they are harmless, so nothing else shows it.
+    if "\xa0" in text:
+        line = len(_LINE_END.split(text.partition("\xa0")[0]))
+        warnings.warn(
+            f"{name}, line {line}: a no-break space in a string, class or regex matches only "
+            "itself; write a space, or \\u00a0 if it is meant",
+            stacklevel=2,
+        )
+    return text
 
 
 def read_prompts(name: str) -> list[tuple[Any, Any]]:

@@ -15,7 +15,7 @@ SOURCES = {
     "two-line pattern": ("--regex-file", "a\né", "a\né"),
 }
 SAVINGS = {
-    "plain": str.encode,
+    "as it is": str.encode,
     "final newline": lambda text: f"{text}\n".encode(),
     "blank lines": lambda text: f"{text}\n  \n\n".encode(),
     "bom": lambda text: text.encode("utf-8-sig"),
@@ -41,6 +41,8 @@ def test_a_file_means_the_same_however_it_is_saved(run, kind, saving):
         ("--schema", b"type: array\nitems: [\n", ["line 3", "YAML"]),
         ("--schema", b'{\n"const": "caf\xe9"}', ["line 2", "UTF-8"]),
         ("--grammar", b'root ::= a\r\na ::= "x" b\r\n', ["line 2", "'b'"]),
+        ("--grammar", b"", ["source holds no grammar"]),
+        ("--grammar", b"\xef\xbb\xbf\r\n", ["source holds no grammar"]),
         ("--regex-file", b"ab(c\n", ["line 1, column 3", "never closed"]),
         ("--regex-file", b"(?x) a\r\n b)\r\n", ["line 2, column 3"]),
         ("--regex-file", b"\n", ["holds no pattern"]),
@@ -50,6 +52,16 @@ def test_a_broken_file_gets_its_line_and_cause(error_of, option, source, parts):
     Path("source").write_bytes(source)
     line = error_of("check", option, "source")
     assert [part for part in parts if part not in line] == []
+
+
+def test_a_no_break_space_in_a_grammar_counts_and_is_pointed_out(run):
+    Path("grammar").write_bytes('root ::= a\r\na\xa0::=\xa0"x\xa0y"\r\n'.encode())
+    code, _, err = run("check", "--grammar", "grammar", "--text", "x y")
+    assert code == 1
+    assert err.startswith("fstconstrain: warning: grammar, line 2: a no-break space")
+    assert run("check", "--grammar", "grammar", "--text", "x\xa0y").code == 0
+    Path("grammar").write_text('root ::= "x\\u00a0y"')
+    assert run("check", "--grammar", "grammar", "--text", "x\xa0y") == (0, "the text matches\n", "")
 
 
 def test_a_space_at_the_end_of_a_pattern_counts_and_is_pointed_out(run):
