@@ -13,7 +13,8 @@ FORMAT_VERSION = 1
 
 _HEADINGS = ("step", "token", "probability", "removed", "tokens allowed", "the model's preference")
 _CELL = "padding:2px 8px;text-align:{}"
-_TOKEN = "padding:0 3px;border-radius:3px;border:1px {}"
+# The padding below keeps an underscore off the frame.
+_TOKEN = "padding:0 3px 2px;border-radius:3px;border:1px {}"
 _LEAST_SHOWN = 0.005
 
 
