@@ -1,6 +1,6 @@
 """Canonical tokenization: its set-up, its steps, and how many outputs come out canonical.
 
-    python -m benchmarks canonical --corpus FOLDER --tokenizer NAME [--limit 60] [--walks 1]
+    python -m benchmarks canonical --corpus FOLDER --tokenizer NAME [--limit 150] [--walks 3]
 
 The oracle is the tokenizer's own `encode`. Measuring memory needs Linux with glibc.
 """
@@ -89,6 +89,7 @@ def measure_steps(schemas):
     for _, compiled, valid in schemas[::3]:  # These pay for what a vocabulary works out only once.
         time_matcher(compiled, valid[0], canonical=True)
     schemas = [each for at, each in enumerate(schemas) if at % 3]
+    gc.freeze()  # One full collection of the libraries' objects would outweigh thousands of steps.
     count = sum(len(valid[0]) for _, _, valid in schemas)
     for name, timer in ("matcher", time_matcher), ("processor", time_processor):
         means = []
@@ -174,8 +175,8 @@ def count_choices(cases, tokenizer, vocabulary):
 
 def add_arguments(parser):
     add_shared(parser, "tokenizer", "limit", required=["corpus"])
-    parser.set_defaults(limit=60)
-    parser.add_argument("--walks", type=int, default=1, help="how many for each schema")
+    parser.set_defaults(limit=150)
+    parser.add_argument("--walks", type=int, default=3, help="how many for each schema")
 
 
 def main(options):

@@ -80,12 +80,13 @@ cdef class Policy:
     # A trie of the tokens that BPE would make of each word that stays whole. Node 0 is no word.
     cdef dict word_nodes
     cdef bytearray is_whole
+    cdef list continuing   # the tokens that start inside a character
     cdef dict masks
     cdef list added_bytes
     cdef uint8_t[::1] leads_to_added   # for each node of the trie
     cdef list clear_sets
     cdef dict clear_numbers
-    cdef dict joinable
+    cdef dict recent
 
     cdef int32_t letter(self, const uint8_t* data, int size) noexcept
     cdef int list_letters(self, const Entry* entry, bint are_bytes, int32_t* letters) noexcept
@@ -102,8 +103,9 @@ cdef class Policy:
     cdef int find_clear(self, const Spot* spot, ByteSet* clear) except -1
     cdef const ByteSet* clear_after(self, int32_t token) except NULL
     cdef bytes mask(self, int32_t words, int boundary)
-    cdef bytes joinable_after(self, int32_t last)
-    cdef int keep_allowed(self, const Spot* spot, uint32_t* words) except -1
+    cdef bytes allowed_after(self, Place place)
+    cdef int sieve(self, const Spot* spot, uint32_t* words) except -1
+    cdef int try_each(self, const Spot* spot, uint32_t* words) except -1
 
 
 cdef inline Spot spot_after(int32_t last) noexcept:

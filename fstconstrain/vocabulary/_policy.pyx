@@ -7,10 +7,10 @@ it must make none and BPE must leave the two apart. Later text may be needed to 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from fstconstrain.automata._bytesets cimport holds, insert, remove, set_all, unite
-from fstconstrain.vocabulary._merges cimport LONGEST, Origin, clear_bit, has_bit, set_bit
+from fstconstrain.vocabulary._merges cimport LONGEST, Origin, clear_bit, set_bit
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from fstconstrain.vocabulary.words import word_automaton
 
 cdef enum:
     CODE_POINTS = 0x110000
-    JOINABLE_BYTES = 16 << 20
+    RECENT_BYTES = 16 << 20
     HAS_TOKEN = 0x80   # a flag beside a character's class
 
 
@@ -68,18 +68,21 @@ cdef class Policy:
         self.adds_space, self.classes, self.table = rules.adds_space, words.classes, words.table
         self.may_end = words.may_end.view(np.uint8)
         self.word_nodes, self.is_whole, self.masks = {}, bytearray(1), {}
-        self.clear_sets, self.clear_numbers, self.joinable = [bytes(sizeof(ByteSet))], {}, {}
+        self.clear_sets, self.clear_numbers, self.recent = [bytes(sizeof(ByteSet))], {}, {}
         self.entries = <Entry*>PyMem_Calloc(self.size, sizeof(Entry))
         if self.entries == NULL:
             raise MemoryError()
 
         cdef Py_ssize_t token
         cdef bytes data
+        self.continuing = []
         for token, data in enumerate(self.trie.tokens):
             if data is None:
                 self.entries[token].role = NOT_TEXT
             elif data and len(data) <= LONGEST:
                 self.entries[token] = entry_for(data, len(data))
+                if data[0] & 0xC0 == 0x80:
+                    self.continuing.append(token)
         for token in rules.fallback_ids:
             if token < self.size and self.entries[token].size:
                 self.entries[token].role = FALLBACK
@@ -377,39 +380,44 @@ cdef class Policy:
         found = self.masks[alike] = self.masks[words, boundary] = bytes(bits)
         return found
 
-    cdef bytes joinable_after(self, int32_t last):
-        """Return the tokens that BPE would not merge with `last`. The most recent are kept."""
-        cdef bytes found = self.joinable.pop(last, None)
+    cdef bytes allowed_after(self, Place place):
+        """Return the tokens that `take` takes, as packed bits. The most recent are kept."""
+        cdef bytes found = self.recent.pop(place, None)
         if found is None:
-            if 4 * self.word_count * len(self.joinable) >= JOINABLE_BYTES:
-                self.joinable.pop(next(iter(self.joinable)), None)
+            if 4 * self.word_count * len(self.recent) >= RECENT_BYTES:
+                self.recent.pop(next(iter(self.recent)), None)
             found = PyBytes_FromStringAndSize(NULL, 4 * self.word_count)
-            memset(PyBytes_AS_STRING(found), 0xFF, len(found))
-            self.merges.clear_merging(last, <uint32_t*>PyBytes_AS_STRING(found))
-        self.joinable[last] = found
+            if place.spot.missing or place.spot.last == NO_SPACE:
+                self.try_each(&place.spot, <uint32_t*>PyBytes_AS_STRING(found))
+            else:
+                self.sieve(&place.spot, <uint32_t*>PyBytes_AS_STRING(found))
+        self.recent[place] = found
         return found
 
-    cdef int keep_allowed(self, const Spot* spot, uint32_t* words) except -1:
-        """Clear the bit of each token that `take` would refuse."""
-        cdef Py_ssize_t at
-        cdef int32_t token
-        cdef Spot trial
-        if spot.missing or spot.last == NO_SPACE:
-            for token in range(self.size):
-                trial = spot[0]
-                if has_bit(words, token) and not self.take(&trial, token):
-                    clear_bit(words, token)
-            return 0
+    cdef int sieve(self, const Spot* spot, uint32_t* words) except -1:
+        """Write the tokens that may come after a cut, or after a join where BPE would not merge."""
         cdef bytes joins = self.mask(spot.words, JOIN), cuts = self.mask(spot.words, CUT)
-        cdef bint may_join = spot.last >= 0 and self.entries[spot.last].role != WHOLE_WORD
-        cdef bytes joinable = self.joinable_after(spot.last) if may_join else joins
-        cdef const uint32_t* apart = <const uint32_t*>PyBytes_AS_STRING(joinable)
-        cdef const uint32_t* joined = <const uint32_t*>PyBytes_AS_STRING(joins)
         cdef const uint32_t* cut = <const uint32_t*>PyBytes_AS_STRING(cuts)
-        cdef uint32_t if_joined = -may_join, if_cut = -(not self.is_whole[spot.word_node])
-        for at in range(self.word_count):
-            words[at] &= joined[at] & apart[at] & if_joined | cut[at] & if_cut
+        cdef Py_ssize_t at
+        if spot.last >= 0 and self.entries[spot.last].role != WHOLE_WORD:
+            memcpy(words, PyBytes_AS_STRING(joins), len(joins))
+            self.merges.clear_merging(spot.last, words)
+        else:
+            memset(words, 0, len(joins))
+        for at in range(0 if self.is_whole[spot.word_node] else self.word_count):
+            words[at] |= cut[at]
         if spot.added:
             for token in self.added.refused(spot.added):
                 clear_bit(words, token)
+        return 0
+
+    cdef int try_each(self, const Spot* spot, uint32_t* words) except -1:
+        """Write them one by one, for the places that the masks do not cover."""
+        cdef int32_t token
+        cdef Spot trial
+        memset(words, 0, 4 * self.word_count)
+        for token in self.continuing if spot.missing else range(self.size):
+            trial = spot[0]
+            if self.take(&trial, token):
+                set_bit(words, token)
         return 0

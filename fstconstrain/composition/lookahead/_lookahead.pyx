@@ -7,19 +7,17 @@ canonical split is ever lost. Each has its own work, so a row does not depend on
 """
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memmove
+from libc.stdint cimport int64_t
 
 from fstconstrain.automata._bytesets cimport ByteSet, discard, holds
 from fstconstrain.automata._store cimport begin_step, charge
 from fstconstrain.automata._terms cimport CAPTURES, Term, run
-from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row
+from fstconstrain.composition._rows cimport Row, TokenList
 from fstconstrain.composition.lookahead._census cimport NOT_ASCII
+from fstconstrain.composition.lookahead._draft cimport Draft, draft_of
 from fstconstrain.composition.lookahead._endings cimport NEVER, Ending, Endings
 from fstconstrain.composition.lookahead._outlines cimport Outline, outline_of
-from fstconstrain.composition.lookahead._packed cimport (
-    ENTRY_BYTES, add_tokens, keep_tokens, listed, row_of_bits, words_of,
-)
+from fstconstrain.composition.lookahead._packed cimport ENTRY_BYTES, add_tokens, selected
 from fstconstrain.composition.lookahead._search cimport Search, new_search
 from fstconstrain.composition.lookahead._suspects cimport MOST_SUSPECTS, Suspects
 from fstconstrain.vocabulary._policy cimport NO_TOKEN, Place, Policy, Spot, spot_after
@@ -65,22 +63,19 @@ cdef class Lookahead:
             return found
         begin_step()
         cdef Search search = new_search(self.endings, term, composer, place)
-        cdef TokenList tokens = few_tokens(row)
-        if tokens is not None:
-            search.keep_passing(tokens)
-            if not tokens.count:
-                return None
-            charge(ENTRY_BYTES + 4 * tokens.count)
-            pieces = (frozen(tokens, row.word_count),)
-            found = self.rows[key] = make_row(pieces, None, row.word_count)
+        cdef Draft draft = draft_of(row)
+        if draft.has_few(FEW_TOKENS):
+            charge(ENTRY_BYTES + 4 * draft.tokens.count)
+            draft.drop(search.failing(draft.tokens))
+            found = self.rows[key] = draft.row()
             return found
-        cdef bytes bits = row.packed()
-        tokens = self.suspects.doubtful(term, composer, bits)
-        self.policy.keep_allowed(&place.spot, words_of(bits))
-        search.clear_failing(bits, tokens)
+        cdef bytes allowed = self.policy.allowed_after(place)
+        cdef TokenList tokens = selected(self.suspects.doubtful(term, composer, draft), allowed)
+        draft.keep(allowed)
+        draft.drop(search.failing(tokens))
         if len(self.large_rows) >= MOST_LARGE_ROWS:
             self.large_rows.pop(next(iter(self.large_rows)), None)
-        found = self.large_rows[key] = row_of_bits(bits)
+        found = self.large_rows[key] = draft.row()
         return found
 
     def affordable(
@@ -93,37 +88,35 @@ cdef class Lookahead:
         begin_step()
         cdef Search search = new_search(self.endings, term, composer, place)
         search.spare = min(spare, NEVER - 1)
-        cdef bytes bits = row.packed()
-        cdef TokenList tokens = listed(bits, None, FEW_TO_AFFORD)
-        if tokens.count == 1:
-            return row
-        if not tokens.count:
-            tokens = self.doubtful_near_the_end(term, bits, search.spare)
-        search.clear_failing(bits, tokens)
-        return row_of_bits(bits)
+        cdef Draft draft = draft_of(row)
+        if not draft.has_few(FEW_TO_AFFORD):
+            draft.drop(search.failing(self.doubtful_near_the_end(term, draft, search.spare)))
+        elif draft.tokens.count > 1:
+            draft.drop(search.failing(draft.tokens))
+        return draft.row()
 
     def closing_token(self, Term term not None, Place place not None):
         """Return the first token of the term's shortest completion, if that can be canonical."""
         begin_step()
         return self.endings.of(term).first_token(&place.spot)
 
-    cdef TokenList doubtful_near_the_end(self, Term term, bytes bits, int64_t spare):
+    cdef TokenList doubtful_near_the_end(self, Term term, Draft draft, int64_t spare):
         """List the tokens that may change what the ending costs.
 
-        If it costs too much as it is, clear the bits of all others.
+        If it costs too much as it is, take all others out of the draft.
         """
         cdef Outline outline = outline_of(term)
         if term.traits & CAPTURES or self.endings.of(term).count_alone() < spare:
             # Within text, one token more is enough to get clear of the last.
-            return listed(bits, self.suspects.costly(&outline), MOST_SUSPECTS)
+            return draft.among(self.suspects.costly(&outline), MOST_SUSPECTS)
         cdef Ending ending = self.endings.of(term)
         cdef Spot start = spot_after(NO_TOKEN)
         self.keep_steady(term, &outline.staying)
         cdef bytes doubtful = self.suspects.costly(&outline)
         add_tokens(doubtful, self.suspects.census.upsetting(ending.first_token(&start)))
         if ending.count_alone() > spare:
-            keep_tokens(bits, doubtful)
-        return listed(bits, doubtful, self.policy.size)
+            draft.keep(doubtful)
+        return draft.among(doubtful, self.policy.size)
 
     cdef int keep_steady(self, Term term, ByteSet* staying) except -1:
         """Keep the bytes that leave the shortest completion as it is. "é" stands for non-ASCII."""
@@ -135,28 +128,3 @@ cdef class Lookahead:
         if self.endings.of(run(term, "é".encode())).text != text:
             staying.words[2] = staying.words[3] = 0
         return 0
-
-
-cdef TokenList few_tokens(Row row):
-    """Return the row's tokens in order, if they are few."""
-    cdef TokenList tokens = TokenList.__new__(TokenList)
-    cdef TokenSet piece
-    cdef Py_ssize_t at, place, count = 0
-    cdef int32_t token
-    for piece in row.pieces:
-        if piece.count > FEW_TOKENS + (0 if row.removed is None else row.removed.count):
-            return None
-        piece.list_in(tokens)
-    if row.removed is not None:
-        tokens.discard(row.removed)
-    for at in range(tokens.count):
-        token, place = tokens.ids[at], count
-        while place and tokens.ids[place - 1] > token:
-            place -= 1
-        if not place or tokens.ids[place - 1] != token:
-            if count == FEW_TOKENS:
-                return None
-            memmove(tokens.ids + place + 1, tokens.ids + place, (count - place) * sizeof(int32_t))
-            tokens.ids[place], count = token, count + 1
-    tokens.count = count
-    return tokens

@@ -8,7 +8,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from fstconstrain.automata._bytesets cimport (
-    ByteSet, count_bits, discard, holds, insert, is_wide, lowest, remove, set_all, unite,
+    ByteSet, count_bits, discard, holds, insert, is_wide, lowest, reaches, remove, set_all, unite,
 )
 from fstconstrain.automata._terms cimport (
     BYTES, CAPTURE, CAPTURES, CONCAT, HOLDS_TEXT, REPEAT, UNION, Cursor, Term, concat, empty,
@@ -27,10 +27,11 @@ cdef Outline outline_of(Term term) except *:
     cdef Outline outline
     memset(&outline, 0, sizeof(Outline))
     cdef int byte = add_text(term, &outline.staying)
+    add_loops(term, &outline)
     if byte < 0:
-        add_loops(term, &outline)
         return outline
-    outline.staying.words[2] = outline.staying.words[3] = ~(<uint64_t>0)
+    if reaches(&term.first, 0x80):
+        outline.staying.words[2] = outline.staying.words[3] = ~(<uint64_t>0)
     cdef Cursor cursor = cursor_at(term)
     move(cursor, byte)
     if not holds(&cursor.head.first, byte):   # As after a capital letter.
@@ -74,7 +75,9 @@ cdef int add_text(Term term, ByteSet* staying) except -2:
 
 
 cdef int add_loops(Term term, Outline* outline) except -1:
+    """Add those of the bytes that do not stay yet, such as the whitespace after a number."""
     cdef ByteSet untried = term.first
+    remove(&untried, &outline.staying)
     cdef Cursor cursor = cursor_at(term)
     cdef Term loop
     cdef int byte

@@ -1,7 +1,7 @@
 from cpython.bytes cimport PyBytes_AS_STRING
 from libc.stdint cimport uint32_t
 
-from fstconstrain.composition._rows cimport Row, TokenList
+from fstconstrain.composition._rows cimport TokenList, TokenSet
 
 
 cdef enum:
@@ -16,4 +16,6 @@ cdef bytes no_tokens(Py_ssize_t word_count)
 cdef void add_tokens(bytes bits, bytes others) noexcept
 cdef void keep_tokens(bytes bits, bytes others) noexcept
 cdef TokenList listed(bytes bits, bytes among, Py_ssize_t most)
-cdef Row row_of_bits(bytes bits)
+cdef TokenList in_order(TokenList tokens, Py_ssize_t most)
+cdef TokenList selected(TokenList tokens, bytes among)
+cdef TokenSet packed_set(bytes bits)

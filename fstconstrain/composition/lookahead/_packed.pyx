@@ -1,9 +1,11 @@
 """Sets of tokens as packed bits in a `bytes`, which may change only until another has seen it."""
 
 from libc.stdint cimport int32_t, uint32_t
+from libc.string cimport memmove
 
 from fstconstrain.automata._bytesets cimport count_bits
-from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, make_row
+from fstconstrain.composition._rows cimport TokenList, TokenSet
+from fstconstrain.vocabulary._merges cimport has_bit
 
 
 cdef enum:
@@ -57,8 +59,38 @@ cdef TokenList listed(bytes bits, bytes among, Py_ssize_t most):
     return tokens
 
 
-cdef Row row_of_bits(bytes bits):
-    """Return None for no tokens."""
+cdef TokenList in_order(TokenList tokens, Py_ssize_t most):
+    """Return each token once, or none if they are over `most`."""
+    cdef TokenList found = TokenList.__new__(TokenList)
+    cdef Py_ssize_t at, place
+    cdef int32_t token
+    for at in range(tokens.count):
+        token, place = tokens.ids[at], found.count
+        while place and found.ids[place - 1] > token:
+            place -= 1
+        if place and found.ids[place - 1] == token:
+            continue
+        if found.count == most:
+            return TokenList.__new__(TokenList)
+        found.extend(&token, 1)
+        memmove(found.ids + place + 1, found.ids + place, 4 * (found.count - 1 - place))
+        found.ids[place] = token
+    return found
+
+
+cdef TokenList selected(TokenList tokens, bytes among):
+    cdef TokenList kept = TokenList.__new__(TokenList)
+    cdef const uint32_t* words = words_of(among)
+    cdef Py_ssize_t at, count = 0
+    kept.extend(tokens.ids, tokens.count)
+    for at in range(tokens.count):
+        kept.ids[count] = tokens.ids[at]
+        count += has_bit(words, tokens.ids[at])
+    kept.count = count
+    return kept
+
+
+cdef TokenSet packed_set(bytes bits):
     cdef TokenSet tokens = TokenSet.__new__(TokenSet)
     cdef const uint32_t* words = words_of(bits)
     cdef Py_ssize_t at
@@ -70,4 +102,4 @@ cdef Row row_of_bits(bytes bits):
         word += word >> 8
         count += word + (word >> 16) & 0x3FU
     tokens.data, tokens.is_packed, tokens.count = bits, True, count
-    return make_row((tokens,), None, len(bits) // 4) if count else None
+    return tokens

@@ -23,8 +23,7 @@ cdef class Search:
     cdef int64_t work       # what is left for this token
     cdef int64_t row_work
 
-    cdef int keep_passing(self, TokenList tokens) except -1
-    cdef int clear_failing(self, bytes bits, TokenList tokens) except -1
+    cdef TokenList failing(self, TokenList tokens)
     cdef bint passes(self, int32_t token) except -1
     cdef Cursor after(self, int32_t token)
     cdef bint is_cleared(self, const Spot* spot, ByteSet following) except -1

@@ -1,7 +1,7 @@
 """The depth-first search for canonical tokens that go on from one of a row's tokens."""
 
 cimport cython
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
 
 from fstconstrain.automata._bytesets cimport (
     ByteSet, discard, holds, is_blank, is_wide, lowest, overlap,
@@ -12,8 +12,6 @@ from fstconstrain.automata._terms cimport (
 from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition.lookahead._endings cimport Ending, Endings
 from fstconstrain.composition.lookahead._outlines cimport cursor_at, first_bytes, is_open
-from fstconstrain.composition.lookahead._packed cimport words_of
-from fstconstrain.vocabulary._merges cimport clear_bit, has_bit
 from fstconstrain.vocabulary._policy cimport ANY_WORDS, EITHER, JOIN, Place, Spot
 from fstconstrain.vocabulary._trie cimport Node, Trie
 
@@ -35,24 +33,14 @@ cdef int64_t NO_BUDGET = -2
 
 @cython.final
 cdef class Search:
-    cdef int keep_passing(self, TokenList tokens) except -1:
-        cdef Py_ssize_t at, kept = 0
-        for at in range(tokens.count):
-            tokens.ids[kept] = tokens.ids[at]
-            kept += self.passes(tokens.ids[at])
-        tokens.count = kept
-        return 0
-
-    cdef int clear_failing(self, bytes bits, TokenList tokens) except -1:
+    cdef TokenList failing(self, TokenList tokens):
+        cdef TokenList failed = TokenList.__new__(TokenList)
         cdef Py_ssize_t at
-        cdef int32_t token
-        cdef uint32_t* words = words_of(bits)
         for at in range(tokens.count):
-            token = tokens.ids[at]
             self.row_work += WORK_FOR_EACH
-            if has_bit(words, token) and not self.passes(token):
-                clear_bit(words, token)
-        return 0
+            if not self.passes(tokens.ids[at]):
+                failed.extend(tokens.ids + at, 1)
+        return failed
 
     cdef bint passes(self, int32_t token) except -1:
         cdef Spot spot = self.spot
@@ -60,7 +48,7 @@ cdef class Search:
             return False
         cdef Cursor cursor = self.after(token)
         if cursor.head is fail:
-            return True   # It is in the row, so it is EOS.
+            return True   # It is EOS, or else not in the row.
         if self.spare == NO_BUDGET and self.is_cleared(&spot, first_bytes(cursor)):
             return True
         cdef Term term = concat(cursor.head, cursor.tail)

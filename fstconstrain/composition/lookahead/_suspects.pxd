@@ -4,6 +4,7 @@ from fstconstrain.automata._bytesets cimport ByteSet
 from fstconstrain.automata._terms cimport Term
 from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition.lookahead._census cimport Census
+from fstconstrain.composition.lookahead._draft cimport Draft
 from fstconstrain.composition.lookahead._outlines cimport Outline
 from fstconstrain.vocabulary._policy cimport Policy
 
@@ -21,7 +22,7 @@ cdef class Suspects:
     cdef dict by_term
 
     cdef void forget(self) noexcept
-    cdef TokenList doubtful(self, Term term, object composer, bytes bits)
+    cdef TokenList doubtful(self, Term term, object composer, Draft draft)
     cdef bytes costly(self, const Outline* outline)
-    cdef object exits_among(self, bytes bits, const ByteSet* staying)
+    cdef object exits_among(self, Draft draft, const ByteSet* staying)
     cdef int add_blanks(self, TokenList tokens, const ByteSet* staying) except -1

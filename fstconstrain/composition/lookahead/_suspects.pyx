@@ -13,8 +13,9 @@ from fstconstrain.automata._store cimport charge
 from fstconstrain.automata._terms cimport Cursor, Term
 from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition.lookahead._census cimport Census, set_key
+from fstconstrain.composition.lookahead._draft cimport Draft
 from fstconstrain.composition.lookahead._outlines cimport Outline, cursor_at, first_bytes, outline_of
-from fstconstrain.composition.lookahead._packed cimport ENTRY_BYTES, add_tokens, listed, no_tokens
+from fstconstrain.composition.lookahead._packed cimport ENTRY_BYTES, add_tokens, no_tokens
 from fstconstrain.vocabulary._policy cimport Entry, Policy
 from fstconstrain.vocabulary._trie cimport Node, Trie
 
@@ -28,24 +29,24 @@ cdef class Exits:
     States differ endlessly, but there are few such sets: one for a string in an array, and so on.
     """
 
-    cdef Policy policy
     cdef Trie trie
     cdef bytes clear   # for each node, the bytes that clear all its tokens
+    cdef bytes clear_each   # the same for each token
 
     def __cinit__(self, Policy policy not None, TokenList tokens not None, bytes staying not None):
         cdef TokenList offsets = TokenList.__new__(TokenList)
         cdef Py_ssize_t at, node
         cdef int32_t offset
         for at in range(tokens.count):
-            offset = stay(policy.entries + tokens.ids[at], <ByteSet*>PyBytes_AS_STRING(staying))
+            offset = stay(policy.entries + tokens.ids[at], sets_of(staying))
             offsets.extend(&offset, 1)
-        self.policy = policy
         self.trie = policy.trie.subset(tokens.ids, offsets.ids, 0, tokens.count)
         self.clear = b"\xff" * (self.trie.node_count * sizeof(ByteSet))
-        cdef ByteSet* clear = <ByteSet*>PyBytes_AS_STRING(self.clear)
+        self.clear_each = bytes(tokens.count * sizeof(ByteSet))
         for node in range(self.trie.node_count):
             for at in range(self.trie.nodes[node].first_token, self.trie.nodes[node].end_token):
-                restrict(clear + node, policy.clear_after(self.trie.ids[at]))
+                sets_of(self.clear_each)[at] = policy.clear_after(self.trie.ids[at])[0]
+                restrict(sets_of(self.clear) + node, sets_of(self.clear_each) + at)
 
     cdef int add_uncleared(self, TokenList tokens, int node, Cursor cursor) except -1:
         """Judge each token under a node as if it began a text, by where its exit leads."""
@@ -53,9 +54,9 @@ cdef class Exits:
         cdef Term head = cursor.head, tail = cursor.tail
         cdef ByteSet first = first_bytes(cursor)
         cdef int at
-        if not overlap(<ByteSet*>PyBytes_AS_STRING(self.clear) + node, &first):
+        if not overlap(sets_of(self.clear) + node, &first):
             for at in range(place.first_token, place.end_token):
-                if not overlap(self.policy.clear_after(self.trie.ids[at]), &first):
+                if not overlap(sets_of(self.clear_each) + at, &first):
                     tokens.extend(self.trie.ids + at, 1)
         for at in range(place.first_child, place.end_child):
             cursor.head, cursor.tail = head, tail
@@ -72,20 +73,20 @@ cdef class Suspects:
     cdef void forget(self) noexcept:
         self.by_term = {}
 
-    cdef TokenList doubtful(self, Term term, object composer, bytes bits):
-        """Return those among the `bits` of the term's own row."""
+    cdef TokenList doubtful(self, Term term, object composer, Draft draft):
+        """Return those of the term's own row."""
         cdef TokenList tokens = self.by_term.get((term, composer))
         if tokens is not None:
             return tokens
         cdef Outline outline = outline_of(term)
         if is_blank(&outline.staying):
-            tokens = listed(bits, None, MOST_SUSPECTS)
+            tokens = draft.among(None, MOST_SUSPECTS)
         else:
             tokens = TokenList.__new__(TokenList)
-            exits = <Exits>self.exits_among(bits, &outline.staying)
+            exits = <Exits>self.exits_among(draft, &outline.staying)
             exits.add_uncleared(tokens, 0, cursor_at(term))
             if outline.filling.least:
-                filling = listed(bits, self.census.filling(&outline.filling), MOST_SUSPECTS)
+                filling = draft.among(self.census.filling(&outline.filling), MOST_SUSPECTS)
                 tokens.extend(filling.ids, filling.count)
             self.add_blanks(tokens, &outline.staying)
         charge(ENTRY_BYTES + 4 * tokens.capacity)
@@ -101,8 +102,8 @@ cdef class Suspects:
             add_tokens(bits, self.census.filling(&outline.filling))
         return bits
 
-    cdef object exits_among(self, bytes bits, const ByteSet* staying):
-        cdef TokenList tokens = listed(bits, self.census.leaving(staying), MOST_SUSPECTS)
+    cdef object exits_among(self, Draft draft, const ByteSet* staying):
+        cdef TokenList tokens = draft.among(self.census.leaving(staying), MOST_SUSPECTS)
         key = set_key(staying), (<char*>tokens.ids)[: tokens.count * sizeof(int32_t)]
         found = self.exits.get(key)
         if found is None:
@@ -124,6 +125,10 @@ cdef class Suspects:
                     trie.nodes[node].end_token - trie.nodes[node].first_token,
                 )
         return 0
+
+
+cdef inline ByteSet* sets_of(bytes data) noexcept:
+    return <ByteSet*>PyBytes_AS_STRING(data)
 
 
 cdef inline int stay(const Entry* entry, const ByteSet* staying) noexcept:
