@@ -41,7 +41,8 @@ cdef class Measure:
 
 @cython.final
 cdef class ShortestPaths(Measure):
-    cdef bytes alphabet
+    cdef bytes alphabet   # in the order of preference
+    cdef ByteSet usable   # the same bytes
     cdef object has_tokens
     cdef dict costs
     cdef dict routes
@@ -50,6 +51,7 @@ cdef class ShortestPaths(Measure):
     cdef bint reaches_end(self, Term term, int depth) except -1
     cdef bint glance(self, Term term, int depth) except -1
     cdef int64_t cost(self, Term term, tuple active=*) except -1
+    cdef int64_t simple_cost(self, Term term, int depth) except -1
     cdef inline bint is_solved(self, Term term) except -1
     cdef list unsolved_parts(self, Term root, int64_t horizon, set unseen, tuple active)
     cdef dict settled(self, list parts, dict tentative)
@@ -57,6 +59,7 @@ cdef class ShortestPaths(Measure):
     cdef set in_doubt(self, list parts, dict least, set doubtful)
     cdef bint rests_on(self, Term term, dict least, set doubtful) except -1
     cdef int64_t best_known(self, Term term, dict tentative) except -1
+    cdef inline int64_t cost_of_byte(self, Term term) except -1
     cdef int cheapest_byte(self, const ByteSet* members) noexcept
     cdef Term route(self, Term term, tuple active)
     cdef Term search(self, Term term, tuple active)

@@ -7,7 +7,7 @@ nor on addresses in memory. So a bound that was worked out for it outlives the c
 cimport cython
 from libc.stdint cimport int64_t
 
-from fstconstrain.automata._bytesets cimport ByteSet, holds
+from fstconstrain.automata._bytesets cimport ByteSet, holds, insert, is_within, lowest
 from fstconstrain.automata._meter cimport call_back, check_depth, spend
 from fstconstrain.automata._store cimport begin, charge, new_mark
 from fstconstrain.automata._terms cimport (
@@ -27,6 +27,9 @@ cdef bytes PREFERENCE = bytes(dict.fromkeys([*SIMPLEST, *range(32, 256), *range(
 cdef bytes RANKS = bytes([PREFERENCE.index(byte) for byte in range(256)])
 cdef int64_t UNIT = 1LL << LENGTH_SHIFT
 cdef int64_t LONGEST = unreachable() - 1
+cdef int64_t UNKNOWN = -2
+# A search first tries `simple_cost` on parts of fewer terms than this, so a failure costs little.
+cdef int LIGHT = 100
 cdef int64_t ENTRY_BYTES = 100
 cdef int64_t SEARCH_WORK = 20
 cdef int64_t TEXT_WORK = 10
@@ -54,6 +57,9 @@ cdef class ShortestPaths(Measure):
 
     def __cinit__(self, bytes alphabet not None, has_tokens):
         self.alphabet = PREFERENCE.translate(None, PREFERENCE.translate(None, alphabet))
+        cdef unsigned char byte
+        for byte in self.alphabet:
+            insert(&self.usable, byte)
         self.has_tokens = has_tokens
         self.costs = {}
         self.routes = {}
@@ -141,18 +147,9 @@ cdef class ShortestPaths(Measure):
 
         There may be no end to them: with an indent, a recursive rule is new at every depth.
         """
-        if costs_nothing(term):
-            return 0
-        known = self.costs.get(term)
-        if known is not None:
-            return known
-        cdef int64_t cost, horizon = 0
-        if term.kind == CONCAT:
-            # Most new terms only join two that are known.
-            if self.is_solved(term.left) and self.is_solved(term.right):
-                cost = self.costs[term] = self.relaxed(term, None)
-                charge(ENTRY_BYTES)
-                return cost
+        cdef int64_t horizon = 0, cost = self.simple_cost(term, 0)
+        if cost != UNKNOWN:
+            return cost
         cdef set unseen
         cdef dict least
         cdef list parts
@@ -167,8 +164,41 @@ cdef class ShortestPaths(Measure):
             horizon = 2 * horizon + 1
         return self.best_known(term, None)
 
+    cdef int64_t simple_cost(self, Term term, int depth) except -1:
+        """Solve a term that only joins texts and solved terms, as most do; else say `UNKNOWN`."""
+        if costs_nothing(term):
+            return 0
+        if term.kind == BYTES:
+            return self.cost_of_byte(term)
+        known = self.costs.get(term)
+        if known is not None:
+            return known
+        if depth > MAX_GLANCE_DEPTH or needs_route(term):
+            return UNKNOWN
+        cdef int64_t part, cost = unreachable()
+        if term.kind == CONCAT:
+            part = self.simple_cost(term.left, depth + 1)
+            cost = UNKNOWN if part == UNKNOWN else self.simple_cost(term.right, depth + 1)
+            if cost == UNKNOWN:
+                return UNKNOWN
+            cost = total(part, cost)
+        elif term.kind == UNION:
+            for member in <tuple>term.extra:
+                part = self.simple_cost(<Term>member, depth + 1)
+                if part == UNKNOWN:
+                    return UNKNOWN
+                cost = min(cost, part)
+        elif term.left is None or self.simple_cost(term.left, depth + 1) != UNKNOWN:
+            cost = self.relaxed(term, None)
+        else:
+            return UNKNOWN
+        spend(1)
+        charge(ENTRY_BYTES)
+        self.costs[term] = cost
+        return cost
+
     cdef inline bint is_solved(self, Term term) except -1:
-        return costs_nothing(term) or term in self.costs
+        return costs_nothing(term) or term.kind == BYTES or term in self.costs
 
     cdef list unsolved_parts(self, Term root, int64_t horizon, set unseen, tuple active):
         """List the terms that the cost of `root` rests on, each after its own parts.
@@ -187,6 +217,8 @@ cdef class ShortestPaths(Measure):
                 ordered.append(term)
                 unions -= term.kind == UNION
             elif term in visited or self.is_solved(term):
+                continue
+            elif term.weight < LIGHT and self.simple_cost(term, 0) != UNKNOWN:
                 continue
             elif needs_route(term) and unions > horizon:
                 unseen.add(term)
@@ -245,16 +277,14 @@ cdef class ShortestPaths(Measure):
     cdef int64_t best_known(self, Term term, dict tentative) except -1:
         if costs_nothing(term):
             return 0
+        if term.kind == BYTES:
+            return self.cost_of_byte(term)
         known = None if tentative is None else tentative.get(term)
         return self.costs.get(term, unreachable()) if known is None else known
 
     cdef int64_t relaxed(self, Term term, dict tentative) except -1:
         cdef int64_t cost = unreachable()
         cdef Term member
-        cdef int byte
-        if term.kind == BYTES:
-            byte = self.cheapest_byte(&term.first)
-            return cost if byte < 0 else byte_cost(byte)
         if term.kind == TOKEN:
             return UNIT if self.has_tokens(term.extra) else cost
         if term.kind == UNION:
@@ -272,8 +302,14 @@ cdef class ShortestPaths(Measure):
             return cost * term.low if term.low <= LONGEST // cost else LONGEST
         return cost
 
+    cdef inline int64_t cost_of_byte(self, Term term) except -1:
+        cdef int byte = self.cheapest_byte(&term.first)
+        return unreachable() if byte < 0 else byte_cost(byte)
+
     cdef int cheapest_byte(self, const ByteSet* members) noexcept:
-        cdef unsigned char byte
+        cdef unsigned char byte = lowest(members)
+        if is_within(members, &one_byte(byte).first):
+            return byte if holds(&self.usable, byte) else -1
         for byte in self.alphabet:
             if holds(members, byte):
                 return byte

@@ -91,12 +91,17 @@ cdef class Term(Stored):
     def edges(self):
         """Map each live successor to the bytes that lead to it."""
         cdef int byte
+        cdef Term successor, previous = fail
+        cdef dict grouped = {}
+        cdef bytearray members = None
         begin()
-        grouped = {}
+        ensure_open(self)
         for byte in range(256):
-            successor = step(self, byte, 0)
+            successor = follow(self, byte, 0) if holds(&self.first, byte) else fail
             if successor is not fail:
-                grouped.setdefault(successor, []).append(byte)
+                if successor is not previous:
+                    previous, members = successor, grouped.setdefault(successor, bytearray())
+                members.append(byte)
         return {successor: bytes(members) for successor, members in grouped.items()}
 
     def token_edges(self):

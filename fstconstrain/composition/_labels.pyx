@@ -36,6 +36,7 @@ cdef Py_ssize_t MAX_LEAVING = 4000
 cdef int WALKS_BEFORE_EXITS = 6
 # Where another label has settled most tokens, walking the rest is far cheaper than a new label.
 cdef int REQUESTS_BEFORE_LABEL = 8
+cdef uint64_t ODD = 0x9E3779B97F4A7C15ULL
 
 
 @cython.final
@@ -46,9 +47,9 @@ cdef class LabelKey:
         cdef uint64_t digest = self.head.digest + self.node
         cdef int index
         for index in range(4):
-            digest = 31 * digest + self.edges.starts.words[index] % 0xFFFFFFFBU
-            digest = 31 * digest + self.edges.exits.words[index] % 0xFFFFFFFBU
-        return <Py_hash_t>(digest >> 1)
+            digest = ((digest ^ (digest >> 32)) + self.edges.starts.words[index]) * ODD
+            digest = ((digest ^ (digest >> 32)) + self.edges.exits.words[index]) * ODD
+        return <Py_hash_t>(digest >> 24)
 
     def __eq__(self, LabelKey other not None):
         return (

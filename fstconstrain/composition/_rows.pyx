@@ -11,6 +11,7 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, uint32_t, uint64_t, uintptr_t
+from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset, strcmp
 
 from fstconstrain.automata._bytesets cimport count_bits
@@ -95,12 +96,13 @@ cdef class TokenSet:
 
     cdef int list_in(self, TokenList tokens) except -1:
         cdef const uint32_t* values = <const uint32_t*>PyBytes_AS_STRING(self.data)
-        cdef int32_t token
+        cdef int32_t token, index
         if not self.is_packed:
             return tokens.extend(<const int32_t*>values, self.count)
-        for token in range(8 * len(self.data)):
-            if (values[token >> 5] >> (token & 31)) & 1:
-                tokens.extend(&token, 1)
+        for index in range(len(self.data) // 4):
+            for token in range(32 * index, 32 * index + (32 if values[index] else 0)):
+                if (values[index] >> (token & 31)) & 1:
+                    tokens.extend(&token, 1)
         return 0
 
     cdef bint holds(self, int32_t token) noexcept:
@@ -242,21 +244,67 @@ cdef class Row:
         return False
 
     def __eq__(self, other):
-        return self is other or isinstance(other, Row) and self.packed() == other.packed()
+        if self is other or not isinstance(other, Row):
+            return self is other
+        return have_same_sets(self, <Row>other) or self.packed() == other.packed()
 
     def __hash__(self):
-        cdef bytes data
-        cdef const uint32_t* words
-        cdef uint32_t digest = 0
-        cdef uint32_t index
         if self.digest == -1:
-            data = self.packed()
-            words = <const uint32_t*>PyBytes_AS_STRING(data)
-            # No step depends on the one before, so the compiler can vectorize the loop.
-            for index in range(<uint32_t>self.word_count):
-                digest += (words[index] ^ (words[index] >> 15)) * (index * 0x9E3779BAU + 1)
-            self.digest = digest >> 1
+            self.digest = digest_of(self) >> 1
         return self.digest
+
+
+cdef bint have_same_sets(Row one, Row other) except -1:
+    """Most equal rows are made alike, and then need not be written out."""
+    if one.word_count != other.word_count or len(one.pieces) != len(other.pieces):
+        return False
+    cdef Py_ssize_t index
+    for index in range(len(one.pieces)):
+        if not is_same(<TokenSet>one.pieces[index], <TokenSet>other.pieces[index]):
+            return False
+    return is_same(one.removed, other.removed)
+
+
+cdef inline bint is_same(TokenSet one, TokenSet other) except -1:
+    if one is other or one is None or other is None:
+        return one is other
+    return one.is_packed == other.is_packed and one.data == other.data
+
+
+cdef uint32_t digest_of(Row row) except? 0:
+    """Add up a share for each word. A blank word has none, so a few tokens need only their own."""
+    cdef TokenList listed = TokenList.__new__(TokenList)
+    cdef TokenSet piece
+    cdef Py_ssize_t at
+    cdef uint32_t word = 0, digest = 0
+    for piece in row.pieces:
+        if piece.is_packed or row.removed is not None:
+            return digest_of_words(row.packed())
+        piece.list_in(listed)
+    if listed.count:
+        qsort(listed.ids, listed.count, sizeof(int32_t), by_value)
+    for at in range(listed.count):
+        word |= 1U << (listed.ids[at] & 31)
+        if at + 1 == listed.count or listed.ids[at + 1] >> 5 != listed.ids[at] >> 5:
+            digest, word = digest + share_of(word, listed.ids[at] >> 5), 0
+    return digest
+
+
+cdef uint32_t digest_of_words(bytes data) noexcept:
+    cdef const uint32_t* words = <const uint32_t*>PyBytes_AS_STRING(data)
+    cdef uint32_t index, digest = 0
+    # No step depends on the one before, so the compiler can vectorize the loop.
+    for index in range(<uint32_t>(len(data) // 4)):
+        digest += share_of(words[index], index)
+    return digest
+
+
+cdef inline uint32_t share_of(uint32_t word, uint32_t index) noexcept:
+    return (word ^ (word >> 15)) * (index * 0x9E3779BAU + 1)
+
+
+cdef int by_value(const void* one, const void* other) noexcept nogil:
+    return (<const int32_t*>one)[0] - (<const int32_t*>other)[0]
 
 
 def fill_rows(list rows not None, out):

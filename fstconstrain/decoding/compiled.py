@@ -148,8 +148,10 @@ class CompiledConstraint(Composed):
         if state.term.names_tokens:
             tokens = self.row(state).tokens()
             return list({self.advance(state, token) for token in tokens} - {self.finished})
-        terms = state.composer.successors(state.term)
-        return list(map(self._state_after, terms))
+        if self.lexicon.finisher.spells_everything:
+            # Each byte is a token, so tokens reach just the states that bytes do.
+            return list(map(self._state_after, state.term.edges()))
+        return list(map(self._state_after, state.composer.successors(state.term)))
 
     def _check_regular(self, use: str) -> None:
         if not is_regular(self.constraint.expression):

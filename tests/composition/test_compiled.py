@@ -1,9 +1,12 @@
+import random
+
 import numpy as np
 import pytest
 import torch
 
 import fstconstrain as fc
 from fstconstrain.automata import clear_cache
+from fstconstrain.composition._rows import row_of, token_set
 
 TOKENS = [b"f", b"oo", b"foo", b"for", b"food", b"d", b"", b"foo", None, None]
 ENDS = [8, 9]
@@ -88,3 +91,19 @@ def test_an_eviction_does_not_make_a_step_look_down_the_stack(set_limits):
     clear_cache()
     set_limits(max_step_work=2000)
     assert compiled.allowed_tokens(compiled.advance(state, 0)) == [0, 2]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_rows_with_the_same_tokens_are_one_however_they_are_made(seed):
+    rng, words = random.Random(seed), 400
+    ids = [rng.randrange(rng.choice([64, 32 * words])) for _ in range(rng.randrange(20))]
+    extra = rng.choice([token for token in range(64) if token not in ids])
+    listed = token_set(ids, words)
+    rows = [
+        row_of([listed], None, words),
+        row_of([token_set(ids[::-1], words), token_set(ids[:3], words)], None, words),
+        row_of([token_set(ids, words, bytes(4 * words))], None, words),
+        row_of([listed, token_set([extra], words)], token_set([extra], words), words),
+    ]
+    assert len(set(rows)) == 1
+    assert row_of([token_set([*ids, extra], words)], None, words) not in rows
