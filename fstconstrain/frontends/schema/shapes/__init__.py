@@ -4,8 +4,9 @@ To spell a shape, take its `alternatives`. Scalars describe themselves. For obje
 `members_of` and `items_of` give state machines in which every move leads to a valid end.
 """
 
+from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, set_bits
 from fstconstrain.frontends.schema.shapes.items import Item, Items, Position, Run
-from fstconstrain.frontends.schema.shapes.members import Ending, KeyOrder, Member, Members, Progress
+from fstconstrain.frontends.schema.shapes.members import Ending, KeyOrder, Members
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     NEVER,
@@ -58,6 +59,7 @@ __all__ = [
     "is_simple",
     "items_of",
     "members_of",
+    "set_bits",
     "simple_run",
     "string_language",
     "target",

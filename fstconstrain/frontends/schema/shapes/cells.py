@@ -1,6 +1,6 @@
 """Splits a shape by several tests at once."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from fstconstrain.frontends.schema.shapes.model import Shape, both, constants, negate
@@ -56,15 +56,3 @@ def _refined(
             halves.append(Cell(shape, passed))
         cells = [half for half in halves if satisfiable(half.shape)]
     return cells
-
-
-def set_bits(mask: int) -> Sequence[int]:
-    """Return the positions of the ones in `mask`, lowest first."""
-    lowest = (mask & -mask).bit_length() - 1
-    if mask and mask.bit_length() - lowest == mask.bit_count():
-        return range(lowest, mask.bit_length())
-    digits, found = bin(mask)[:1:-1], []
-    while lowest >= 0:
-        found.append(lowest)
-        lowest = digits.find("1", lowest + 1)
-    return found

@@ -13,17 +13,15 @@ from itertools import chain, count
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
-from fstconstrain.frontends.schema.shapes.cells import Satisfiable, set_bits
+from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, left_after, set_bits
+from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers
 from fstconstrain.frontends.schema.shapes.members import (
     Ending,
     KeyOrder,
-    Member,
     Members,
     Picks,
-    Progress,
     SizeOf,
-    left_after,
 )
 from fstconstrain.frontends.schema.shapes.model import Objects, Shape, target
 from fstconstrain.frontends.schema.shapes.weights import Weights
@@ -96,8 +94,8 @@ class ConditionalMembers(CountedMembers):
             return [Member(*self.keys[at][:2], Progress(left, 0, pending))]
         pending &= ~group.exclusions
         return [
-            Member(names, value, Progress(left, 0, pending | after.pending))
-            for names, value, after, _ in super().moves_by(at, group.share(state))
+            Member(move.names, move.value, Progress(left, 0, pending | move.after.pending))
+            for move in super().moves_by(at, group.share(state))
         ]
 
     @metered
@@ -162,7 +160,7 @@ class ConditionalMembers(CountedMembers):
         mentioned = 0
         for number in set_bits(share.pending):
             mentioned |= self._needs[number] | self._tested[number]
-        share = share._replace(left=share.left & mentioned)
+        share = Progress(share.left & mentioned, 0, share.pending)
         *_, last = self._after_skips(share)
         needed = last.left & self._ordered
         barred = -2 * (needed & -needed)
@@ -208,10 +206,10 @@ class ConditionalMembers(CountedMembers):
             ways = set_bits(self._candidates(share) if left is None else left & -left)
             moves = [(at, move) for at in ways for move in CountedMembers.moves_by(self, at, share)]
             is_forced = len(moves) == 1 and not queue
-            for at, (_, value, after, _) in moves:
+            for at, move in moves:
                 spend()
-                more = 0 if is_forced else self._added_size(size_of, at, value)
-                way = is_sized and more is not None, after, (*picks, (at, value))
+                more = 0 if is_forced else self._added_size(size_of, at, move.value)
+                way = is_sized and more is not None, move.after, (*picks, (at, move.value))
                 heappush(queue, (size + (more or 0), next(order), *way))
         raise _Undecided
 

@@ -7,16 +7,14 @@ from typing import NamedTuple
 
 from fstconstrain.automata import clear_with_cache
 from fstconstrain.expression.text_set import NO_TEXTS
-from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, set_bits, split_by_many
+from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, left_after, set_bits
+from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, split_by_many
 from fstconstrain.frontends.schema.shapes.keys import Key, all_keys, names_and_values
 from fstconstrain.frontends.schema.shapes.members import (
     Ending,
     KeyOrder,
-    Member,
     Members,
-    Progress,
     SizeOf,
-    left_after,
 )
 from fstconstrain.frontends.schema.shapes.model import (
     NEVER,
@@ -90,7 +88,7 @@ class CountedMembers(Members):
             for at in set_bits(needs):
                 self._needed_by[at] |= 1 << number
         self._needed = sum([1 << at for at in self._needed_by])
-        self.start = self.start._replace(pending=(1 << len(exclusions)) - 1)
+        self.start = Progress(self.start.left, 0, (1 << len(exclusions)) - 1)
         self.forget()
         clear_with_cache(self)
 
@@ -172,7 +170,7 @@ class CountedMembers(Members):
         return plan is not None or self._search_from(state, first)
 
     def _search_from(self, state: Progress, first: _Plan) -> bool:
-        stack = [(iter([first]), list(set_bits(state.pending)))]
+        stack = [(iter([first]), set_bits(state.pending))]
         while stack:
             spend()
             plans, pending = stack[-1]

@@ -5,12 +5,12 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import islice
 from typing import Any, TypeVar
 
+from fstconstrain.frontends.schema.shapes._ordering import Progress
 from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable, split
 from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers, is_counted
 from fstconstrain.frontends.schema.shapes.items import Items, Position
 from fstconstrain.frontends.schema.shapes.keys import other_keys
-from fstconstrain.frontends.schema.shapes.members import Progress
 from fstconstrain.frontends.schema.shapes.model import (
     Arrays,
     Numbers,
@@ -124,8 +124,9 @@ class _Parts:
         )
 
         def moves(state: Progress, _: int) -> Iterator[tuple[int, Progress]]:
-            for names, value, after, _remember in members.moves_in_order(state):
-                yield self._values(value) if isinstance(names, str) else self._enough, after
+            for move in members.moves_in_order(state):
+                is_named = isinstance(move.names, str)
+                yield self._values(move.value) if is_named else self._enough, move.after
 
         start = members.start
         return self._paths(start, members.may_end, moves) if members.can_finish(start) else 0

@@ -7,8 +7,14 @@ from operator import itemgetter
 from fstconstrain.automata import shortest_text
 from fstconstrain.expression.build import sequence
 from fstconstrain.expression.nodes import Expression, Measure
-from fstconstrain.frontends.schema.shapes import Ending, Members, Progress, Shape, is_shallow
-from fstconstrain.frontends.schema.shapes.cells import set_bits
+from fstconstrain.frontends.schema.shapes import (
+    Ending,
+    Members,
+    Progress,
+    Shape,
+    is_shallow,
+    set_bits,
+)
 from fstconstrain.frontends.schema.shapes.weights import SizeTable, Weights
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.frontends.schema.spelling.pieces import Pieces

@@ -6,7 +6,7 @@ from typing import Any
 
 from fstconstrain.expression.build import literal, sequence
 from fstconstrain.expression.nodes import Expression
-from fstconstrain.frontends.schema.shapes.cells import set_bits
+from fstconstrain.frontends.schema.shapes import set_bits
 from fstconstrain.frontends.schema.shapes.seen import Seen, filed
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
 

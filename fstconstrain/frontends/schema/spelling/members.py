@@ -7,14 +7,13 @@ from typing import Any
 from fstconstrain.automata import charge_step
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, optional, repeat, sequence
 from fstconstrain.expression.nodes import Capture, Expression, Measure
-from fstconstrain.frontends.schema.shapes import Member, Members, Progress, Shape
-from fstconstrain.frontends.schema.shapes.cells import set_bits
+from fstconstrain.frontends.schema.shapes import Member, Members, Progress, Shape, set_bits
 from fstconstrain.frontends.schema.spelling.endings import Endings
 from fstconstrain.frontends.schema.spelling.lazy import Abridged, Call
 from fstconstrain.frontends.schema.spelling.name_trie import Entry, NameIndex, NameTrie, entries_of
 from fstconstrain.frontends.schema.spelling.pieces import ObjectLayout, Pieces
 
-_FEW_KEYS = 12
+_FEW_KEYS = 24
 """Up to here, listing the keys that are offered is quicker than a capture that picks one."""
 _FEW_FIXED_KEYS = 32
 """The same for a trie of the fixed keys, which cost less to list."""
@@ -88,13 +87,15 @@ class ObjectWriter:
 
     def after_key(self, at: int, form: Any, state: Progress) -> Expression:
         options = []
-        for _, value, after, _ in self._members.moves_by(at, state):
-            options.append(sequence(self._layout.value(form, value), self._rest(after)))
+        for move in self._members.moves_by(at, state):
+            options.append(sequence(self._layout.value(form, move.value), self._rest(move.after)))
         return choice(options)
 
     def shortest_after_key(self, at: int, form: Any, state: Progress) -> Expression:
-        moves = self._members.moves_by(at, state)
-        return choice([self._shortest_value(form, move.value, move.after) for move in moves])
+        options = []
+        for move in self._members.moves_by(at, state):
+            options.append(self._shortest_value(form, move.value, move.after))
+        return choice(options)
 
     # A fixed key has the same move wherever it is offered, so one rule serves for all states.
 
@@ -115,13 +116,13 @@ class ObjectWriter:
         """Match what `after_key` does, with each later fixed member written once."""
         if not self._members.fixed >> at & 1:
             return self.after_key(at, form, state)
-        ((_, value, after, _),) = self._members.moves_by(at, state)
-        later, past = self._members.fixed_run(after)
+        (move,) = self._members.moves_by(at, state)
+        later, past = self._members.fixed_run(move.after)
         pieces = [
             self._pieces.following(each) if is_required else optional(self._pieces.following(each))
             for each, is_required in later
         ]
-        return sequence(self._layout.value(form, value), *pieces, self._rest(past))
+        return sequence(self._layout.value(form, move.value), *pieces, self._rest(past))
 
     # Among many other keys, a capture picks one, so that no rule is made for the others.
 
@@ -182,8 +183,8 @@ class ObjectWriter:
         return member
 
     def _by_move(self, move: Member) -> Expression:
-        names, value, after, remember = move
-        if remember:
+        names, value, after = move.names, move.value, move.after
+        if move.remember:
             forms = self._layout.forms(names, True)
             return choice(
                 [Capture(key, partial(self._after_name, form, move)) for key, form in forms]

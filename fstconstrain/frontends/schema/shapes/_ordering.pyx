@@ -1,0 +1,134 @@
+"""The part of `members` that every step through an object runs. A set of keys is an int's bits."""
+
+cimport cython
+from cython.dataclasses cimport dataclass
+
+from fstconstrain.expression.text_set import NO_TEXTS
+from fstconstrain.limits import check_limit
+
+cdef object LARGE_PRIME = 1_000_000_007
+
+
+@cython.final
+@dataclass(frozen=True)
+cdef class Progress:
+    """How far an object has come."""
+
+    left: object  # a bit for each named key that may still come
+    size: cython.Py_ssize_t = 0  # the members so far, up to the number that matters
+    pending: object = 0  # a bit for each exclusion that the object is still inside
+    taken: object = NO_TEXTS  # undeclared names that must not come again, as something counts them
+
+    def __hash__(self):
+        # An int is hashed modulo 2**61 - 1, so sets that differ in one bit have just 61 hashes.
+        digest = 0 if self.taken is NO_TEXTS else self.taken.digest
+        return hash((self.left % LARGE_PRIME, self.size, self.pending % LARGE_PRIME, digest))
+
+    def with_name(self, name):
+        return Progress(self.left, self.size, self.pending, self.taken.with_text(name))
+
+
+@cython.final
+@dataclass(frozen=True)
+cdef class Member:
+    """A way to go on: a key and its value."""
+
+    names: object  # one name, or a union of sets of names
+    value: object
+    after: Progress
+    remember: cython.bint = False  # whether to go on from `after.with_name(the name written)`
+
+
+cdef class Ordering:
+    """The ways through objects of which only the order and the required keys matter.
+
+    The first `ordered` keys come before all others, and close the keys that they skip. *Placed*
+    keys are required, and only wait for each other. Names from a class wait for them, or a model
+    could make up keys until the budget has to make up the required values.
+    """
+
+    cdef readonly list names, values, classes
+    cdef public Progress start
+    # A bit for each key that leads to the same state, whatever came before it.
+    cdef public object fixed
+    cdef readonly object _satisfiable, _ordered, _required, _placed
+    # The keys that have been looked at, and those among them that can have no value.
+    cdef object checked, hollow
+    cdef object states
+
+    def __init__(self, names, values, classes, ordered, required, placed, satisfiable):
+        self.names, self.values, self.classes = names, values, classes
+        self.start = Progress(first_bits(len(names)))
+        self.fixed = self._ordered = first_bits(ordered)
+        self._required, self._placed = self.bits_of(required), self.bits_of(placed)
+        self._satisfiable = satisfiable
+        self.checked = self.hollow = 0
+        # Each free key leads to a state of its own, with a bit for every key.
+        free = 0 if ordered else len(names) - len(placed)
+        self.states = free * len(names) >> 11
+
+    def may_end(self, Progress state not None):
+        return not state.left & self._required
+
+    def offered(self, Progress state not None):
+        """Return a bit for each named key that may come next."""
+        if self.states:
+            check_limit("max_states", self.states, "the number of keys in any order")
+        placed = state.left & self._placed
+        offered = self._in_reach(state.left, self._ordered) & ~(placed & placed - 1)
+        unchecked = offered & ~self.checked
+        if unchecked:
+            for at in set_bits(unchecked):
+                value = self.values[at]
+                if not (value.satisfiable or self._satisfiable(value)):
+                    self.hollow |= 1 << at
+            self.checked |= unchecked
+        return offered & ~self.hollow
+
+    def moves_by(self, at, Progress state not None):
+        """Return the members with a key that is offered."""
+        after = Progress(left_after(at, state.left, self._ordered))
+        return [Member(self.names[at], self.values[at], after)]
+
+    def class_moves(self, Progress state not None):
+        """Return the members that may come next with a name from a class."""
+        if not self.classes or state.left & self._required & (self._ordered | self._placed):
+            return []
+        after = Progress(state.left & ~self._ordered)
+        return [Member(key.names, key.value, after) for key in self.classes]
+
+    cpdef _in_reach(self, left, ordered):
+        """Nothing may jump the first required key that has a place in the order."""
+        due = left & self._required & ordered
+        return left & ((due & -due) * 2 - 1)
+
+    cdef object bits_of(self, names):
+        bits, bit, wanted = 0, 1, set(names)
+        for name in self.names if wanted else ():
+            if name in wanted:
+                bits |= bit
+            bit <<= 1
+        return bits
+
+
+cpdef left_after(at, left, ordered):
+    """Return the keys that may still come after one of those `left`."""
+    return left >> at + 1 << at + 1 if ordered >> at else left & ~(1 << at | ordered)
+
+
+cpdef list set_bits(mask):
+    """Return the positions of the ones in `mask`, lowest first."""
+    cdef bytes data = mask.to_bytes((mask.bit_length() + 7) >> 3, "little")
+    cdef list positions = []
+    cdef Py_ssize_t index, bit
+    cdef unsigned char byte
+    for index in range(len(data)):
+        byte = data[index]
+        for bit in range(8 if byte else 0):
+            if byte >> bit & 1:
+                positions.append(8 * index + bit)
+    return positions
+
+
+cdef object first_bits(count):
+    return (1 << count) - 1
