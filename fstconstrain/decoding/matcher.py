@@ -54,6 +54,15 @@ class Matcher:
         """Whether `canonical=True` has had to allow a token that is not the tokenizer's own."""
         return departures(self._states[-1]) > 0
 
+    @property
+    def budget_narrowed(self) -> bool:
+        """Whether `max_tokens` has taken any token from a mask on the way here."""
+        try:
+            return any(map(self._automaton.wider_row, self._states))
+        except LimitError as error:
+            self._fail(error)
+            return False
+
     def consume(self, token: SupportsIndex) -> bool:
         """Take one token. Return False, and change nothing, if it is not allowed."""
         token = token if type(token) is int else _integer(token, "a token id")

@@ -202,3 +202,18 @@ assert "torch" not in sys.modules
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_it_tells_whether_the_budget_has_taken_a_token_from_a_mask():
+    matcher = matcher_of("a+b", max_tokens=3)
+    assert not matcher.budget_narrowed
+    assert matcher.consume(A)
+    assert not matcher.budget_narrowed
+    assert matcher.consume(A)
+    assert matcher.budget_narrowed
+    assert allowed(matcher) == [B, AB]
+    assert matcher.consume(B)
+    assert matcher.budget_narrowed
+    matcher.rollback(2)
+    assert not matcher.budget_narrowed
+    assert not matcher_of("a+b").budget_narrowed

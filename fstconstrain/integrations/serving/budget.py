@@ -21,8 +21,3 @@ def matcher_within(compiled: CompiledConstraint, max_tokens: int, spent: int = 0
             f"{int(found[2]) + spent + 1} tokens, with {counted}; raise it to at least that, and "
             "leave room for it in the model's context"
         ) from None
-
-
-def was_narrowed(matcher: Matcher) -> bool:
-    """Tell whether the budget took any token from a mask on the matcher's way."""
-    return any(map(matcher._automaton.wider_row, matcher._states))

@@ -9,7 +9,7 @@ from typing import Any
 
 from fstconstrain.decoding import CompiledConstraint, Matcher
 from fstconstrain.errors import ConstraintError, LimitError
-from fstconstrain.integrations.serving.budget import matcher_within, was_narrowed
+from fstconstrain.integrations.serving.budget import matcher_within
 from fstconstrain.integrations.serving.reasoning import Reasoned, Reasoning, set_bits
 from fstconstrain.integrations.serving.settings import Settings
 
@@ -138,7 +138,7 @@ class Reply:
             forced += ["reasoning"] * answer.was_cut_short
             assert answer.answer is not None
             answer = answer.answer
-        forced += ["answer"] * was_narrowed(answer)
+        forced += ["answer"] * answer.budget_narrowed
         if forced:
             _log.warning(
                 "Request %s: max_tokens=%s forced the ending of the %s. The output is valid, "
