@@ -69,17 +69,17 @@ class _Place(NamedTuple):
 class Healed:
     """The taken tokens and then an output, or some of them and then a token that spans the rest.
 
-    So every unhealed output is still there. `narrow` wraps each way on, as in a budget, which the
+    So every unhealed output is still there. `wrap` restricts each way on, as in a budget, which the
     taken tokens therefore do not draw on.
     """
 
     def __init__(
-        self, composed: Composed, taken: Taken, narrow: Callable[[Composed], Automaton]
+        self, composed: Composed, taken: Taken, wrap: Callable[[Composed], Automaton]
     ) -> None:
         self.vocabulary = vocabulary = composed.vocabulary
         self.start = _Place(None, 0)
         self._taken = taken
-        self._unhealed = narrow(composed)
+        self._unhealed = wrap(composed)
         self._endings = [
             vocabulary.bytes_of(taken[at:], vocabulary.mid_text) for at in range(len(taken))
         ]
@@ -91,7 +91,7 @@ class Healed:
             prefixed = Prefixed(composed, ending)
             if _spanning(prefixed, ending).count:
                 with suppress(ConstraintError):  # No spanning token leaves enough of a budget.
-                    self._prefixed[at] = narrow(prefixed)
+                    self._prefixed[at] = wrap(prefixed)
                     pieces.append(_spanning(self._prefixed[at], ending))
             self._rows.append(row_of(pieces, None, word_count))
 

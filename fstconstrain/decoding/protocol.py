@@ -7,7 +7,7 @@ from fstconstrain.vocabulary import Detokenizer, Vocabulary
 
 
 class Automaton(Protocol):
-    """A composition, or a wrapper that narrows one.
+    """A composition, or a wrapper that restricts one.
 
     States are immutable, so beams, drafts and rollback only keep the old ones. Each has
     `finished`, which is true after EOS. No state is a dead end, and no method raises anything

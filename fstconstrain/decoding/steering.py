@@ -34,7 +34,7 @@ class Exits:
     def __init__(self, plain: Automaton, markers: Sequence[str]) -> None:
         """`plain` has no budget, so that its states repeat."""
         self.plain = plain
-        self._markers = [way for each in markers for way in _spellings(each, plain.vocabulary)]
+        self._markers = [way for each in markers for way in _splits(each, plain.vocabulary)]
         self._known: dict[Any, _Exit | None] = {}
 
     def at(self, state: Any) -> _Exit | None:
@@ -73,7 +73,7 @@ class Exits:
         return len(plain.vocabulary.bytes_of(plain.completion(state), plain.detokenizer(state)))
 
 
-def _spellings(marker: str, vocabulary: Vocabulary) -> list[Tokens]:
+def _splits(marker: str, vocabulary: Vocabulary) -> list[Tokens]:
     """Special tokens for its parts come first, since a model that has them was trained on them."""
     named = vocabulary.special_tokens
     names = sorted((name for name in named if name in marker), key=len, reverse=True)

@@ -69,15 +69,15 @@ def read_vocabulary(tokenizer: Any) -> Vocabulary:
     """
     if not hasattr(type(tokenizer), "detokenizer"):
         return Vocabulary.from_tokenizer(tokenizer)
-    plain = Vocabulary.from_tokenizer(
+    decoded = Vocabulary.from_tokenizer(
         tokenizer._tokenizer, eos_token_ids=sorted(tokenizer.eos_token_ids)
     )
-    if tokenizer not in _read or _read[tokenizer][0] is not plain:
-        _read[tokenizer] = plain, _as_streamed(plain, tokenizer.detokenizer)
+    if tokenizer not in _read or _read[tokenizer][0] is not decoded:
+        _read[tokenizer] = decoded, _as_streamed(decoded, tokenizer.detokenizer)
     return _read[tokenizer][1]
 
 
-def _as_streamed(plain: Vocabulary, detokenizer: Any) -> Vocabulary:
+def _as_streamed(decoded: Vocabulary, detokenizer: Any) -> Vocabulary:
     def decode(ids: list[int]) -> str:
         detokenizer.reset()
         for token_id in ids:
@@ -85,11 +85,11 @@ def _as_streamed(plain: Vocabulary, detokenizer: Any) -> Vocabulary:
         detokenizer.finalize()
         return str(detokenizer.text)
 
-    tokens, first_tokens = list(plain.tokens), list(plain.first_tokens)
+    tokens, first_tokens = list(decoded.tokens), list(decoded.first_tokens)
     comparison = Comparison(decode, tokens, first_tokens)
     # Decoding them all at once would take time in the square of their number.
-    for start in range(0, plain.size, _AT_ONCE):
-        for token_id in list(comparison.misread(range(start, min(start + _AT_ONCE, plain.size)))):
+    for start in range(0, decoded.size, _AT_ONCE):
+        for token_id in list(comparison.misread(range(start, min(start + _AT_ONCE, decoded.size)))):
             tokens[token_id] = first_tokens[token_id] = None
     spaced = [at for at, token in enumerate(tokens) if token and token.startswith(b" ")]
     word = next((at for at in spaced if (tokens[at] or b"")[1:].isalnum()), None)
@@ -99,5 +99,8 @@ def _as_streamed(plain: Vocabulary, detokenizer: Any) -> Vocabulary:
         if drops_space or not first_tokens[token_id]:
             first_tokens[token_id] = None
     return Vocabulary(
-        tokens, plain.eos_token_ids, special_tokens=plain.special_tokens, first_tokens=first_tokens
+        tokens,
+        decoded.eos_token_ids,
+        special_tokens=decoded.special_tokens,
+        first_tokens=first_tokens,
     )

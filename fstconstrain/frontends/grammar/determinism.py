@@ -80,8 +80,8 @@ def _shortest_texts(productions: list[Production]) -> dict[int, str]:
     return texts
 
 
-def _example(label: CharSet | SpecialToken) -> str:
-    if isinstance(label, SpecialToken):
-        return label.name
-    legible = (chr(max(low, ord("0"))) for low, high in label if high >= ord("0"))
-    return next(legible, chr(label[-1][1]))
+def _example(symbol: CharSet | SpecialToken) -> str:
+    if isinstance(symbol, SpecialToken):
+        return symbol.name
+    legible = (chr(max(low, ord("0"))) for low, high in symbol if high >= ord("0"))
+    return next(legible, chr(symbol[-1][1]))

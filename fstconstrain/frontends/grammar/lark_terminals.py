@@ -76,7 +76,7 @@ class _Joiner:
         if not any(map(self._asserts, nodes)):
             return
         self._asserting.add(terminal)
-        # In a plain choice, each option is a whole terminal and has nothing more to see.
+        # In a bare choice, each option is a whole terminal and has nothing more to see.
         if any(isinstance(node, Sequence | Repeat) for node in nodes):
             pattern = self._pattern(body)
             try:

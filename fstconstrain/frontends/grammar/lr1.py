@@ -48,9 +48,9 @@ def find_conflict(productions: list[Production], work: Work) -> Conflict | None:
 class _Alphabet:
     """Cuts the code points into classes wherever one of the grammar's sets starts or stops."""
 
-    def __init__(self, labels: Iterable[CharSet | SpecialToken]) -> None:
-        self._sets = [label for label in labels if isinstance(label, tuple)]
-        self._tokens = [label for label in labels if isinstance(label, SpecialToken)]
+    def __init__(self, symbols: Iterable[CharSet | SpecialToken]) -> None:
+        self._sets = [symbol for symbol in symbols if isinstance(symbol, tuple)]
+        self._tokens = [symbol for symbol in symbols if isinstance(symbol, SpecialToken)]
         cuts = {cut for spans in self._sets for low, high in spans for cut in (low, high + 1)}
         self._cuts = sorted(cuts)
         self._examples = ["", "", *(chr(min(cut, MAX_CODE_POINT)) for cut in self._cuts)]
@@ -60,7 +60,7 @@ class _Alphabet:
         return len(self._examples)
 
     def bits(self) -> dict[CharSet | SpecialToken, int]:
-        """Return the classes that each label holds."""
+        """Return the classes that each symbol holds."""
         place = {cut: index for index, cut in enumerate(self._cuts, start=2)}
         bits: dict[CharSet | SpecialToken, int] = {
             spans: sum((1 << place[high + 1]) - (1 << place[low]) for low, high in spans)
@@ -79,7 +79,7 @@ class _Automaton:
     def __init__(self, productions: list[Production], work: Work) -> None:
         elements = [element for production in productions for element in production.body]
         self._alphabet = _Alphabet(
-            {label: None for label in elements if not isinstance(label, int)}
+            {symbol: None for symbol in elements if not isinstance(symbol, int)}
         )
         self._work = work
         self._spend(len(elements))

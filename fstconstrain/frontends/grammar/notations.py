@@ -41,11 +41,14 @@ def find_reader(syntax: Syntax | None, source: Source, shipped: Iterable[str]) -
         raise source.error(reason, first.start("listed"))
     if not syntax and (first.lastgroup == "unknown" or _FILE_NAME.fullmatch(source.text)):
         names = ", ".join(map(repr, shipped))
+        at = first.start(first.lastgroup or 0)
+        stray = source.text[at : at + 1]
+        found = f", but {stray!r}" if stray and not stray.isalnum() else ""
         reason = (
-            'there is no start rule; begin with root ::= "a" (GBNF), start: "a" (Lark) or '
+            f'there is no start rule{found}; begin with root ::= "a" (GBNF), start: "a" (Lark) or '
             f'S -> "a", or pass a Path to a file, or one of the names {names}'
         )
-        raise source.error(reason, first.start(first.lastgroup or 0))
+        raise source.error(reason, at)
     # Each peer takes both notations.
     match syntax, first.lastgroup:
         case "xgrammar", "lark":

@@ -1,4 +1,4 @@
-"""A grammar as plain productions over code points, for the LR(1) test.
+"""A grammar as flat productions over code points, for the LR(1) test.
 
 Only rules and unbounded repeats end in a reduction. A group, an option or a regex is spelled
 right-linearly into what follows it, which has the conflicts of multiplying it out but not the size.
@@ -146,8 +146,8 @@ class Expander:
             self._grow(len(edges))
             if state.accepting:
                 self._add(numbers[state], rest, origin)
-            for label, target in edges:
-                self._add(numbers[state], [numbers[target], label], origin)
+            for symbol, target in edges:
+                self._add(numbers[state], [numbers[target], symbol], origin)
         return [next(iter(numbers.values()))]
 
     def _explore(self, start: Term) -> dict[Term, _Edges]:

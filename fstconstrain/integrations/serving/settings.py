@@ -61,8 +61,8 @@ class Settings:
 
 def variable(name: str) -> Any:
     """Return the value of a setting's variable, or None if it is unset or empty."""
-    label = f"FSTCONSTRAIN_{name.upper()}"
-    if not (text := os.environ.get(label, "").strip()):
+    variable = f"FSTCONSTRAIN_{name.upper()}"
+    if not (text := os.environ.get(variable, "").strip()):
         return None
     if name in _WORDS:
         if text.lower() in _WORDS[name]:
@@ -76,4 +76,4 @@ def variable(name: str) -> Any:
         except ValueError:
             pass
         expected = f"a whole number from {allowed.start} to {allowed.stop - 1:,}"
-    raise ConstraintError(f"{label} is {text!r:.80}; it must be {expected}")
+    raise ConstraintError(f"{variable} is {text!r:.80}; it must be {expected}")

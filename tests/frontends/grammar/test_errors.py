@@ -11,6 +11,7 @@ import fstconstrain as fc
 ERRORS = [
     ("", 1, 1, "no start rule"),
     ("# only a comment\n", 2, 1, "no start rule"),
+    ('```\nroot ::= "a"\n```', 1, 1, "no start rule, but '`'"),
     ("  a = b", 1, 3, "GBNF"),
     ("my.gbnf", 1, 1, "pass a Path"),
     ('main ::= "a"', 1, 1, "no start rule 'root'"),

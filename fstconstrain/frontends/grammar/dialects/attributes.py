@@ -64,7 +64,7 @@ def bounds_in(found: Mapping[str, int | None], reader: Reader) -> Attributes:
 
 
 def apply_attributes(rules: Rules, marked: Mapping[Symbol, Attributes], source: Source) -> None:
-    """Replace each marked rule with its narrowed language, after those that it names."""
+    """Replace each marked rule with its restricted language, after those that it names."""
     marked = {symbol: each for symbol, each in marked.items() if each != Attributes()}
     if not marked:
         return

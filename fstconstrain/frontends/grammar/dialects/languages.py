@@ -62,7 +62,7 @@ def with_parts(node: Expression, change: Callable[[Expression], Expression]) -> 
 
 
 def uncounted(language: Expression) -> Expression:
-    """Drop the large counts, for a wider language that has few states."""
+    """Drop the large counts, for a looser language that has few states."""
 
     @functools.cache
     def visit(node: Expression) -> Expression:

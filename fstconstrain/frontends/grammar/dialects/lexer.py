@@ -61,7 +61,7 @@ class Rival(Open):
 
 
 class Lexing:
-    """Turns rules whose terminals are `Use`s of `Rival`s into plain ones."""
+    """Turns rules whose terminals are `Use`s of `Rival`s into ordinary ones."""
 
     def __init__(self, source: Source, *, is_greedy: bool) -> None:
         """Unless `is_greedy`, a terminal ends wherever it can, and ignored text may come last."""
@@ -146,16 +146,16 @@ class Lexing:
         if not self._runs_into(language, starts):
             return False
         # llguidance never leaves free text that its closing tag would continue. We do.
-        wider = uncounted(language)
-        is_endless = is_within(build.sequence(wider, build.chars(starts)), wider)
+        looser = uncounted(language)
+        is_endless = is_within(build.sequence(looser, build.chars(starts)), looser)
         return not is_endless or not all(map(_starts_with_text, following))
 
     def _runs_into(self, language: Expression, starts: CharSet) -> bool:
         """Tell whether one of these characters may continue a text that is already complete."""
         if (language, starts) not in self._overruns:
-            wider = uncounted(language) if self._is_greedy else build.NOTHING
-            longer = build.sequence(wider, build.chars(starts), build.ANY_BYTES)
-            self._overruns[language, starts] = not is_empty(build.intersect(wider, longer))
+            looser = uncounted(language) if self._is_greedy else build.NOTHING
+            longer = build.sequence(looser, build.chars(starts), build.ANY_BYTES)
+            self._overruns[language, starts] = not is_empty(build.intersect(looser, longer))
         return self._overruns[language, starts]
 
     def _before_stop(

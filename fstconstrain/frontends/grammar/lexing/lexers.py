@@ -83,7 +83,7 @@ def lex_as_lark(lexicon: Lexicon, lexer: Lexer, source: Source) -> Expression | 
     if product is None:
         reason = (
             "the language is empty, since some terminal always runs on into what must follow it, "
-            "or loses to another; narrow that terminal, or pass lexer='none'"
+            "or loses to another; restrict that terminal, or pass lexer='none'"
         )
         raise source.error(reason, start.offset)
     if not indentation:

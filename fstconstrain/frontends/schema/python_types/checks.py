@@ -37,6 +37,7 @@ _WRAPPERS = {
     "json-or-python": "json_schema",
     "lax-or-strict": "lax_schema",
 }
+# These names only decide a warning, so no mask changes if Pydantic moves a function.
 _BUILT_IN_MODULES = (
     *("pydantic.types", "pydantic.networks", "pydantic.color", "pydantic.experimental"),
     *("pydantic._internal._validators", "pydantic._internal._known", "pydantic_extra_types"),
