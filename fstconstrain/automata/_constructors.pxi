@@ -169,7 +169,7 @@ cdef Term intersection(list members, int depth):
 
 
 cdef Term capture(Term body, tuple source, bytes text):
-    """`source` is the node's `then`, its body before any text, its `reserve` and its `listed`."""
+    """`source` is the node's `then`, its body before any text, and then its other fields."""
     if body is fail:
         return fail
     charge(len(text))

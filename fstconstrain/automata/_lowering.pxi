@@ -85,7 +85,8 @@ cdef Term lower_new(object node, int depth):
     if kind is nodes.Trimmed:
         return trim(text_only(term), depth) if term.traits & UNTRIMMED else term
     if kind is nodes.Capture:
-        return capture(text_only(term), (node.then, term, node.reserve, node.listed), b"")
+        source = node.then, term, node.reserve, node.listed, node.sequel
+        return capture(text_only(term), source, b"")
     if kind is nodes.Remainder:
         return run(term, node.start)
     if kind is nodes.Capped:

@@ -67,7 +67,7 @@ cdef class Measure:
             return known
         cdef ShortestPaths paths = self.in_bytes()
         cdef int64_t cost
-        _, body, reserve, _ = source
+        body, reserve = source[1:3]
         if reserve is None:
             cost = paths.cost(capture(body, source, b""))
             cost -= 0 if cost == unreachable() else paths.cost(body)

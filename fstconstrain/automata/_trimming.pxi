@@ -1,6 +1,11 @@
 # Intersections and complements can have dead ends. A search keeps them out of every state.
 
 cdef int LONG_SEARCH = 40
+cdef int MAX_KNOWN_WAYS = 8
+cdef int MAX_WAY_BYTES = 8
+# The texts that led out of the last searches among counts, the latest first. Counts make many
+# states that differ in nothing else, and a text that leads out of one leads out of most.
+cdef list known_ways = []
 
 
 cdef enum Verdict:
@@ -13,7 +18,7 @@ cdef Term trim(Term body, int depth):
     if not body.traits & UNTRIMMED:
         return body
     if body.verdict == UNKNOWN:
-        if has_quick_way_out(body):
+        if has_quick_way_out(body) or body.traits & COUNTED and has_known_way_out(body, depth):
             body.verdict = VIABLE
         else:
             judge(body, depth)
@@ -45,6 +50,31 @@ cdef bint has_quick_way_out(Term term) except -1:
     return not kept.first_is_loose and not is_within(&kept.first, &excluded.first)
 
 
+cdef bint has_known_way_out(Term start, int depth) except -1:
+    cdef Term term
+    cdef unsigned char byte
+    ensure_open(start)
+    if start.nullable:
+        return True
+    for way in tuple(known_ways):
+        term = start
+        for byte in <bytes>way:
+            term = step(term, byte, depth)
+            if term is fail or term.verdict == DEAD:
+                break
+            ensure_open(term)
+            if is_known_viable(term):
+                keep_way(way)
+                return True
+    return False
+
+
+cdef int keep_way(bytes way) except -1:
+    if 0 < len(way) <= MAX_WAY_BYTES and not (known_ways and known_ways[0] == way):
+        known_ways[:] = [way, *[each for each in known_ways if each != way]][:MAX_KNOWN_WAYS]
+    return 0
+
+
 cdef inline bint is_known_viable(Term term) noexcept:
     return not term.traits & UNTRIMMED or term.verdict == VIABLE or term.opened and term.nullable
 
@@ -55,7 +85,7 @@ cdef int judge(Term start, int depth) except -1:
     cdef list queue = []
     cdef Term term = start
     cdef bint has_paired = False
-    while not leads_on(term, parents, queue, depth):
+    while (way := leads_on(term, parents, queue, depth)) is None:
         if not queue:
             for term in parents:
                 term.verdict = DEAD
@@ -67,10 +97,11 @@ cdef int judge(Term start, int depth) except -1:
                 return 0
         check_limit("max_states", len(parents), "the number of states in an intersection")
         term = <Term>heappop(queue)[2]
-    while term is not None:
-        term.verdict = VIABLE
-        term = <Term>parents[term]
-    return 0
+    term.verdict = VIABLE
+    while term is not start:
+        term, byte = parents[term]
+        term.verdict, way = VIABLE, bytes((byte,)) + way[:MAX_WAY_BYTES]
+    return keep_way(way) if start.traits & COUNTED else 0
 
 
 cdef bint has_dead_pair(Term term, int depth) except -1:
@@ -87,13 +118,13 @@ cdef bint has_dead_pair(Term term, int depth) except -1:
     return False
 
 
-cdef bint leads_on(Term term, dict parents, list queue, int depth) except -1:
-    """Tell whether `term` is viable at a glance. If not, queue its new successors."""
+cdef bytes leads_on(Term term, dict parents, list queue, int depth):
+    """Return a text of up to one byte that shows `term` to be viable. Else queue its successors."""
     cdef Term successor, previous = fail
     cdef int turn, byte
     ensure_open(term)
     if term.nullable:
-        return True
+        return b""
     for turn in range(256):
         # Printable bytes come first, as they are the likeliest to get through.
         byte = (turn + 35) & 255
@@ -103,9 +134,9 @@ cdef bint leads_on(Term term, dict parents, list queue, int depth) except -1:
         if successor is previous or successor is fail or successor.verdict == DEAD:
             continue
         if is_known_viable(successor):
-            return True
+            return bytes((byte,))
         previous = successor
         if successor not in parents:
-            parents[successor] = term
+            parents[successor] = term, byte
             heappush(queue, (successor.estimate, len(parents), successor))
-    return False
+    return None

@@ -42,6 +42,8 @@ cdef class Allowance:
     cdef int64_t in_bytes(self, Term term) except -1
     cdef int64_t in_tokens(self, Term term) except -1
     cdef bint admits_label(self, Label label, Term real, Term tail) except -1
+    cdef bint admits_states(self, Label label, Term tail) except -1
+    cdef bint admits_detour(self, int64_t detour, Term real, Term tail) except -1
     cdef bint is_code(self, Term body) except -1
     cdef int64_t longest_text(self, Term term) except -1
     cdef list share_of(self, Labels labels, Label label, Term real, Term tail, Trie trie)

@@ -59,8 +59,9 @@ cdef class Allowance:
         return self.last_fit == FITS
 
     cdef Fit fit(self, Term head, Term tail) except *:
-        cdef int64_t top = self.in_bytes(head)
-        if self.covers(top, tail):
+        if head.traits & CAPTURES and self.covers(self.in_bytes(one_way(head, 0)), tail):
+            return FITS
+        if self.covers(self.in_bytes(head), tail):
             return FITS
         cdef Term route = concat(head, tail)
         cdef int64_t length = self.in_bytes(route)
@@ -104,7 +105,7 @@ cdef class Allowance:
         """Tell whether all of a label fits, where `real` is its head and `tail` what follows."""
         cdef int64_t finish = label.longest_finish(self.paths)
         if real is label.head and not real.traits & CAPTURES:
-            return self.covers(finish, tail)
+            return self.covers(finish, tail) or self.admits_states(label, tail)
         if self.covers(finish + self.in_bytes(real), tail):
             return True
         if self.beyond_caps is not None:
@@ -114,6 +115,22 @@ cdef class Allowance:
         return (
             real.kind == REPEAT and self.in_bytes(real) < NEVER >> 1 and self.is_code(real.left)
             and self.covers(finish + self.counts.most_for_copies(real.left, real.low), tail)
+        )
+
+    cdef bint admits_states(self, Label label, Term tail) except -1:
+        """Count a long finish in tokens. That is far quicker than sorting the label's tokens."""
+        if not label.has_own_states:
+            return False
+        for state, finish in label.finishes.items():
+            if not (self.covers(finish, tail) or self.covers(0, concat(state, tail))):
+                return False
+        return True
+
+    cdef bint admits_detour(self, int64_t detour, Term real, Term tail) except -1:
+        """Tell whether a capture, and what follows it, fit with so many bytes more."""
+        return self.beyond_caps is None and (
+            self.covers(detour + self.in_bytes(real), tail)
+            or self.covers(detour + self.in_tokens(real), tail)
         )
 
     cdef bint is_code(self, Term body) except -1:
@@ -136,6 +153,7 @@ cdef class Allowance:
         cdef Term state
         cdef Fit fit
         cdef bint is_sealed = real.traits & CAPTURES
+        cdef bint is_own = real is label.head and label.has_own_states and real.kind != REPEAT
         if self.beyond_caps is not None or self.spare < 0:
             self.has_refused = True
             if label.inside.count <= FEW_DOUBTS:
@@ -150,6 +168,8 @@ cdef class Allowance:
             if is_sealed:
                 fits = self.covers(self.in_bytes(state) + self.in_tokens(real), tail)
                 fit = FITS if fits else DOUBTFUL if label.inside.count <= FEW_DOUBTS else TOO_LONG
+            elif is_own and self.covers(label.finishes.get(state, NEVER), tail):
+                fit = FITS
             else:
                 state = run(real, (<bytes>trie.tokens[members.any_token()])[label.depth :])
                 if state is fail:
@@ -168,6 +188,20 @@ cdef class Allowance:
             rest = run(real, (<bytes>trie.tokens[self.traced])[label.depth :])
             self.routes.append(concat(rest, tail))
         return 0
+
+
+cdef Term one_way(Term term, int depth):
+    """Keep one member of each union of captures. One that fits will do, and a reserve is dear."""
+    cdef Term member
+    check_depth(depth)
+    if not term.traits & CAPTURES:
+        return term
+    if term.kind == UNION:
+        for member in <tuple>term.extra:
+            if not member.traits & CAPTURES:
+                return member
+        return one_way(<Term>(<tuple>term.extra)[0], depth + 1)
+    return concat(one_way(term.left, depth + 1), term.right) if term.kind == CONCAT else term
 
 
 cdef int64_t most_bytes(Term term, int depth) except -1:

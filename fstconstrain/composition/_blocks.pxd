@@ -7,3 +7,4 @@ from fstconstrain.vocabulary._signatures cimport Block
 cdef Block largest_block(
     Term head, const ByteSet* exits, Liveness liveness, dict known_moves, set states
 ) except *
+cdef list steady_states(Term head, const ByteSet* starts, Liveness liveness, Block* block)

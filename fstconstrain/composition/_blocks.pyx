@@ -33,9 +33,44 @@ cdef Block largest_block(
         # It is punctuation that multiplies the states of counts, and most tokens have none.
         proof = BlockProof(liveness, known_moves)
         block = proof.largest(head, exits, WORD_KINDS)
+    elif block.length < LONG_ENOUGH and len(proof.states) >= MAX_PROOF_STATES:
+        # A search for many words has many states, and few characters start one of the words.
+        staying = proof.moves(head).successors.get(head, 0)
+        if keeps_most(staying, ALL_KINDS):
+            proof = BlockProof(liveness, known_moves)
+            block = proof.largest(head, exits, staying & ~proof.moves(head).leading_past(head))
     if block.length:
         states |= proof.states
     return block
+
+
+cdef list steady_states(Term head, const ByteSet* starts, Liveness liveness, Block* block):
+    """Find a block in which a token's length decides its state, and return the state for each."""
+    cdef BlockProof proof = BlockProof(liveness, {})
+    cdef Moves moves
+    cdef uint64_t kinds
+    cdef list states = [head]
+    block.kinds, block.length = ALL_KINDS, 0
+    for byte in range(256):
+        if byte != SPACE and not holds(starts, byte):
+            block.kinds &= ~KIND_OF[byte]
+    while block.length < MAX_PROOF_DEPTH:
+        moves = proof.moves(states[-1])
+        for end, leading in moves.successors.items():
+            if keeps_most(leading, ALL_KINDS):
+                break
+        else:
+            break
+        kinds = block.kinds & moves.usable & <uint64_t>leading & ~moves.leading_past(end)
+        if not keeps_most(kinds, ALL_KINDS):
+            break
+        block.kinds = kinds
+        if end is states[-1]:
+            block.length = ANY_LENGTH
+        else:
+            block.length += 1
+            states.append(end)
+    return states
 
 
 @cython.final
@@ -159,6 +194,14 @@ cdef class Moves:
         for end in ends:
             self.successors[end] = <uint64_t>self.successors.get(end, 0) | kinds
         return 0
+
+    cdef uint64_t leading_past(self, Term state) except? 0:
+        """Return the kinds of which some character leads to any other state."""
+        cdef uint64_t others = 0
+        for end, kinds in self.successors.items():
+            if end is not state:
+                others |= <uint64_t>kinds
+        return others
 
 
 cdef bint has_counts(set layer) except -1:

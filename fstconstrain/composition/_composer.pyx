@@ -17,7 +17,7 @@ from fstconstrain.automata._terms cimport (
 )
 from fstconstrain.composition._affording cimport Allowance
 from fstconstrain.composition._gathering cimport gather
-from fstconstrain.composition._grouping cimport group_at, group_below
+from fstconstrain.composition._grouping cimport Grouping
 from fstconstrain.composition._labels cimport Labels
 from fstconstrain.composition._liveness cimport Liveness, is_live
 from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row, packed_with
@@ -89,11 +89,11 @@ cdef class Composer:
         begin_step()
         ensure_open(term)
         cdef Liveness liveness = self.labels.liveness_for(term)
-        cdef dict groups = {}
+        cdef Grouping grouping = Grouping(self.labels.signatures, self.shortcuts, liveness)
         if self.opens_text:
-            group_at(self.trie, ROOT, term, liveness, groups)
-        group_below(self.trie, ROOT, term, &term.first, liveness, groups)
-        return {target: frozen(tokens, self.word_count) for target, tokens in groups.items()}
+            grouping.at(ROOT, term)
+        grouping.below(ROOT, term, &term.first)
+        return grouping.groups()
 
     def affordable(self, Term term not None, spare, bint may_skip):
         """Return the tokens after which `spare` more are enough, and the doubtful ones.

@@ -6,5 +6,5 @@ from fstconstrain.vocabulary._trie cimport Trie
 
 
 cdef int find_refused(
-    Walk walk, Trie trie, int node, Part excluded, Term real, TokenList refused
+    Walk walk, Trie trie, int node, Part excluded, Term state, Term voucher, TokenList refused
 ) except -1

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t
 
 from fstconstrain.automata._bytesets cimport ByteSet, holds, set_all, unite
 from fstconstrain.automata._meter cimport spend
-from fstconstrain.automata._terms cimport Term, empty, ensure_open, fail, follow
+from fstconstrain.automata._terms cimport Term, empty, ensure_open, fail, follow, run
 from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition._splitting cimport Part
 from fstconstrain.composition._walking cimport Walk, allows, children_among, is_settled
@@ -13,16 +13,20 @@ from fstconstrain.vocabulary._trie cimport Node, Trie
 
 
 cdef int find_refused(
-    Walk walk, Trie trie, int node, Part excluded, Term real, TokenList refused
+    Walk walk, Trie trie, int node, Part excluded, Term state, Term voucher, TokenList refused
 ) except -1:
-    """Add the tokens below `node` that run along an exclusion, and that `real` does not allow.
+    """Add the tokens below `node` that run along an exclusion, and that `state` does not allow.
 
-    `walk` judges them, and what it has settled is known to be allowed.
+    `walk` judges them, and what it has settled is known to be allowed. So are the tokens that
+    a `voucher` can follow from the node, which is a capture's body: its states hold no text, so
+    their transitions are known from earlier items.
     """
     cdef Recheck recheck = Recheck.__new__(Recheck)
     recheck.walk, recheck.trie, recheck.refused = walk, trie, refused
-    recheck.exits = excluded.edges.exits
-    return recheck.below(node, excluded.head, real, False)
+    recheck.exits, recheck.state = excluded.edges.exits, state
+    if voucher is not None:
+        return recheck.below(node, excluded.head, voucher, True, False)
+    return recheck.below(node, excluded.head, run(state, trie.path(node)), False, False)
 
 
 @cython.final
@@ -31,10 +35,13 @@ cdef int find_refused(
 cdef class Recheck:
     cdef Walk walk
     cdef Trie trie
+    cdef Term state      # at the root
     cdef ByteSet exits   # the bytes that can follow the exclusion
     cdef TokenList refused
 
-    cdef int below(self, int parent, Term excluded, Term real, bint can_end) except -1:
+    cdef int below(
+        self, int parent, Term excluded, Term real, bint is_voucher, bint can_end
+    ) except -1:
         """`excluded` is None below a node where it was left, since all that follows is suspect."""
         cdef Trie trie = self.trie
         cdef int index, byte, first, end
@@ -42,6 +49,7 @@ cdef class Recheck:
         cdef const int32_t* ids
         cdef Term rest, successor
         cdef ByteSet suspect
+        cdef bint is_vouched
         ensure_open(real)
         set_all(&suspect, excluded is None)
         if excluded is not None:
@@ -61,12 +69,15 @@ cdef class Recheck:
             node = &trie.nodes[index]
             ids = &trie.ids[node.first_token]
             successor = follow(real, byte, 0) if holds(&real.first, byte) else fail
+            is_vouched = is_voucher and successor is not fail
+            if is_voucher and not is_vouched:
+                successor = run(self.state, trie.path(index))
             if successor is fail:
                 self.refused.extend(ids, node.end_subtree - node.first_token)
                 continue
-            if node.first_token < node.end_token:
+            if node.first_token < node.end_token and not is_vouched:
                 if not allows(self.walk, trie, node, successor, empty):
                     self.refused.extend(ids, node.end_token - node.first_token)
             if node.first_child < node.end_child:
-                self.below(index, rest, successor, rest is not None and rest.nullable)
+                self.below(index, rest, successor, is_vouched, rest is not None and rest.nullable)
         return 0

@@ -7,15 +7,15 @@ from fstconstrain.automata._bytesets cimport (
     SPACE, ByteSet, discard, holds, is_wide, overlap, restrict, set_all, unite,
 )
 from fstconstrain.automata._terms cimport (
-    CONCAT, LOOPS, NAMES_TOKENS, OPAQUE, REPEAT, STACKED, TRIM, UNION, Term, concat, empty,
-    ensure_open, fail, frontier, is_fork, one_byte, repeat, run,
+    CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, OPAQUE, REPEAT, STACKED, TRIM, UNION, Term, concat,
+    empty, ensure_open, fail, frontier, is_fork, one_byte, repeat,
 )
 from fstconstrain.composition._affording cimport Allowance
 from fstconstrain.composition._exclusions cimport find_refused
 from fstconstrain.composition._labels cimport Label, Labels
 from fstconstrain.composition._liveness cimport is_surely_live_with
 from fstconstrain.composition._rows cimport TokenList
-from fstconstrain.composition._shortcuts cimport EXITS, SETTLED, takes
+from fstconstrain.composition._shortcuts cimport EXITS, SEQUEL, SETTLED, takes
 from fstconstrain.composition._splitting cimport Edges, Part, Split, Splitter, is_narrow, new_part
 from fstconstrain.composition._walking cimport Walk, new_walk, settled_by
 from fstconstrain.vocabulary._signatures cimport ALL_KINDS, COMMON_KINDS, KIND_OF, LEADING_SPACE
@@ -49,9 +49,11 @@ cdef class Gathering:
     cdef Walk walk
     cdef list pieces
     cdef list suspects   # (node, part): the tokens below the node that start like its head
+    cdef dict vouchers   # for a node, a capture's body in which every token is allowed
     cdef list postponed  # (node, part, tail) for intersections, whose labels are the dearest
     cdef bint is_endless  # whether the head that settled the walk is a loop without a bound
     cdef tuple settler  # that head's label, its part and its tail
+    cdef Part assured   # a part in which there is time for any detour
     cdef bint is_mostly_afforded  # whether a head without exclusions has settled most tokens, in any order
 
     cdef int gather(self, Term term) except -1:
@@ -107,11 +109,18 @@ cdef class Gathering:
             part = part.with_whole(fail)
             part.exit_to(tail)
             self.suspects.append((node, part))
+        for voucher, after in split.vouchers:
+            if self.trusts((<Term>voucher).extra[0][4], voucher, concat(after, tail)):
+                self.vouchers = self.vouchers or {}
+                self.vouchers[node] = (<Term>voucher).left
         for part in split.parts:
             if not is_surely_live_with(self.walk.liveness, part.whole, tail):
                 self.from_rest(node, part.whole, tail, part.edges.starts)
             elif part.is_short():
                 self.from_part(node, self.splitter.followed(part, tail), empty)
+            elif part.sequel is not None and self.trusts(part.sequel, part.whole, tail):
+                self.assured = part.into_sequel()
+                self.from_part(node, self.assured, tail)
             elif part.head.kind == TRIM:
                 self.postponed.append((node, part, tail))
             else:
@@ -120,10 +129,29 @@ cdef class Gathering:
             self.from_rest(node, split.rest, tail, split.rest_starts)
         return 0
 
+    cdef bint trusts(self, object sequel, Term captured, Term tail) except -1:
+        """Tell whether every token that stays within a capture and its sequel is allowed."""
+        cdef Allowance allowance = self.walk.allowance
+        return (
+            self.labels.spells_everything
+            and is_surely_live_with(self.walk.liveness, captured, tail)
+            and (allowance is None or allowance.admits_detour(sequel.detour, captured, tail))
+            and takes(self.labels.shortcuts, SEQUEL)
+        )
+
+    cdef bint is_dead(self, Term head, Term tail) except -1:
+        """Tell whether a branch needs a special token that the vocabulary lacks."""
+        return (
+            self.labels.spells_everything and not (head.traits | tail.traits) & CAPTURES
+            and not is_surely_live_with(self.walk.liveness, head, tail)
+        )
+
     cdef int from_rest(self, int node, Term head, Term tail, ByteSet starts) except -1:
         cdef Walk walk = self.walk
         cdef Py_ssize_t before = walk.found.count
         cdef Part part
+        if self.is_dead(head, tail):
+            return 0
         ensure_open(head)
         restrict(&starts, &head.first)
         if walk.allowance is None and head in self.labels.earned:
@@ -177,6 +205,8 @@ cdef class Gathering:
 
     cdef int settle(self, Label label, Part part, Term tail) except -1:
         """Spare later walks the subtrees that the label's block covers."""
+        if self.is_endless and self.settler[1] is self.assured:
+            return 0
         if takes(self.labels.shortcuts, SETTLED):
             self.walk.settled = settled_by(self.labels.signatures, label.endless_kinds)
             self.is_endless, self.settler = part.is_endless, (label, part, tail)
@@ -219,6 +249,8 @@ cdef class Gathering:
         cdef Term tail
         cdef int64_t copies = 0
         label, part, tail = self.settler
+        if part is self.assured:
+            return True
         if part.after is None or label.head.kind != REPEAT or label.head.left.nullable:
             return False
         for _, excluded in self.suspects:
@@ -237,8 +269,8 @@ cdef class Gathering:
         if not self.outlasts_exclusions():
             self.walk.settled.trie = NULL
         for node, excluded in self.suspects:
-            real = run(term, self.trie.path(node))
-            find_refused(self.walk, self.trie, node, <Part>excluded, real, refused)
+            voucher = self.vouchers.get(node) if self.vouchers else None
+            find_refused(self.walk, self.trie, node, <Part>excluded, term, voucher, refused)
         return refused
 
     cdef bint outlasts_exclusions(self) except -1:

@@ -33,8 +33,10 @@ cdef class Label:
     cdef Trie doubtful     # and those that end within it
     cdef int walks
     cdef tuple states      # the states in which a token of `inside` leaves the head
+    cdef bint has_own_states  # whether those are its head's, and not a looser one's
     cdef uint64_t endless_kinds  # those of which the head admits every text, however long
     cdef int64_t size
+    cdef dict finishes     # for each of those, a bound on the bytes that finish it
     cdef object known_finish
 
     cdef object longest_finish(self, ShortestPaths paths)

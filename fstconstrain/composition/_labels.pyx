@@ -14,13 +14,14 @@ from fstconstrain.automata._terms cimport (
 )
 from fstconstrain.composition._blocks cimport largest_block
 from fstconstrain.composition._exits cimport exit_tries
-from fstconstrain.composition._grouping cimport group_below
+from fstconstrain.composition._finishes cimport finishes_of
+from fstconstrain.composition._grouping cimport Grouping
 from fstconstrain.composition._liveness cimport Liveness, is_surely_live, liveness_of
 from fstconstrain.composition._rows cimport TokenList, TokenSet, frozen, keep_only, packed_with
 from fstconstrain.composition._shortcuts cimport BLOCK, LENGTH_BOUND, Shortcuts, takes
 from fstconstrain.composition._splitting cimport Edges
 from fstconstrain.vocabulary._signatures cimport (
-    ANY_LENGTH, KIND_OF, LEADING_SPACE, LONG, Block, Signatures, settles,
+    ANY_LENGTH, COMMON_KINDS, KIND_OF, LEADING_SPACE, LONG, Block, Signatures, settles,
 )
 from fstconstrain.vocabulary._trie cimport ROOT, Node, Trie
 
@@ -64,7 +65,8 @@ cdef class Label:
     cdef object longest_finish(self, ShortestPaths paths):
         """Return the most bytes that it takes to finish the head after a token inside it."""
         if self.known_finish is None:
-            self.known_finish = max([paths.length(rest) or 0 for rest in self.states] or [0])
+            self.finishes = finishes_of(self.states, paths)
+            self.known_finish = max(self.finishes.values(), default=0)
         return self.known_finish
 
     cdef bint find_exits(self, Trie whole, bint at_once) except -1:
@@ -89,9 +91,9 @@ cdef class Sorting:
     cdef tuple classes   # (state, tokens)
     cdef int64_t size
 
-    def __cinit__(self, dict groups, Py_ssize_t word_count):
+    def __cinit__(self, dict groups):
         cdef TokenSet members
-        self.classes = tuple([(end, frozen(ids, word_count)) for end, ids in groups.items()])
+        self.classes = tuple(groups.items())
         self.size = sum([len(members.data) + ENTRY_BYTES for _, members in self.classes])
 
 
@@ -149,7 +151,7 @@ cdef class Labels:
         Each comes with that state, but for a repeat: all its counts share the classes.
         """
         cdef LabelKey key = LabelKey.__new__(LabelKey)
-        cdef dict groups = {}
+        cdef Grouping grouping
         key.head, key.node, key.edges.starts = real, ~label.node, label.edges.starts
         if real.kind == REPEAT and (real.low or real.high != UNBOUNDED):
             key.head = repeat(real.left, self.trie.depth + 1, self.trie.depth + 1)
@@ -157,8 +159,9 @@ cdef class Labels:
         sorting = sorting or self.transient.get(key)
         if sorting is None:
             ensure_open(key.head)
-            group_below(self.trie, label.node, key.head, &key.edges.starts, None, groups)
-            sorting = Sorting(groups, self.word_count)
+            grouping = Grouping(self.signatures, self.shortcuts, None)
+            grouping.below(label.node, key.head, &key.edges.starts)
+            sorting = Sorting(grouping.groups())
         if is_particular(real):
             charge(0 if key in self.transient else sorting.size)
             self.transient[key] = sorting
@@ -193,6 +196,7 @@ cdef class Labels:
                 return uncounted
             if spare > 0:
                 taken, label.leaving = labelling.take_short(uncounted, spare), uncounted.leaving
+        label.has_own_states = taken is None
         if taken is None and is_wide(&edges.starts) and node in (ROOT, self.space_node):
             if takes(self.shortcuts, BLOCK):
                 taken = labelling.take_block(head, node, self.known_moves)
@@ -267,10 +271,23 @@ cdef class Labelling:
             return None
         if node != ROOT or block.kinds & KIND_OF[SPACE]:
             block.kinds |= LEADING_SPACE
+        elif holds(&head.first, SPACE) and not block.is_maximal:
+            self.take_leading_space(&block, follow(head, SPACE, 0), known_moves)
         if node != ROOT and block.length != ANY_LENGTH:
             block.length += 1
         self.block = block
         return self.signatures.bits_of(&block, node != ROOT)
+
+    cdef int take_leading_space(self, Block* block, Term spaced, dict known_moves) except -1:
+        """Half of all tokens start with a space, which a head may allow there and not anywhere."""
+        if spaced is fail or not is_surely_live(self.liveness, spaced):
+            return 0
+        cdef Block after = largest_block(
+            spaced, &self.exits, self.liveness, known_moves, self.states
+        )
+        if after.length >= block.length and not block.kinds & ~after.kinds & COMMON_KINDS:
+            block.kinds = block.kinds & after.kinds | LEADING_SPACE
+        return 0
 
     cdef bytes take_short(self, Label other, int length):
         """Leave tokens of up to `length` characters to another label, and return its bits."""

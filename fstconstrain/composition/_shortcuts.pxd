@@ -10,6 +10,7 @@ cdef enum Shortcut:
     SUBTREE
     EXITS
     SETTLED
+    SEQUEL
     SHORTCUT_COUNT
 
 

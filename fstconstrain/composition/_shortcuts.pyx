@@ -2,7 +2,9 @@
 
 cimport cython
 
-NAMES = ("dropped count", "block", "length bound", "exclusion", "subtree", "exits", "settled")
+NAMES = (
+    "dropped count", "block", "length bound", "exclusion", "subtree", "exits", "settled", "sequel"
+)
 
 
 @cython.final

@@ -22,8 +22,10 @@ cdef class Part:
     cdef bint is_last     # whether the head can end the whole, so that more exits may come
     cdef bint is_endless  # whether the head is a loop without a bound, and not just clamped to one
     cdef bint is_sealed   # whether the head is under a capture
+    cdef object sequel    # that capture's, if it has one and ends with the head
 
     cdef Part with_whole(self, Term whole)
+    cdef Part into_sequel(self)
     cdef bint is_short(self) noexcept
     cdef int exit_to(self, Term tail) except -1
 
@@ -35,6 +37,7 @@ cdef class Split:
     cdef Term rest
     cdef ByteSet rest_starts
     cdef tuple excluded   # parts whose heads were set aside; their wholes are unused
+    cdef tuple vouchers   # (capture, tail) for each capture with exclusions and a sequel
 
 
 @cython.final

@@ -3,13 +3,16 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from fstconstrain.automata._bytesets cimport ByteSet, is_blank, is_wide, restrict, set_all, unite
+from fstconstrain.automata._bytesets cimport (
+    ByteSet, is_blank, is_wide, reaches, restrict, set_all, unite,
+)
 from fstconstrain.automata._meter cimport check_depth, spend
 from fstconstrain.automata._store cimport ENTRY_BYTES, charge
 from fstconstrain.automata._terms cimport (
     AND, CAP, CAPTURE, CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TRIM,
     UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, capture, concat, either, empty,
-    ensure_open, expansion_of, fail, frontier, is_call, repeat, uncollected, union_of,
+    ensure_open, expansion_of, fail, frontier, intersection, is_call, lower_node, repeat, trim,
+    uncollected, union_of,
 )
 from fstconstrain.composition._shortcuts cimport DROPPED_COUNT, EXCLUSION, Shortcuts, takes
 
@@ -30,8 +33,18 @@ cdef class Part:
         cdef Part copy = Part.__new__(Part)
         copy.head, copy.whole, copy.edges = self.head, whole, self.edges
         copy.is_last, copy.is_endless = self.is_last, self.is_endless
-        copy.is_sealed, copy.inexact = self.is_sealed, ()
+        copy.is_sealed, copy.sequel, copy.inexact = self.is_sealed, self.sequel, ()
         return copy
+
+    cdef Part into_sequel(self):
+        """Extend the head past its capture's end, so that few tokens have to ask what follows."""
+        cdef Part longer = self.with_whole(self.whole)
+        cdef Term onward = lower_node(self.sequel.onward, 0)
+        longer.head = concat(self.head, lower_node(self.sequel.free, 0))
+        ensure_open(longer.head)
+        ensure_open(onward)
+        longer.edges.exits, longer.inexact = onward.first, self.inexact
+        return longer
 
     cdef bint is_short(self) noexcept:
         """Tell whether most tokens would run through the head, and on into whatever follows."""
@@ -67,7 +80,7 @@ cdef class Split:
     """A term's non-empty outputs, and perhaps more that start like a head of `excluded`."""
 
     def __cinit__(self):
-        self.parts, self.rest, self.excluded = (), fail, ()
+        self.parts, self.rest, self.excluded, self.vouchers = (), fail, (), ()
 
 
 @cython.final
@@ -98,7 +111,7 @@ cdef class Splitter:
             return self.split(term.left, depth)
         if term.kind == CAPTURE:
             return captured(self.split(term.left, depth), term)
-        if term.kind == TRIM and is_small_exclusion(term.left) and takes(self.shortcuts, EXCLUSION):
+        if term.kind == TRIM and has_exclusions(term.left) and takes(self.shortcuts, EXCLUSION):
             return self.split_exclusion(term.left, depth)
         if term.kind == REPEAT and not is_simple_loop(term):
             return self.joined({term.left: after_one_copy(term)}, depth)
@@ -135,6 +148,8 @@ cdef class Splitter:
                 part = part.with_whole(fail)
                 part.exit_to(tail)
                 split.excluded = with_part(split.excluded, part)
+            for voucher, after in inner.vouchers:
+                split.vouchers += ((voucher, concat(after, tail)),)
             if inner.rest is not fail:
                 rests.append(concat(inner.rest, tail))
                 unite(&split.rest_starts, &inner.rest_starts)
@@ -182,13 +197,15 @@ cdef class Splitter:
         return repeat(term.left, 0, UNBOUNDED if term.high > self.longest_token else term.high)
 
     cdef Split split_exclusion(self, Term both, int depth):
-        cdef Split split = Split(), inner = None
+        cdef Split split = Split()
         cdef Term member
+        cdef list kept = []
         for member in <tuple>both.extra:
-            if member.kind == NOT:
+            if is_exclusion(member):
                 split.excluded += (new_part(member.left, fail),)
             else:
-                inner = self.split(member, depth)
+                kept.append(member)
+        cdef Split inner = self.split(trim(intersection(kept, depth), depth), depth)
         split.parts, split.rest, split.rest_starts = inner.parts, inner.rest, inner.rest_starts
         split.excluded += inner.excluded
         return split
@@ -207,6 +224,7 @@ cdef Split with_wide_rest_labelled(Split inner):
     cdef Split split = Split()
     cdef Part part = labelled(inner.rest, inner.rest_starts)
     split.parts, split.excluded = with_part(inner.parts, part), inner.excluded
+    split.vouchers = inner.vouchers
     return split
 
 
@@ -230,6 +248,7 @@ cdef tuple with_part(tuple parts, Part part):
             merged.is_sealed |= other.is_sealed
             merged.is_last |= other.is_last
             merged.is_endless &= other.is_endless
+            merged.sequel = part.sequel if part.sequel is other.sequel else None
             return (*parts[:index], merged, *parts[index + 1 :])
     return uncollected(parts + (part,))
 
@@ -248,12 +267,18 @@ cdef Split captured(Split inner, Term term):
             part = labelled(part.whole, part.edges.starts)
             part.is_endless = True
         parts.append(part)
-    if inner.rest is not fail and not inner.rest.traits & (STACKED | WIDE):
+    # An opening quote is better left to the labels of its subtree. Text beyond ASCII has none.
+    cdef bint suits_label = not inner.rest.traits & WIDE or reaches(&inner.rest_starts, 0xC2)
+    if inner.rest is not fail and suits_label and not inner.rest.traits & STACKED:
         parts.append(labelled(inner.rest, inner.rest_starts))
     else:
         split.rest, split.rest_starts = capture(inner.rest, source, text), inner.rest_starts
-    split.parts = tuple([sealed(part, capture(part.whole, source, text)) for part in parts])
-    split.excluded = tuple([sealed(part, fail) for part in inner.excluded])
+    split.parts = tuple(
+        [sealed(part, capture(part.whole, source, text), source[4]) for part in parts]
+    )
+    split.excluded = tuple([sealed(part, fail, None) for part in inner.excluded])
+    if split.excluded and source[4] is not None:
+        split.vouchers = ((term, empty),)
     return split
 
 
@@ -263,9 +288,10 @@ cdef Part labelled(Term head, ByteSet starts):
     return part
 
 
-cdef Part sealed(Part part, Term whole):
+cdef Part sealed(Part part, Term whole, object sequel):
+    cdef bint is_all = part.head is part.whole
     part = part.with_whole(whole)
-    part.is_sealed, part.inexact = True, ((whole, empty),)
+    part.is_sealed, part.inexact, part.sequel = True, ((whole, empty),), sequel if is_all else None
     if part.is_last:
         set_all(&part.edges.exits, True)
         part.is_last = False
@@ -279,18 +305,21 @@ cdef bint is_simple_loop(Term term) noexcept:
     return is_wide(&term.first) or not term.left.traits & LOOPS
 
 
-cdef bint is_small_exclusion(Term term) except -1:
-    """Tell whether `term` is one ordinary term less others that few tokens can start."""
+cdef inline bint is_exclusion(Term member) noexcept:
+    """Tell whether a member of an intersection only takes out texts that few tokens can start."""
+    return member.kind == NOT and not member.traits & WIDE
+
+
+cdef bint has_exclusions(Term term) except -1:
+    """Tell whether `term` is an intersection with exclusions that can be set aside."""
     cdef Term member
-    cdef int kept = 0
-    cdef bint keeps_empty = False, excludes_empty = False
+    cdef bint keeps = False, keeps_empty = True, excludes = False, excludes_empty = False
     if term.kind != AND:
         return False
     for member in <tuple>term.extra:
-        if member.kind == NOT and not member.traits & WIDE:
-            excludes_empty |= not member.nullable
-        elif member.traits & UNTRIMMED:
-            return False
+        if is_exclusion(member):
+            excludes, excludes_empty = True, excludes_empty or not member.nullable
         else:
-            kept, keeps_empty = kept + 1, member.nullable
-    return kept == 1 and not (keeps_empty and excludes_empty)
+            keeps |= not member.traits & UNTRIMMED
+            keeps_empty &= member.nullable
+    return keeps and excludes and not (keeps_empty and excludes_empty)

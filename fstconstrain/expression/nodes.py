@@ -80,6 +80,20 @@ class Measure(Protocol):
 
 
 @dataclass(slots=True, eq=False)
+class Sequel:
+    """How what follows a capture starts, whatever was captured. A mask need not ask for that much.
+
+    It always starts with a text of `free`, and may start with each. What comes after the longest
+    such text starts as `onward` does. From anywhere in the capture's body or in `free`, finishing
+    takes at most `detour` bytes more than the capture reserves.
+    """
+
+    free: Expression
+    onward: Expression
+    detour: int
+
+
+@dataclass(slots=True, eq=False)
 class Capture(Expression):
     """`body`, followed by whatever `then` returns for the bytes that `body` matched.
 
@@ -98,6 +112,7 @@ class Capture(Expression):
     then: Callable[[bytes], Expression]
     reserve: Callable[[Measure], int] | None = None
     listed: Callable[[bytes, bool], Expression] | None = None
+    sequel: Sequel | None = None
 
 
 @dataclass(slots=True, eq=False)

@@ -56,7 +56,7 @@ class _Trie:
 
     def shortest(self, low: int, high: int, start: int) -> Expression:
         texts = self._texts[low:high]
-        sizes = [len(text.encode()) for text in texts]
+        sizes = list(map(len, map(str.encode, texts)))
         for blank in self._blanks:
             sizes = [size - text.count(blank) for size, text in zip(sizes, texts, strict=True)]
         return self._spelled(texts[sizes.index(min(sizes))][start:])

@@ -3,20 +3,22 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
+from json.encoder import encode_basestring_ascii
 from typing import Any
 
-from fstconstrain.automata import charge_step, texts_by_length
+from fstconstrain.automata import charge_step, shortest_text, texts_by_length
 from fstconstrain.expression.build import (
     EMPTY,
     NOTHING,
     choice,
     literal,
+    optional,
     repeat,
     separated,
     sequence,
     subtract,
 )
-from fstconstrain.expression.nodes import Capture, Expression, Measure, Remainder
+from fstconstrain.expression.nodes import Capture, Expression, Measure, Remainder, Sequel
 from fstconstrain.frontends.schema.shapes import (
     Arrays,
     Item,
@@ -29,12 +31,19 @@ from fstconstrain.frontends.schema.shapes import (
     simple_run,
 )
 from fstconstrain.frontends.schema.shapes.algebra import expand
-from fstconstrain.frontends.schema.shapes.model import Explicit, Pattern
-from fstconstrain.frontends.schema.shapes.seen import Seen
+from fstconstrain.frontends.schema.shapes.model import Explicit, Numbers, Pattern
+from fstconstrain.frontends.schema.shapes.numbers import integer_range
+from fstconstrain.frontends.schema.shapes.seen import Seen, is_run_of_integers
+from fstconstrain.frontends.schema.spelling.digits import digit
 from fstconstrain.frontends.schema.spelling.fillers import Fillers
 from fstconstrain.frontends.schema.spelling.lazy import Abridged
+from fstconstrain.frontends.schema.spelling.strings import unclosed_string
 
 _WORK_PER_FILLER = 1000
+_MORE_THAN_ANY_ARRAY = 2**40
+_WAY_OUT = 24
+"""Bytes enough to finish an escape, turn a string into one that was not seen, and close it."""
+_DIGIT = digit(0, 9)
 
 
 class ArrayLayout:
@@ -153,9 +162,34 @@ class ArrayWriter:
             sequence(value, layout.gap, layout.mark, ahead),
             partial(self._after_marked, after, opening),
             partial(self._reserve, owed) if owed else None,
+            sequel=self._sequel if looks_ahead else None,
         )
         last = layout.close if items.may_end(after) else NOTHING
         return choice((more, sequence(value, layout.gap, last)))
+
+    @cached_property
+    def _sequel(self) -> Sequel | None:
+        """Tell how the next item starts, where all are strings or all are integers."""
+        arrays, layout = self._arrays, self._layout
+        kinds = expand(arrays.rest)
+        if arrays.prefix or arrays.contains or len(kinds) != 1:
+            return None
+        (only,) = kinds
+        detour = len(shortest_text(sequence(layout.gap, layout.separator)) or "") + _WAY_OUT
+        if isinstance(only, Strings) and (quote := layout.openings.get(Strings)):
+            if only == Strings(only.min_length):
+                return Sequel(unclosed_string(), literal(quote.decode()), detour + only.min_length)
+            if only.values is not None:
+                longest = max(map(len, map(encode_basestring_ascii, only.values)))
+                return Sequel(EMPTY, Remainder(layout.value(arrays.rest), quote), detour + longest)
+        if isinstance(only, Numbers) and is_run_of_integers(only) and only.values is None:
+            least, greatest = integer_range(only)
+            start = sequence(layout.after_mark, layout.before_scalar)
+            detour += max(-least, greatest).bit_length() // 3
+            if min(greatest, 0) - least > _MORE_THAN_ANY_ARRAY:
+                return Sequel(sequence(start, optional(literal("-"))), _DIGIT, detour)
+            return Sequel(start, choice([_DIGIT, literal("-") if least < 0 else NOTHING]), detour)
+        return None
 
     def _opening(self, state: Position) -> bytes:
         """Return the quote or the bracket with which the next item must start, if there is one."""

@@ -58,6 +58,11 @@ def closed_strings(strings: Strings) -> Expression:
     return sequence(repeat(_CHARACTER, strings.min_length, strings.max_length), _QUOTE)
 
 
+def unclosed_string() -> Expression:
+    """Match the inside of any string, in the one spelling that is left once some are excluded."""
+    return repeat(_spell(charset.EVERYTHING))
+
+
 @bounded_cache(512)
 def _unlisted(strings: Strings) -> Expression:
     return sequence(_QUOTE, closed_strings(strings))
