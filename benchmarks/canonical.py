@@ -95,6 +95,7 @@ def measure_steps(schemas):
         means = []
         for canonical in False, True:
             clear_cache()
+            gc.collect()
             seconds = sum(timer(compiled, valid[0], canonical) for _, compiled, valid in schemas)
             means.append(1e6 * seconds / count)
         plain, canonical = means

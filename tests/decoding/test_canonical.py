@@ -201,6 +201,14 @@ def test_a_blank_that_would_have_to_merge_with_the_next_word_is_masked(vocabular
     assert not matcher.consume(*vocabulary.encode(" "))
 
 
+def test_a_run_of_digits_starts_with_just_the_tokens_that_the_tokenizer_writes(real):
+    start = real.encode("No #")
+    matcher = fc.regex(r"No #[0-9]{4}").compile(real).matcher(canonical=True)
+    assert all(map(matcher.consume, start))
+    firsts = {real.encode(f"No #{number:04}")[len(start)] for number in range(10_000)}
+    assert set(allowed(matcher, real)) == firsts
+
+
 def test_a_long_list_of_labels_is_not_taken_for_free_text(vocabulary):
     words = [data.decode() for data in vocabulary.tokens[300:9000] if data and data.isalpha()]
     labels = [f"{one}{other}" for one, other in itertools.pairwise(words[:1500])]

@@ -22,6 +22,8 @@ cdef class Search:
     cdef int deepest
     cdef int64_t work       # what is left for this token
     cdef int64_t row_work
+    cdef set passed         # the places, beyond the row's own tokens, that were seen to go on
+    cdef TokenList ways     # the last tokens that went on from one of the row's
 
     cdef TokenList failing(self, TokenList tokens)
     cdef bint passes(self, int32_t token) except -1
@@ -29,6 +31,7 @@ cdef class Search:
     cdef bint is_cleared(self, const Spot* spot, ByteSet following) except -1
     cdef bint attempt(self, Term term, const Spot* spot, int deepest, int64_t work) except -1
     cdef bint goes_on(self, Term term, const Spot* spot, int depth) except -1
+    cdef bint goes_a_known_way(self, Term term, const Spot* before) except -1
     cdef bint fits(self, Term term, const Spot* spot, int depth) except -1
     cdef bint walk(
         self, int parent, int32_t words, Term term, const Spot* before, int depth

@@ -7,12 +7,12 @@ from fstconstrain.automata._bytesets cimport (
     ByteSet, discard, holds, is_blank, is_wide, lowest, overlap,
 )
 from fstconstrain.automata._terms cimport (
-    Cursor, Term, concat, ensure_open, fail, follow, token_edges,
+    Cursor, Term, concat, ensure_open, fail, follow, run, token_edges,
 )
 from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition.lookahead._endings cimport Ending, Endings
 from fstconstrain.composition.lookahead._outlines cimport cursor_at, first_bytes, is_open
-from fstconstrain.vocabulary._policy cimport ANY_WORDS, EITHER, JOIN, Place, Spot
+from fstconstrain.vocabulary._policy cimport ANY_WORDS, EITHER, JOIN, Place, Spot, spot_key
 from fstconstrain.vocabulary._trie cimport Node, Trie
 
 from fstconstrain.expression.tokens import ImagePart, SpecialToken
@@ -28,6 +28,7 @@ cdef int DEEPEST_IN_THE_OPEN = 2
 cdef int64_t WORK_PER_DETOUR = 300
 cdef int64_t WORK_PER_ENDING = 12
 cdef int LONGEST_DETOUR = 3
+cdef Py_ssize_t KNOWN_WAYS = 8
 cdef int64_t NO_BUDGET = -2
 
 
@@ -98,7 +99,26 @@ cdef class Search:
             return True
         if depth >= self.deepest or (depth >= DEEPEST_IN_THE_OPEN and is_open(term)):
             return True
-        return self.walk(0, ANY_WORDS if spot.missing else spot.words, term, spot, depth)
+        # In a run of digits, hundreds of tokens go on in the same few ways.
+        cdef int32_t words = ANY_WORDS if spot.missing else spot.words
+        if not depth:
+            return self.goes_a_known_way(term, spot) or self.walk(0, words, term, spot, 0)
+        key = term, spot_key(spot), depth
+        if key not in self.passed and self.walk(0, words, term, spot, depth):
+            self.passed.add(key)
+        return key in self.passed
+
+    cdef bint goes_a_known_way(self, Term term, const Spot* before) except -1:
+        cdef Py_ssize_t at
+        cdef Spot spot
+        cdef Term following
+        for at in reversed(range(max(self.ways.count - KNOWN_WAYS, 0), self.ways.count)):
+            text, spot = <bytes>self.trie.tokens[self.ways.ids[at]], before[0]
+            if holds(&term.first, text[0]) and self.policy.take(&spot, self.ways.ids[at]):
+                following = run(term, text)
+                if following is not fail and self.goes_on(following, &spot, 1):
+                    return True
+        return False
 
     cdef bint fits(self, Term term, const Spot* spot, int depth) except -1:
         cdef int64_t spare = self.spare - depth
@@ -142,6 +162,8 @@ cdef class Search:
                 if self.policy.take(&spot, self.trie.ids[at]):
                     following = self.along(term, node)
                     if following is not fail and self.goes_on(following, &spot, depth + 1):
+                        if not depth:
+                            self.ways.extend(self.trie.ids + at, 1)
                         return True
         for index in range(count):
             node = children[index]
@@ -183,6 +205,7 @@ cdef Search new_search(Endings endings, Term term, object composer, Place place)
     ensure_open(term)
     search.term, search.spot = term, place.spot
     search.spare, search.row_work = NO_BUDGET, WORK_PER_ROW
+    search.passed, search.ways = set(), TokenList.__new__(TokenList)
     return search
 
 

@@ -14,7 +14,9 @@ from fstconstrain.automata._terms cimport Cursor, Term
 from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition.lookahead._census cimport Census, set_key
 from fstconstrain.composition.lookahead._draft cimport Draft
-from fstconstrain.composition.lookahead._outlines cimport Outline, cursor_at, first_bytes, outline_of
+from fstconstrain.composition.lookahead._outlines cimport (
+    Outline, cursor_at, first_bytes, outline_of,
+)
 from fstconstrain.composition.lookahead._packed cimport ENTRY_BYTES, add_tokens, no_tokens
 from fstconstrain.vocabulary._policy cimport Entry, Policy
 from fstconstrain.vocabulary._trie cimport Node, Trie
