@@ -201,6 +201,19 @@ def test_a_blank_that_would_have_to_merge_with_the_next_word_is_masked(vocabular
     assert not matcher.consume(*vocabulary.encode(" "))
 
 
+@pytest.mark.parametrize("bounds", [{}, {"minimum": 0, "maximum": 5000}])
+def test_whitespace_before_a_number_leaves_room_for_its_last_blank(bounds, vocabulary):
+    schema = {"type": "array", "items": {"type": "integer", **bounds}, "minItems": 2}
+    compiled = fc.json_schema(schema, max_whitespace=12).compile(vocabulary)
+    matcher, start = compiled.matcher(canonical=True), vocabulary.encode("[1,")
+    assert all(map(matcher.consume, start))
+    row = set(allowed(matcher, vocabulary))
+    for token, data in enumerate(vocabulary.tokens):
+        if data and len(data) == 12 and not data.strip(b" \t\r\n"):
+            splits = (vocabulary.encode(f"[1,{data.decode()}{at}") for at in ("1", "-1"))
+            assert (token in row) == any(ids[len(start)] == token for ids in splits), data
+
+
 def test_a_run_of_digits_starts_with_just_the_tokens_that_the_tokenizer_writes(real):
     start = real.encode("No #")
     matcher = fc.regex(r"No #[0-9]{4}").compile(real).matcher(canonical=True)

@@ -12,8 +12,9 @@ cdef struct Filling:
 
 
 cdef struct Outline:
-    ByteSet staying   # a token of just these bytes stays inside
-    Filling filling   # unless it uses up the room there
+    ByteSet staying     # a token of just these bytes stays inside
+    Filling of_text     # unless it uses up the room there
+    Filling of_loops
 
 
 cdef Outline outline_of(Term term) except *

@@ -8,7 +8,8 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from fstconstrain.automata._bytesets cimport (
-    ByteSet, count_bits, discard, holds, insert, is_wide, lowest, reaches, remove, set_all, unite,
+    SPACE, ByteSet, count_bits, discard, holds, insert, is_wide, lowest, reaches, remove, set_all,
+    unite,
 )
 from fstconstrain.automata._terms cimport (
     BYTES, CAPTURE, CAPTURES, CONCAT, HOLDS_TEXT, REPEAT, UNION, Cursor, Term, concat, empty,
@@ -41,8 +42,8 @@ cdef Outline outline_of(Term term) except *:
     for count in range(2, LONGEST_PROBE + 1 if byte >= 0 else 0):
         head = cursor.head
         if not stays_wide(cursor, byte):
-            outline.filling.least = outline.filling.most = count
-            outline.filling.closing = first_bytes(cursor)
+            outline.of_text.least = outline.of_text.most = count
+            outline.of_text.closing = first_bytes(cursor)
             break
         if cursor.head is head or head.traits & CAPTURES:
             break
@@ -64,7 +65,7 @@ cdef int add_text(Term term, ByteSet* staying) except -2:
     set_all(&found, False)
     for byte in range(0x80 if is_wide(&first) else 0):
         cursor.head, cursor.tail = term, empty
-        if holds(&first, byte) and stays_wide(cursor, byte):
+        if holds(&first, byte) and stays_wide(cursor, byte) and not is_spacing(cursor.head, byte):
             insert(&found, byte)
             alike, last = alike + 1 if cursor.head is last else 1, cursor.head
             if alike >= LEAST_IN_TEXT or last.traits & HOLDS_TEXT:
@@ -72,6 +73,12 @@ cdef int add_text(Term term, ByteSet* staying) except -2:
     if typical >= 0:
         unite(staying, &found)
     return typical
+
+
+cdef bint is_spacing(Term after, int byte) except -1:
+    """Whitespace before a number looks as wide as text does, but its room is a loop's."""
+    cdef Term loop = open_loop(after, 0) if byte <= SPACE else None
+    return loop is not None and not is_wide(&loop.left.first)
 
 
 cdef int add_loops(Term term, Outline* outline) except -1:
@@ -89,9 +96,9 @@ cdef int add_loops(Term term, Outline* outline) except -1:
         if loop is not None and holds(&loop.left.first, byte):
             unite(&outline.staying, &loop.left.first)
             remove(&untried, &loop.left.first)
-            if 0 <= loop.high < (outline.filling.least or 255):
-                outline.filling.least, outline.filling.most = max(loop.high - 1, 1), 255
-                set_all(&outline.filling.closing, True)
+            if 0 <= loop.high < (outline.of_loops.least or 255):
+                outline.of_loops.least, outline.of_loops.most = max(loop.high - 1, 1), 255
+                set_all(&outline.of_loops.closing, True)
     return 0
 
 

@@ -15,7 +15,7 @@ from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition.lookahead._census cimport Census, set_key
 from fstconstrain.composition.lookahead._draft cimport Draft
 from fstconstrain.composition.lookahead._outlines cimport (
-    Outline, cursor_at, first_bytes, outline_of,
+    Filling, Outline, cursor_at, first_bytes, outline_of,
 )
 from fstconstrain.composition.lookahead._packed cimport ENTRY_BYTES, add_tokens, no_tokens
 from fstconstrain.vocabulary._policy cimport Entry, Policy
@@ -87,9 +87,8 @@ cdef class Suspects:
             tokens = TokenList.__new__(TokenList)
             exits = <Exits>self.exits_among(draft, &outline.staying)
             exits.add_uncleared(tokens, 0, cursor_at(term))
-            if outline.filling.least:
-                filling = draft.among(self.census.filling(&outline.filling), MOST_SUSPECTS)
-                tokens.extend(filling.ids, filling.count)
+            self.add_filling(tokens, draft, &outline.of_text)
+            self.add_filling(tokens, draft, &outline.of_loops)
             self.add_blanks(tokens, &outline.staying)
         charge(ENTRY_BYTES + 4 * tokens.capacity)
         self.by_term[term, composer] = tokens
@@ -100,8 +99,10 @@ cdef class Suspects:
         cdef bytes bits = no_tokens(self.policy.word_count)
         add_tokens(bits, self.census.leaving(&outline.staying))
         add_tokens(bits, self.census.halves)
-        if outline.filling.least:
-            add_tokens(bits, self.census.filling(&outline.filling))
+        if outline.of_text.least:
+            add_tokens(bits, self.census.filling(&outline.of_text))
+        if outline.of_loops.least:
+            add_tokens(bits, self.census.filling(&outline.of_loops))
         return bits
 
     cdef object exits_among(self, Draft draft, const ByteSet* staying):
@@ -114,6 +115,12 @@ cdef class Suspects:
             found = self.exits[key] = Exits(self.policy, tokens, key[0])
             self.exit_count += tokens.count + 1
         return found
+
+    cdef int add_filling(self, TokenList tokens, Draft draft, const Filling* filling) except -1:
+        if not filling.least:
+            return 0
+        cdef TokenList found = draft.among(self.census.filling(filling), MOST_SUSPECTS)
+        return tokens.extend(found.ids, found.count)
 
     cdef int add_blanks(self, TokenList tokens, const ByteSet* staying) except -1:
         """The last blank of a run may be cut off to start the next word, and then ends the loop."""
