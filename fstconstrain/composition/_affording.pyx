@@ -11,10 +11,11 @@ from fstconstrain.automata._bytesets cimport holds, is_blank
 from fstconstrain.automata._meter cimport check_depth, spend
 from fstconstrain.automata._shortest cimport LENGTH_SHIFT, ShortestPaths, unreachable
 from fstconstrain.automata._terms cimport (
-    CAPTURES, CONCAT, COUNTS_TOKENS, HOLDS_TEXT, REPEAT, UNION, Term, concat, empty, ensure_open,
-    fail, follow, run,
+    CAPTURES, CONCAT, COUNTS_TOKENS, HOLDS_TEXT, REPEAT, STACKED, TRIM, UNION, Term, concat, empty,
+    ensure_open, fail, follow, run,
 )
 from fstconstrain.composition._counting cimport TokenCounts
+from fstconstrain.composition._finishes cimport finishes_of
 from fstconstrain.composition._labels cimport Label, Labels
 from fstconstrain.composition._rows cimport TokenList, TokenSet
 from fstconstrain.vocabulary._trie cimport Trie
@@ -23,6 +24,8 @@ from fstconstrain.vocabulary._trie cimport Trie
 cdef Py_ssize_t FEW_DOUBTS = 1200
 # Text before a witness may join its first tokens, and so save a few.
 cdef int64_t JOINED_TOKENS = 2
+# How many parts deep to look for unions. Beyond that a tail is solved, once for all its states.
+cdef int WAY_EFFORT = 6
 cdef int MAX_CODE_STATES = 100
 cdef int64_t NEVER = unreachable() >> LENGTH_SHIFT
 
@@ -59,7 +62,7 @@ cdef class Allowance:
         return self.last_fit == FITS
 
     cdef Fit fit(self, Term head, Term tail) except *:
-        if head.traits & CAPTURES and self.covers(self.in_bytes(one_way(head, 0)), tail):
+        if head.traits & STACKED and self.covers(by_one_way(self, head, WAY_EFFORT), tail):
             return FITS
         if self.covers(self.in_bytes(head), tail):
             return FITS
@@ -81,6 +84,8 @@ cdef class Allowance:
 
     cdef bint covers(self, int64_t top, Term tail) except -1:
         """Tell whether `top` tokens, and then the witness of `tail`, fit."""
+        if self.passes(top + by_one_way(self, tail, WAY_EFFORT)):
+            return True
         if self.passes(top + self.in_bytes(tail)):
             return True
         while self.beyond_caps is not None and tail is not self.beyond_caps:
@@ -153,7 +158,6 @@ cdef class Allowance:
         cdef Term state
         cdef Fit fit
         cdef bint is_sealed = real.traits & CAPTURES
-        cdef bint is_own = real is label.head and label.has_own_states and real.kind != REPEAT
         if self.beyond_caps is not None or self.spare < 0:
             self.has_refused = True
             if label.inside.count <= FEW_DOUBTS:
@@ -164,11 +168,15 @@ cdef class Allowance:
                 self.has_refused = True
                 return fitting
         # Each captured text is a state of its own, so those are judged by the bare head.
-        for state, members in labels.classes(label, label.head if is_sealed else real):
+        cdef tuple classes = labels.classes(label, label.head if is_sealed else real)
+        cdef dict finishes = {}
+        if real.kind == TRIM and not is_sealed:
+            finishes = finishes_of(tuple([state for state, _ in classes]), self.paths)
+        for state, members in classes:
             if is_sealed:
                 fits = self.covers(self.in_bytes(state) + self.in_tokens(real), tail)
                 fit = FITS if fits else DOUBTFUL if label.inside.count <= FEW_DOUBTS else TOO_LONG
-            elif is_own and self.covers(label.finishes.get(state, NEVER), tail):
+            elif state in finishes and self.covers(finishes[state], tail):
                 fit = FITS
             else:
                 state = run(real, (<bytes>trie.tokens[members.any_token()])[label.depth :])
@@ -190,18 +198,26 @@ cdef class Allowance:
         return 0
 
 
-cdef Term one_way(Term term, int depth):
-    """Keep one member of each union of captures. One that fits will do, and a reserve is dear."""
+cdef int64_t by_one_way(Allowance allowance, Term term, int effort) except -1:
+    """Bound a term's bytes by one member of each union near its front. One that fits will do."""
+    cdef int64_t first
+    if effort and term.traits & STACKED:
+        if term.traits & CAPTURES or term not in allowance.paths.costs:
+            if term.kind == UNION:
+                return by_one_way(allowance, plainest(<tuple>term.extra), effort - 1)
+            if term.kind == CONCAT:
+                first = by_one_way(allowance, term.left, effort - 1)
+                return min(first + by_one_way(allowance, term.right, effort - 1), NEVER)
+    return allowance.in_bytes(term)
+
+
+cdef Term plainest(tuple members):
+    """Prefer a member without a capture, whose reserve would be dear."""
     cdef Term member
-    check_depth(depth)
-    if not term.traits & CAPTURES:
-        return term
-    if term.kind == UNION:
-        for member in <tuple>term.extra:
-            if not member.traits & CAPTURES:
-                return member
-        return one_way(<Term>(<tuple>term.extra)[0], depth + 1)
-    return concat(one_way(term.left, depth + 1), term.right) if term.kind == CONCAT else term
+    for member in members:
+        if not member.traits & CAPTURES:
+            return member
+    return <Term>members[0]
 
 
 cdef int64_t most_bytes(Term term, int depth) except -1:

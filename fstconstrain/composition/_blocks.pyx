@@ -33,12 +33,6 @@ cdef Block largest_block(
         # It is punctuation that multiplies the states of counts, and most tokens have none.
         proof = BlockProof(liveness, known_moves)
         block = proof.largest(head, exits, WORD_KINDS)
-    elif block.length < LONG_ENOUGH and len(proof.states) >= MAX_PROOF_STATES:
-        # A search for many words has many states, and few characters start one of the words.
-        staying = proof.moves(head).successors.get(head, 0)
-        if keeps_most(staying, ALL_KINDS):
-            proof = BlockProof(liveness, known_moves)
-            block = proof.largest(head, exits, staying & ~proof.moves(head).leading_past(head))
     if block.length:
         states |= proof.states
     return block

@@ -198,7 +198,8 @@ cdef class Labels:
                 taken, label.leaving = labelling.take_short(uncounted, spare), uncounted.leaving
         label.has_own_states = taken is None
         if taken is None and is_wide(&edges.starts) and node in (ROOT, self.space_node):
-            if takes(self.shortcuts, BLOCK):
+            # A list of names may start with most letters, and still allows few tokens.
+            if head.traits & (WIDE | LOOPS | STACKED) and takes(self.shortcuts, BLOCK):
                 taken = labelling.take_block(head, node, self.known_moves)
         labelling.visit(node, head, &edges.starts, False, False)
 

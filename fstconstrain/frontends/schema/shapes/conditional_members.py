@@ -70,11 +70,12 @@ class ConditionalMembers(CountedMembers):
         super().forget()
         self._folded: dict[Hashable, Any] = {}
         self._endings: dict[Progress, Picks] = {}
+        self._finishing: dict[Progress, bool] = {}
 
     def can_finish(self, state: Progress) -> bool:
         if state.pending & ~self._group_at(state).exclusions:
-            return self._fold("finishes", state, super().can_finish, all)
-        return super().can_finish(state)
+            return self._fold("finishes", state, self._can_finish_share, all)
+        return self._can_finish_share(state)
 
     def may_end(self, state: Progress) -> bool:
         if state.left & self._required:
@@ -149,6 +150,30 @@ class ConditionalMembers(CountedMembers):
 
         return ask(self._all)
 
+    def _can_finish_share(self, share: Progress) -> bool:
+        core = self._core(share)
+        if not core.pending:
+            return True
+        known = self._finishing.get(core)
+        if known is None:
+            known = self._finishing[core] = super().can_finish(core)
+        return known
+
+    def _core(self, share: Progress) -> Progress:
+        """Drop the exclusions that need a key which no ending has cause to write, and their keys.
+
+        In a `oneOf` that is nearly all of them, so many shares have one core and one search.
+        """
+        keys, pending, known = self._required, 0, -1
+        while pending != known:
+            known = pending
+            spend(share.pending.bit_count() / 64)
+            for number in set_bits(share.pending & ~pending):
+                if not self._needs[number] & share.left & ~keys:
+                    pending |= 1 << number
+                    keys |= self._needs[number] | self._tested[number]
+        return Progress(share.left & keys, 0, pending)
+
     def _group_at(self, state: Progress) -> _Group:
         """Return the group of the first exclusion that is pending."""
         first = (state.pending & -state.pending).bit_length() - 1
@@ -179,6 +204,7 @@ class ConditionalMembers(CountedMembers):
 
     def _ending(self, size_of: SizeOf, share: Progress) -> Picks:
         """Find a group's keys in the order that branches least, and then its values in theirs."""
+        share = self._core(share)
         picks = self._endings.get(share)
         if picks is None:
             picks = self._search(size_of, share, None)
