@@ -19,7 +19,7 @@ from benchmarks.service_caps import run_capped
 from benchmarks.service_inputs import EXCESSIVE, ORDINARY
 from benchmarks.service_loads import LOADS, memory_curve
 
-MAX_SECONDS = 5
+MAX_SECONDS = 2
 
 
 def largest_schemas(folder, count=10):

@@ -23,7 +23,7 @@ cdef Term derive_and_store(Term term, int byte, int depth):
     # Most terms are stepped only once.
     if term.successors != NULL and term.slot_count > MANY_BYTES:
         keep_alike(term, byte, &alike, &effort, new_mark())
-        work += (ALIKE_EFFORT - effort) >> 3
+        work += (ALIKE_EFFORT - effort) >> 2
     if effort <= 0 or effort == ALIKE_EFFORT:
         alike = one_byte(byte).first
     # Deriving can run Python code, so the table is looked at only afterwards.
@@ -95,6 +95,7 @@ cdef Term derive(Term term, int byte, int depth):
 cdef Term derive_intersection(tuple members, int byte, int depth):
     cdef Term member, one, other
     if len(members) > 2:
+        spend(len(members))
         return intersection([step(member, byte, depth) for member in members], depth)
     one, other = step(<Term>members[0], byte, depth), step(<Term>members[1], byte, depth)
     if one is anything or other is anything:

@@ -1,6 +1,7 @@
 # Intersections and complements can have dead ends. A search keeps them out of every state.
 
 cdef int LONG_SEARCH = 40
+cdef int64_t QUEUE_WORK = 40
 cdef int MAX_KNOWN_WAYS = 8
 cdef int MAX_WAY_BYTES = 8
 # The texts that led out of the last searches among counts, the latest first. Counts make many
@@ -137,6 +138,7 @@ cdef bytes leads_on(Term term, dict parents, list queue, int depth):
             return bytes((byte,))
         previous = successor
         if successor not in parents:
+            spend(QUEUE_WORK)
             parents[successor] = term, byte
             heappush(queue, (successor.estimate, len(parents), successor))
     return None

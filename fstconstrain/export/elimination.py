@@ -9,7 +9,7 @@ from fstconstrain.export.patterns import Pattern
 
 START, FINAL = -1, -2
 
-_WORK_PER_EDGE = 50
+_WORK_PER_EDGE = 200
 _CHARACTERS_PER_WORK = 100
 _COMFORTABLE_DEPTH = 20
 

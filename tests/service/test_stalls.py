@@ -10,7 +10,17 @@ import yaml
 from support.walks import budgeted_text, small_vocabulary
 
 import fstconstrain as fc
-from benchmarks.stalls_inputs import GROWING, ORDERS, WORDS, as_json, as_yaml, closed, keys, length
+from benchmarks.stalls_inputs import (
+    GROWING,
+    ORDERS,
+    WORDS,
+    as_json,
+    as_yaml,
+    closed,
+    keys,
+    length,
+    rows,
+)
 from fstconstrain.automata import STORE, clear_cache, count_work
 
 PIECES = ['":', '":"', '",', '","', ' "', '{"', '"}', "field", "a" * 4, "a" * 8, *WORDS]
@@ -56,6 +66,13 @@ def test_a_budget_that_runs_out_costs_no_more_for_what_is_left(order):
 def test_a_long_string_fits_by_its_tokens_and_not_by_its_bytes():
     case = as_json(*length(2000, "schema"))
     work_of(case)
+    assert work_of(case, 1.2) <= 3 * work_of(case)
+
+
+@pytest.mark.parametrize("name", ["unique objects", "hostname", "after(max_tokens=300)"])
+def test_a_loose_budget_takes_at_most_three_times_the_work(name):
+    case = rows()[name]
+    work_of(case, 1.2)
     assert work_of(case, 1.2) <= 3 * work_of(case)
 
 

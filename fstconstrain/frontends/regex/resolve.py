@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from fstconstrain.automata import charge_step
 from fstconstrain.expression.build import (
     ANY_BYTES,
     NOTHING,
@@ -33,6 +34,8 @@ from fstconstrain.expression.nodes import (
 from fstconstrain.frontends.regex.assertions import Ahead, Behind, End
 from fstconstrain.frontends.regex.census import Census
 from fstconstrain.frontends.regex.history import FORGOTTEN, History, Lookbehinds
+
+_WORK_PER_STATE = 400
 
 
 def resolve_assertions(tree: Expression, census: Census) -> Expression:
@@ -75,6 +78,7 @@ class _State(Rule):
     finite_state = has_dead_ends = True
 
     def body(self) -> Expression:
+        charge_step(_WORK_PER_STATE)
         return self.automaton.expand(self.agenda, self.history, self.idle_loops)
 
 

@@ -24,6 +24,7 @@ from fstconstrain.frontends.schema.shapes.seen import Seen, Sieve, few_values, i
 from fstconstrain.frontends.schema.shapes.work import metered, spend
 
 _NONE_SEEN = Seen()
+_STATES_PER_MACHINE = 20
 
 CountValues = Callable[[Shape, int, Satisfiable], tuple[int, bool]]
 """Counts a shape's values up to a number, and tells if that is exact and no lower bound."""
@@ -70,6 +71,7 @@ class Items:
 
     @metered
     def __init__(self, arrays: Arrays, satisfiable: Satisfiable, count_values: CountValues) -> None:
+        spend(_STATES_PER_MACHINE)
         self._arrays = arrays
         self._count_values = count_values
         self._satisfiable = satisfiable
