@@ -175,13 +175,11 @@ class ArrayWriter:
         if arrays.prefix or arrays.contains or len(kinds) != 1:
             return None
         (only,) = kinds
-        detour = len(shortest_text(sequence(layout.gap, layout.separator)) or "") + _WAY_OUT
-        if isinstance(only, Strings) and (quote := layout.openings.get(Strings)):
-            if only == Strings(only.min_length):
-                return Sequel(unclosed_string(), literal(quote.decode()), detour + only.min_length)
-            if only.values is not None:
-                longest = max(map(len, map(encode_basestring_ascii, only.values)))
-                return Sequel(EMPTY, Remainder(layout.value(arrays.rest), quote), detour + longest)
+        # A text may be left in a line break, which is no longer than a separator, or in an escape.
+        line = len(shortest_text(sequence(layout.gap, layout.separator)) or "")
+        detour = 2 * line + _WAY_OUT
+        if isinstance(only, Strings):
+            return self._sequel_of_strings(only, line, detour)
         if isinstance(only, Numbers) and is_run_of_integers(only) and only.values is None:
             least, greatest = integer_range(only)
             start = sequence(layout.after_mark, layout.before_scalar)
@@ -190,6 +188,20 @@ class ArrayWriter:
                 return Sequel(sequence(start, optional(literal("-"))), _DIGIT, detour)
             return Sequel(start, choice([_DIGIT, literal("-") if least < 0 else NOTHING]), detour)
         return None
+
+    def _sequel_of_strings(self, strings: Strings, line: int, detour: int) -> Sequel | None:
+        layout, quote = self._layout, self._layout.openings.get(Strings)
+        if strings.values is not None:
+            # No layout spells a string in more than twice the bytes of JSON, but for line breaks.
+            spellings = map(encode_basestring_ascii, strings.values)
+            detour += max([2 * len(text) + line * text.count("\\n") for text in spellings])
+        elif strings != Strings(strings.min_length):
+            return None
+        elif quote:
+            return Sequel(unclosed_string(), literal(quote.decode()), detour + strings.min_length)
+        value = layout.value(self._arrays.rest)
+        onward = Remainder(value, quote) if quote else sequence(layout.after_mark, value)
+        return Sequel(EMPTY, onward, detour + len(shortest_text(value) or ""))
 
     def _opening(self, state: Position) -> bytes:
         """Return the quote or the bracket with which the next item must start, if there is one."""
