@@ -67,6 +67,27 @@ cdef list steady_states(Term head, const ByteSet* starts, Liveness liveness, Blo
     return states
 
 
+cdef uint64_t barred_kinds(uint64_t kinds, set states, const ByteSet* exits) except? 0:
+    """Return the kinds that no token can go on with, after a text of a block's `kinds`."""
+    cdef ByteSet onward = exits[0]
+    cdef Term state
+    if kinds_among(exits) & kinds:
+        return 0  # A token may have left the head on its way.
+    for state in states:
+        ensure_open(state)
+        unite(&onward, &state.first)
+    return ALL_KINDS & ~kinds_among(&onward)
+
+
+cdef uint64_t kinds_among(const ByteSet* members) noexcept:
+    cdef uint64_t kinds = 0
+    cdef int byte
+    for byte in range(256):
+        if holds(members, byte):
+            kinds |= KIND_OF[byte]
+    return kinds
+
+
 @cython.final
 cdef class BlockProof:
     """A breadth-first search for a large block of which a head admits every text."""
@@ -211,10 +232,6 @@ cdef bint ends_here(set layer, uint64_t kinds, const ByteSet* exits) except -1:
     """Tell whether no character of `kinds` can follow the layer, or ever leave the head."""
     cdef ByteSet onward = exits[0]
     cdef Term term
-    cdef int byte
     for term in layer:
         unite(&onward, &term.first)
-    for byte in range(256):
-        if holds(&onward, byte) and KIND_OF[byte] & kinds:
-            return False
-    return True
+    return not kinds_among(&onward) & kinds

@@ -14,15 +14,19 @@ from fstconstrain.composition._affording cimport Allowance
 from fstconstrain.composition._exclusions cimport find_refused
 from fstconstrain.composition._labels cimport Label, Labels
 from fstconstrain.composition._liveness cimport is_surely_live_with
-from fstconstrain.composition._rows cimport TokenList
+from fstconstrain.composition._rows cimport TokenList, TokenSet, make_row, packed_with
 from fstconstrain.composition._shortcuts cimport EXITS, SEQUEL, SETTLED, takes
-from fstconstrain.composition._splitting cimport Edges, Part, Split, Splitter, is_narrow, new_part
+from fstconstrain.composition._splitting cimport (
+    Edges, Part, Split, Splitter, is_narrow, new_part, ways_after,
+)
 from fstconstrain.composition._walking cimport Walk, new_walk, settled_by
 from fstconstrain.vocabulary._signatures cimport ALL_KINDS, COMMON_KINDS, KIND_OF, LEADING_SPACE
 from fstconstrain.vocabulary._trie cimport ROOT, Trie
 
 # A narrow head that allows this many tokens, such as a number's, gets a label at its next visit.
 cdef Py_ssize_t MANY_TOKENS = 100
+# Up to here, a trie of the tokens that a budget refused is quicker than a walk of the whole one.
+cdef Py_ssize_t MAX_LEFT_OVER = 10_000
 
 
 cdef TokenList gather(Term term, Walk walk, Labels labels, Splitter splitter, list pieces):
@@ -117,7 +121,8 @@ cdef class Gathering:
             if not is_surely_live_with(self.walk.liveness, part.whole, tail):
                 self.from_rest(node, part.whole, tail, part.edges.starts)
             elif part.is_short():
-                self.from_part(node, self.splitter.followed(part, tail), empty)
+                for way in ways_after(part, tail):
+                    self.from_part(node, self.splitter.followed(part, way), empty)
             elif part.sequel is not None and self.trusts(part.sequel, part.whole, tail):
                 self.assured = part.into_sequel()
                 self.from_part(node, self.assured, tail)
@@ -183,6 +188,7 @@ cdef class Gathering:
             label = self.labels.get(part.head, &edges, node, can_wait)
         if label is None:
             return walk.collect(self.trie, node, part.whole, tail, &edges.starts)
+        cdef Py_ssize_t known = len(self.pieces)
         if walk.allowance is None or self.affords(label, part, tail):
             if node == ROOT and label.endless_kinds and (part.is_endless or not self.is_endless):
                 self.settle(label, part, tail)
@@ -192,7 +198,8 @@ cdef class Gathering:
                 self.pieces.append(label.inside)
         elif not part.is_sealed and walk.allowance.beyond_caps is None:
             # A token that is too dear where it stays in the head may be cheaper where it leaves.
-            self.with_exits(node, part.whole, tail, &edges)
+            if not (is_wide(&edges.exits) and self.left_over(label, known, part.whole, tail)):
+                self.with_exits(node, part.whole, tail, &edges)
         if not part.inexact and label.find_exits(self.trie, walk.allowance is not None):
             if takes(self.labels.shortcuts, EXITS):
                 walk.collect_all(label.exits, part.after, tail)
@@ -214,6 +221,19 @@ cdef class Gathering:
 
     cdef inline bint is_mostly_settled(self) noexcept:
         return self.walk.settled.trie != NULL and not COMMON_KINDS & ~self.walk.settled.kinds
+
+    cdef bint left_over(self, Label label, Py_ssize_t known, Term head, Term tail) except -1:
+        """Walk the tokens of a label that the pieces after `known` lack, if they are few."""
+        cdef TokenList dear = TokenList()
+        cdef Trie trie
+        bits = make_row(tuple(self.pieces[known:]), None, self.labels.word_count).packed()
+        cdef TokenSet afforded = packed_with(bits, dear)
+        label.inside.list_in(dear)
+        dear.discard(afforded)
+        if 0 < dear.count <= MAX_LEFT_OVER:
+            trie = self.trie.subset(dear.ids, NULL, label.depth, dear.count)
+            self.walk.collect(trie, ROOT, head, tail, &head.first)
+        return dear.count <= MAX_LEFT_OVER
 
     cdef int with_exits(self, int node, Term head, Term tail, const Edges* edges) except -1:
         """Walk only the tokens that hold a byte by which they could leave a head."""

@@ -12,7 +12,7 @@ from fstconstrain.automata._terms cimport (
     AND, LOOPS, NAMES_TOKENS, OPAQUE, REPEAT, STACKED, TRIM, UNBOUNDED, WIDE, Term, ensure_open,
     fail, follow, intersection, repeat, trim,
 )
-from fstconstrain.composition._blocks cimport largest_block
+from fstconstrain.composition._blocks cimport barred_kinds, largest_block
 from fstconstrain.composition._exits cimport exit_tries
 from fstconstrain.composition._finishes cimport finishes_of
 from fstconstrain.composition._grouping cimport Grouping
@@ -208,7 +208,7 @@ cdef class Labels:
         else:
             label.inside = packed_with(taken, labelling.inside)
         label.states = tuple(labelling.states)
-        label.endless_kinds = labelling.block.kinds if labelling.block.length == ANY_LENGTH else 0
+        label.endless_kinds = labelling.endless_kinds
         label.size = len(label.inside.data) + ENTRY_BYTES * (4 + len(label.states))
         if label.leaving is None or labelling.leaving.count > MAX_LEAVING:
             label.leaving = None
@@ -255,7 +255,8 @@ cdef class Labelling:
     cdef Signatures signatures
     cdef Liveness liveness
     cdef ByteSet exits
-    cdef Block block
+    cdef Block block   # the subtrees that the walk skips
+    cdef uint64_t endless_kinds
     cdef TokenList inside
     cdef TokenList leaving
     cdef set states
@@ -276,7 +277,10 @@ cdef class Labelling:
             self.take_leading_space(&block, follow(head, SPACE, 0), known_moves)
         if node != ROOT and block.length != ANY_LENGTH:
             block.length += 1
+        self.endless_kinds = block.kinds if block.length == ANY_LENGTH else 0
         self.block = block
+        # A word with an accent is no name, say, and most subtrees hold one.
+        self.block.kinds |= barred_kinds(block.kinds, self.states, &self.exits)
         return self.signatures.bits_of(&block, node != ROOT)
 
     cdef int take_leading_space(self, Block* block, Term spaced, dict known_moves) except -1:

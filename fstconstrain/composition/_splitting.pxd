@@ -57,6 +57,7 @@ cdef class Splitter:
 
 
 cdef Part new_part(Term head, Term whole)
+cdef tuple ways_after(Part part, Term tail)
 
 
 cdef inline bint is_narrow(Term term) noexcept:

@@ -11,8 +11,8 @@ from fstconstrain.automata._store cimport ENTRY_BYTES, charge
 from fstconstrain.automata._terms cimport (
     AND, CAP, CAPTURE, CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TRIM,
     UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, capture, concat, either, empty,
-    ensure_open, expansion_of, fail, frontier, intersection, is_call, lower_node, repeat, trim,
-    uncollected, union_of,
+    ensure_open, expansion_of, fail, frontier, intersection, is_call, is_fork, lower_node, repeat,
+    trim, uncollected, union_of,
 )
 from fstconstrain.composition._shortcuts cimport DROPPED_COUNT, EXCLUSION, Shortcuts, takes
 
@@ -62,11 +62,17 @@ cdef Part new_part(Term head, Term whole):
     cdef Part part = Part.__new__(Part)
     ensure_open(head)
     part.head, part.whole, part.edges.starts, part.is_last = head, whole, head.first, True
-    if is_clamped_exactly(whole, head):
+    # A part starts inside its head, so it has a first copy of a repeat anyway.
+    if whole is head or whole.low <= 1:
         part.after, part.inexact = empty, ()
     else:
         part.inexact = ((whole, empty),)
     return part
+
+
+cdef tuple ways_after(Part part, Term tail):
+    """A short head takes in the start of its tail, so it meets each branch of a fork apart."""
+    return <tuple>tail.extra if is_fork(tail) and part.is_short() else (tail,)
 
 
 cdef inline bint is_clamped_exactly(Term real, Term clamped) noexcept:
@@ -143,7 +149,8 @@ cdef class Splitter:
                 continue
             inner = self.split(head, depth)
             for part in inner.parts:
-                split.parts = with_part(split.parts, self.followed(part, tail))
+                for way in ways_after(part, tail):
+                    split.parts = with_part(split.parts, self.followed(part, way))
             for part in inner.excluded:
                 part = part.with_whole(fail)
                 part.exit_to(tail)
@@ -219,7 +226,7 @@ cdef Split only_rest(Term term):
 
 cdef Split with_wide_rest_labelled(Split inner):
     """A rule with many ways to start, such as keywords, is worth a label for all its callers."""
-    if not is_wide(&inner.rest_starts) or inner.rest.traits & (CAPTURES | NAMES_TOKENS):
+    if not is_wide(&inner.rest_starts) or inner.rest.traits & (STACKED | LOOPS | NAMES_TOKENS):
         return inner
     cdef Split split = Split()
     cdef Part part = labelled(inner.rest, inner.rest_starts)

@@ -25,12 +25,13 @@ cdef int DECODER[8][256]
 cdef class Signatures:
     cdef readonly Trie trie
     cdef Py_ssize_t word_count
-    cdef uint32_t[:, ::1] with_kind, with_length
+    cdef uint32_t[:, ::1] with_kind, within_length
     cdef uint64_t[::1] subtree_kinds
     cdef uint8_t[::1] subtree_lengths
 
     cdef void sign(self, int index, uint64_t kinds, int length, int state) noexcept
     cdef void enter(self, int token, uint64_t kinds, int length) noexcept
+    cdef void add_shorter(self) noexcept
     cdef bytes bits_of(self, const Block* block, bint after_space)
 
 

@@ -6,7 +6,6 @@ They give a block of tokens as packed bits without a walk, and let a walk skip w
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint32_t, uint64_t
-from libc.string cimport memset
 
 from fstconstrain.automata._bytesets cimport count_bits
 from fstconstrain.vocabulary._trie cimport Node, Trie
@@ -56,10 +55,11 @@ cdef class Signatures:
     def __cinit__(self, Trie trie not None):
         self.trie, self.word_count = trie, (len(trie.tokens) + 31) // 32
         self.with_kind = blank_bitmasks(64, self.word_count)
-        self.with_length = blank_bitmasks(LONG + 1, self.word_count)
+        self.within_length = blank_bitmasks(LONG + 1, self.word_count)
         self.subtree_kinds = array("Q", [0]) * trie.node_count
         self.subtree_lengths = bytearray(trie.node_count)
         self.sign(0, 0, 0, 0)
+        self.add_shorter()
 
     @cython.boundscheck(False)
     cdef void sign(self, int index, uint64_t kinds, int length, int state) noexcept:
@@ -82,10 +82,18 @@ cdef class Signatures:
     @cython.boundscheck(False)
     cdef void enter(self, int token, uint64_t kinds, int length) noexcept:
         cdef uint32_t bit = 1U << (token & 31)
-        self.with_length[length, token >> 5] |= bit
+        self.within_length[length, token >> 5] |= bit
         while kinds:
             self.with_kind[count_bits((kinds - 1) & ~kinds), token >> 5] |= bit
             kinds &= kinds - 1
+
+    @cython.boundscheck(False)
+    cdef void add_shorter(self) noexcept:
+        cdef Py_ssize_t index
+        cdef int length
+        for length in range(1, LONG + 1):
+            for index in range(self.word_count):
+                self.within_length[length, index] |= self.within_length[length - 1, index]
 
     @cython.boundscheck(False)
     cdef bytes bits_of(self, const Block* block, bint after_space):
@@ -94,12 +102,11 @@ cdef class Signatures:
         cdef uint32_t* words = <uint32_t*>PyBytes_AS_STRING(bits)
         cdef const uint32_t* others
         cdef Py_ssize_t index, size = self.word_count
-        cdef int length, kind
-        memset(words, 0, 4 * size)
-        for length in range(1 + after_space, min(block.length, LONG) + 1):
-            others = &self.with_length[length, 0]
-            for index in range(size):
-                words[index] |= others[index]
+        cdef int kind
+        cdef const uint32_t* too_short = &self.within_length[<int>after_space, 0]
+        others = &self.within_length[min(block.length, LONG), 0]
+        for index in range(size):
+            words[index] = others[index] & ~too_short[index]
         for kind in range(64):
             others = &self.with_kind[kind, 0]
             if not (block.kinds >> kind) & 1:
