@@ -1,4 +1,4 @@
-"""Which tokens leave an output that can be finished in time: a row's own walk, with a stricter test.
+"""Which tokens leave time to finish the output: a row's own walk, with a stricter test.
 
 A *route* is a part of the state after a token. A token fits if the witness of one of its routes
 takes no more tokens than there are to spare.

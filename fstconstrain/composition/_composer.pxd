@@ -5,7 +5,7 @@ from fstconstrain.composition._affording cimport Allowance
 from fstconstrain.composition._labels cimport Labels
 from fstconstrain.composition._rows cimport Row, TokenSet
 from fstconstrain.composition._shortcuts cimport Shortcuts
-from fstconstrain.composition._splitting cimport Splitter
+from fstconstrain.composition._dividing cimport Divider
 from fstconstrain.vocabulary._trie cimport Trie
 
 
@@ -22,7 +22,7 @@ cdef class Composer:
     cdef readonly Labels labels
     cdef readonly Shortcuts shortcuts
     cdef object __weakref__
-    cdef Splitter splitter
+    cdef Divider divider
     cdef dict rows
     cdef dict enough   # for a term, a number of spare tokens with which all of its row fits
     cdef dict codes

@@ -1,7 +1,7 @@
 """The paper's composition of an automaton with the detokenizer, one state at a time.
 
 A state's row is the set of tokens whose bytes it can follow, found by walking the trie. That is
-slow for a wide state, so the state is first split by what it starts with. A loop at its front has
+slow for a wide state, so the state is first divided by what it starts with. A loop at its front has
 a terminal label, shared by all states and constraints: the tokens that stay inside the loop, and
 a small trie of those that may leave it. Only those are walked, so the result is exact.
 """
@@ -22,7 +22,7 @@ from fstconstrain.composition._labels cimport Labels
 from fstconstrain.composition._liveness cimport Liveness, is_live
 from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row, packed_with
 from fstconstrain.composition._shortcuts cimport Shortcuts
-from fstconstrain.composition._splitting cimport Splitter
+from fstconstrain.composition._dividing cimport Divider
 from fstconstrain.composition._walking cimport Walk, new_walk
 from fstconstrain.vocabulary._signatures cimport Signatures
 from fstconstrain.vocabulary._trie cimport ROOT
@@ -52,7 +52,7 @@ cdef class Composer:
 
     def forget(self):
         """Drop the tables that hold terms, as happens whenever the automata's cache is emptied."""
-        self.rows, self.splitter = {}, Splitter(self.trie.depth, self.shortcuts)
+        self.rows, self.divider = {}, Divider(self.trie.depth, self.shortcuts)
         self.enough, self.codes, self.longest_texts = {}, {}, {}
         self.labels.forget()
 
@@ -142,7 +142,7 @@ cdef class Composer:
         ensure_open(term)
         if self.opens_text:
             walk.accept(self.trie, ROOT, term, empty)
-        refused = gather(term, walk, self.labels, self.splitter, pieces)
+        refused = gather(term, walk, self.labels, self.divider, pieces)
         if found.count:
             pieces.append(frozen(found, self.word_count))
         if term.token_first and allowance is None:

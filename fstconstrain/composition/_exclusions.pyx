@@ -7,7 +7,7 @@ from fstconstrain.automata._bytesets cimport ByteSet, holds, set_all, unite
 from fstconstrain.automata._meter cimport spend
 from fstconstrain.automata._terms cimport Term, empty, ensure_open, fail, follow, run
 from fstconstrain.composition._rows cimport TokenList
-from fstconstrain.composition._splitting cimport Part
+from fstconstrain.composition._dividing cimport Part
 from fstconstrain.composition._walking cimport Walk, allows, children_among, is_settled
 from fstconstrain.vocabulary._trie cimport Node, Trie
 

@@ -1,5 +1,5 @@
 from fstconstrain.automata._terms cimport Term
-from fstconstrain.composition._splitting cimport Edges
+from fstconstrain.composition._dividing cimport Edges
 from fstconstrain.vocabulary._trie cimport Trie
 
 

@@ -16,8 +16,8 @@ from fstconstrain.composition._labels cimport Label, Labels
 from fstconstrain.composition._liveness cimport is_surely_live_with
 from fstconstrain.composition._rows cimport TokenList, TokenSet, make_row, packed_with
 from fstconstrain.composition._shortcuts cimport EXITS, SEQUEL, SETTLED, takes
-from fstconstrain.composition._splitting cimport (
-    Edges, Part, Split, Splitter, is_narrow, new_part, ways_after,
+from fstconstrain.composition._dividing cimport (
+    Edges, Part, Division, Divider, is_narrow, new_part, ways_after,
 )
 from fstconstrain.composition._walking cimport Walk, new_walk, settled_by
 from fstconstrain.vocabulary._signatures cimport ALL_KINDS, COMMON_KINDS, KIND_OF, LEADING_SPACE
@@ -29,13 +29,13 @@ cdef Py_ssize_t MANY_TOKENS = 100
 cdef Py_ssize_t MAX_LEFT_OVER = 10_000
 
 
-cdef TokenList gather(Term term, Walk walk, Labels labels, Splitter splitter, list pieces):
+cdef TokenList gather(Term term, Walk walk, Labels labels, Divider divider, list pieces):
     """Find the tokens whose bytes an opened term can follow, and return those to take out again.
 
     Whole sets are added to `pieces`, and single tokens to what `walk` has found.
     """
     cdef Gathering gathering = Gathering.__new__(Gathering)
-    gathering.trie, gathering.labels, gathering.splitter = labels.trie, labels, splitter
+    gathering.trie, gathering.labels, gathering.divider = labels.trie, labels, divider
     gathering.walk, gathering.pieces = walk, pieces
     gathering.suspects, gathering.postponed = [], []
     walk.labels = labels
@@ -49,7 +49,7 @@ cdef TokenList gather(Term term, Walk walk, Labels labels, Splitter splitter, li
 cdef class Gathering:
     cdef Trie trie
     cdef Labels labels
-    cdef Splitter splitter
+    cdef Divider divider
     cdef Walk walk
     cdef list pieces
     cdef list suspects   # (node, part): the tokens below the node that start like its head
@@ -58,7 +58,7 @@ cdef class Gathering:
     cdef bint is_endless  # whether the head that settled the walk is a loop without a bound
     cdef tuple settler  # that head's label, its part and its tail
     cdef Part assured   # a part in which there is time for any detour
-    cdef bint is_mostly_afforded  # whether a head without exclusions has settled most tokens, in any order
+    cdef bint is_mostly_afforded  # whether a head without exclusions has settled most tokens
 
     cdef int gather(self, Term term) except -1:
         cdef int node, other
@@ -81,7 +81,7 @@ cdef class Gathering:
         cdef Term head, tail
         ensure_open(term)
         if not term.traits & STACKED or term.kind != CONCAT and term.kind != UNION:
-            return self.from_split(node, self.splitter.new_split(term, 0), empty)
+            return self.from_division(node, self.divider.new_division(term, 0), empty)
         while term.kind == CONCAT and not is_fork(term.left):
             if term.left.nullable and overlap(&term.left.first, &term.right.first):
                 break
@@ -92,7 +92,7 @@ cdef class Gathering:
         cdef dict branches = frontier(term, -1)
         if is_ambiguous(branches):
             # Walked apart, its parses would lose their merging, and the cost would multiply.
-            return self.from_split(node, self.splitter.joined(branches, 0), empty)
+            return self.from_division(node, self.divider.joined(branches, 0), empty)
         # Labels come first, as they may settle most of what the narrow heads would walk.
         for head, tail in branches.items():
             if not is_narrow(head):
@@ -105,24 +105,24 @@ cdef class Gathering:
     cdef int from_head(self, int node, Term head, Term tail) except -1:
         if is_narrow(head):
             return self.from_rest(node, head, tail, head.first)
-        return self.from_split(node, self.splitter.split(head, 0), tail)
+        return self.from_division(node, self.divider.divide(head, 0), tail)
 
-    cdef int from_split(self, int node, Split split, Term tail) except -1:
+    cdef int from_division(self, int node, Division division, Term tail) except -1:
         cdef Part part
-        for part in split.excluded:
+        for part in division.excluded:
             part = part.with_whole(fail)
             part.exit_to(tail)
             self.suspects.append((node, part))
-        for voucher, after in split.vouchers:
+        for voucher, after in division.vouchers:
             if self.trusts((<Term>voucher).extra[0][4], voucher, concat(after, tail)):
                 self.vouchers = self.vouchers or {}
                 self.vouchers[node] = (<Term>voucher).left
-        for part in split.parts:
+        for part in division.parts:
             if not is_surely_live_with(self.walk.liveness, part.whole, tail):
                 self.from_rest(node, part.whole, tail, part.edges.starts)
             elif part.is_short():
                 for way in ways_after(part, tail):
-                    self.from_part(node, self.splitter.followed(part, way), empty)
+                    self.from_part(node, self.divider.followed(part, way), empty)
             elif part.sequel is not None and self.trusts(part.sequel, part.whole, tail):
                 self.assured = part.into_sequel()
                 self.from_part(node, self.assured, tail)
@@ -130,8 +130,8 @@ cdef class Gathering:
                 self.postponed.append((node, part, tail))
             else:
                 self.from_part(node, part, tail)
-        if split.rest is not fail:
-            self.from_rest(node, split.rest, tail, split.rest_starts)
+        if division.rest is not fail:
+            self.from_rest(node, division.rest, tail, division.rest_starts)
         return 0
 
     cdef bint trusts(self, object sequel, Term captured, Term tail) except -1:

@@ -88,7 +88,8 @@ cdef class Grouping:
         """`states` are those after each number of characters. The last serves for any more."""
         cdef bytes bits = self.signatures.bits_of(block, after_space)
         cdef const uint32_t* members = <const uint32_t*>PyBytes_AS_STRING(bits)
-        cdef const uint32_t* of_length
+        cdef const uint32_t* within
+        cdef const uint32_t* shorter
         cdef uint32_t* words
         cdef Py_ssize_t index
         cdef int length
@@ -97,7 +98,8 @@ cdef class Grouping:
             if state not in self.blocks:
                 self.blocks[state] = bytearray(len(bits))
             words = <uint32_t*>PyByteArray_AS_STRING(self.blocks[state])
-            of_length = &self.signatures.with_length[length, 0]
+            within = &self.signatures.within_length[length, 0]
+            shorter = &self.signatures.within_length[length - 1, 0]
             for index in range(self.signatures.word_count):
-                words[index] |= members[index] & of_length[index]
+                words[index] |= members[index] & within[index] & ~shorter[index]
         return 0

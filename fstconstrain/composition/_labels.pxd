@@ -6,7 +6,7 @@ from fstconstrain.automata._terms cimport Term
 from fstconstrain.composition._liveness cimport Liveness
 from fstconstrain.composition._rows cimport TokenSet
 from fstconstrain.composition._shortcuts cimport Shortcuts
-from fstconstrain.composition._splitting cimport Edges
+from fstconstrain.composition._dividing cimport Edges
 from fstconstrain.vocabulary._signatures cimport Signatures
 from fstconstrain.vocabulary._trie cimport Trie
 

@@ -1,4 +1,4 @@
-"""A switch and a counter for each shortcut, by which tests show that it fires and changes no row."""
+"""A switch and a counter for each shortcut, so tests can show that it fires and changes no row."""
 
 cimport cython
 

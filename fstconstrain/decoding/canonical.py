@@ -27,7 +27,7 @@ _MOST_TRIED = 256
 
 
 @dataclass(slots=True, unsafe_hash=True)
-class Split:
+class Placed:
     """A state with the tokenizer's place."""
 
     state: Any
@@ -44,7 +44,7 @@ class Split:
 
 def departures(state: Any) -> int:
     """Count the tokens that were not canonical, in the state of any wrapper around the filter."""
-    while state is not None and not isinstance(state, Split):
+    while state is not None and not isinstance(state, Placed):
         state = getattr(state, "state", None)
     return 0 if state is None else state.departures
 
@@ -59,9 +59,9 @@ class Canonical:
         self._lookahead = lookahead_of(self._composed)
         self._policy = self._lookahead.policy
         opens_text = self._composed.detokenizer(self._composed.start).opens_text
-        self.start = Split(inner.start, self._policy.start(opens_text))
+        self.start = Placed(inner.start, self._policy.start(opens_text))
 
-    def step(self, split: Split, token_id: SupportsIndex) -> Split | None:
+    def step(self, split: Placed, token_id: SupportsIndex) -> Placed | None:
         state, token = self._inner.step(split.state, token_id), operator.index(token_id)
         if state is None or token not in self.row(split):
             return None
@@ -70,22 +70,22 @@ class Canonical:
             split.rows = None
         return self._after(split, state, token)
 
-    def row(self, split: Split) -> Row:
+    def row(self, split: Placed) -> Row:
         return (split.rows or self._rows(split))[0]
 
-    def wider_row(self, split: Split) -> Row | None:
+    def wider_row(self, split: Placed) -> Row | None:
         return None if self._inner is self._composed else (split.rows or self._rows(split))[1]
 
-    def is_accepting(self, split: Split) -> bool:
+    def is_accepting(self, split: Placed) -> bool:
         if not self._inner.is_accepting(split.state):
             return False
         ends = self.vocabulary.eos_token_ids
         return self._policy.is_final(split.place) or not ends or ends[0] in self.row(split)
 
-    def forced_bytes(self, split: Split) -> bytes:
+    def forced_bytes(self, split: Placed) -> bytes:
         return bytes(self._inner.forced_bytes(split.state))
 
-    def completion(self, split: Split) -> tuple[int, ...]:
+    def completion(self, split: Placed) -> tuple[int, ...]:
         tokens = []
         while not self.is_accepting(split):
             tokens.append(self._next_toward_the_end(split))
@@ -94,23 +94,23 @@ class Canonical:
             split = following
         return tuple(tokens)
 
-    def detokenizer(self, split: Split) -> Detokenizer:
+    def detokenizer(self, split: Placed) -> Detokenizer:
         return self._composed.detokenizer(self._plain(split))
 
     def __repr__(self) -> str:
         return f"{self._inner!r}, split canonically"
 
-    def _after(self, split: Split, state: Any, token: int) -> Split:
+    def _after(self, split: Placed, state: Any, token: int) -> Placed:
         if (place := self._policy.step(split.place, token)) is not None:
-            return Split(state, place, split.departures)
+            return Placed(state, place, split.departures)
         fresh = self._policy.start(False)
-        return Split(state, self._policy.step(fresh, token) or fresh, split.departures + 1)
+        return Placed(state, self._policy.step(fresh, token) or fresh, split.departures + 1)
 
-    def _plain(self, split: Split) -> State:
+    def _plain(self, split: Placed) -> State:
         state: State = split.state if self._inner is self._composed else split.state.state
         return state
 
-    def _rows(self, split: Split) -> tuple[Row, Row | None]:
+    def _rows(self, split: Placed) -> tuple[Row, Row | None]:
         plain = self._plain(split)
         row, wider = self._composed.row(plain), None
         if plain.composer is not None:
@@ -122,7 +122,7 @@ class Canonical:
         split.rows = rows = row, wider
         return rows
 
-    def _within_budget(self, split: Split, canonical: Row | None) -> Row:
+    def _within_budget(self, split: Placed, canonical: Row | None) -> Row:
         """Prefer tokens with a canonical ending that fits, then canonical ones, then any."""
         progress, plain = split.state, split.state.state
         row: Row = self._inner.row(progress)
@@ -138,7 +138,7 @@ class Canonical:
         fitting = self._lookahead.affordable(canonical, plain.term, plain.composer, place, spare)
         return fitting or canonical
 
-    def _next_toward_the_end(self, split: Split) -> int:
+    def _next_toward_the_end(self, split: Placed) -> int:
         row = self.row(split)
         for token in self._closing_token(split), *self._inner.completion(split.state)[:1]:
             if token is not None and token in row:
@@ -151,7 +151,7 @@ class Canonical:
 
         return min(row.tokens()[:_MOST_TRIED], key=distance)
 
-    def _closing_token(self, split: Split) -> int | None:
+    def _closing_token(self, split: Placed) -> int | None:
         return self._lookahead.closing_token(self._plain(split).term, split.place)
 
 

@@ -32,7 +32,7 @@ cdef class Part:
 
 @cython.final
 @cython.no_gc
-cdef class Split:
+cdef class Division:
     cdef tuple parts
     cdef Term rest
     cdef ByteSet rest_starts
@@ -41,19 +41,19 @@ cdef class Split:
 
 
 @cython.final
-cdef class Splitter:
+cdef class Divider:
     cdef int64_t longest_token
     cdef Shortcuts shortcuts
-    cdef dict splits
+    cdef dict divisions
 
-    cdef Split split(self, Term term, int depth)
-    cdef Split new_split(self, Term term, int depth)
-    cdef Split split_branches(self, Term term, int depth)
-    cdef Split joined(self, dict branches, int depth)
+    cdef Division divide(self, Term term, int depth)
+    cdef Division new_division(self, Term term, int depth)
+    cdef Division divide_branches(self, Term term, int depth)
+    cdef Division joined(self, dict branches, int depth)
     cdef Part followed(self, Part part, Term tail)
     cdef Term extend_head(self, Part part, Term tail)
     cdef Term clamped(self, Term term)
-    cdef Split split_exclusion(self, Term both, int depth)
+    cdef Division divide_exclusion(self, Term both, int depth)
 
 
 cdef Part new_part(Term head, Term whole)

@@ -1,4 +1,4 @@
-"""Splitting a term by what it starts with: wide heads, which get terminal labels, and the rest."""
+"""Dividing a term by what it starts with: wide heads, which get terminal labels, and the rest."""
 
 cimport cython
 from libc.stdint cimport int64_t
@@ -82,7 +82,7 @@ cdef inline bint is_clamped_exactly(Term real, Term clamped) noexcept:
 
 @cython.final
 @cython.no_gc
-cdef class Split:
+cdef class Division:
     """A term's non-empty outputs, and perhaps more that start like a head of `excluded`."""
 
     def __cinit__(self):
@@ -90,78 +90,78 @@ cdef class Split:
 
 
 @cython.final
-cdef class Splitter:
+cdef class Divider:
     def __cinit__(self, int64_t longest_token, Shortcuts shortcuts):
-        self.longest_token, self.shortcuts, self.splits = longest_token, shortcuts, {}
+        self.longest_token, self.shortcuts, self.divisions = longest_token, shortcuts, {}
 
-    cdef Split split(self, Term term, int depth):
-        known = self.splits.get(term)
+    cdef Division divide(self, Term term, int depth):
+        known = self.divisions.get(term)
         if known is None:
             check_depth(depth)
             ensure_open(term)
-            known = self.splits[term] = self.new_split(term, depth + 1)
+            known = self.divisions[term] = self.new_division(term, depth + 1)
             charge(ENTRY_BYTES)
-        return <Split>known
+        return <Division>known
 
-    cdef Split new_split(self, Term term, int depth):
+    cdef Division new_division(self, Term term, int depth):
         if is_blank(&term.first):
-            return Split()
+            return Division()
         cdef bint is_atom = not (term.traits & (STACKED | LOOPS) or term.nullable)
         if is_atom and not is_wide(&term.first):
             return only_rest(term)
         if term.kind == CONCAT or term.kind == UNION and not is_atom:
-            return self.split_branches(term, depth)
+            return self.divide_branches(term, depth)
         if is_call(term):
-            return with_wide_rest_labelled(self.split(expansion_of(term), depth))
+            return with_wide_rest_labelled(self.divide(expansion_of(term), depth))
         if term.kind == CAP:
-            return self.split(term.left, depth)
+            return self.divide(term.left, depth)
         if term.kind == CAPTURE:
-            return captured(self.split(term.left, depth), term)
+            return captured(self.divide(term.left, depth), term)
         if term.kind == TRIM and has_exclusions(term.left) and takes(self.shortcuts, EXCLUSION):
-            return self.split_exclusion(term.left, depth)
+            return self.divide_exclusion(term.left, depth)
         if term.kind == REPEAT and not is_simple_loop(term):
             return self.joined({term.left: after_one_copy(term)}, depth)
         if term.traits & STACKED or term.kind != REPEAT and not is_wide(&term.first):
             return only_rest(term)
-        cdef Split split = Split()
+        cdef Division division = Division()
         cdef Part part = new_part(self.clamped(term), term)
         part.is_endless = term.kind == REPEAT and term.high == UNBOUNDED
-        split.parts = (part,)
-        return split
+        division.parts = (part,)
+        return division
 
-    cdef Split split_branches(self, Term term, int depth):
+    cdef Division divide_branches(self, Term term, int depth):
         if term.kind == CONCAT and is_narrow(term.left):
             return only_rest(term)
-        cdef Split split = self.joined(frontier(term, -1), depth)
+        cdef Division division = self.joined(frontier(term, -1), depth)
         # With nothing taken out, the term itself is better to walk: advancing reuses its steps.
-        return split if split.parts or split.excluded or term.nullable else only_rest(term)
+        return division if division.parts or division.excluded or term.nullable else only_rest(term)
 
-    cdef Split joined(self, dict branches, int depth):
-        """Split each head, put its tail after the pieces, and merge those that start alike."""
-        cdef Split split = Split(), inner
+    cdef Division joined(self, dict branches, int depth):
+        """Divide each head, put its tail after the pieces, and merge those that start alike."""
+        cdef Division division = Division(), inner
         cdef Term head, tail
         cdef Part part
         cdef list rests = []
         for head, tail in branches.items():
             if is_narrow(head):
                 rests.append(concat(head, tail))
-                unite(&split.rest_starts, &head.first)
+                unite(&division.rest_starts, &head.first)
                 continue
-            inner = self.split(head, depth)
+            inner = self.divide(head, depth)
             for part in inner.parts:
                 for way in ways_after(part, tail):
-                    split.parts = with_part(split.parts, self.followed(part, way))
+                    division.parts = with_part(division.parts, self.followed(part, way))
             for part in inner.excluded:
                 part = part.with_whole(fail)
                 part.exit_to(tail)
-                split.excluded = with_part(split.excluded, part)
+                division.excluded = with_part(division.excluded, part)
             for voucher, after in inner.vouchers:
-                split.vouchers += ((voucher, concat(after, tail)),)
+                division.vouchers += ((voucher, concat(after, tail)),)
             if inner.rest is not fail:
                 rests.append(concat(inner.rest, tail))
-                unite(&split.rest_starts, &inner.rest_starts)
-        split.rest = union_of(rests)
-        return split
+                unite(&division.rest_starts, &inner.rest_starts)
+        division.rest = union_of(rests)
+        return division
 
     cdef Part followed(self, Part part, Term tail):
         if tail is empty:
@@ -203,36 +203,37 @@ cdef class Splitter:
             return term
         return repeat(term.left, 0, UNBOUNDED if term.high > self.longest_token else term.high)
 
-    cdef Split split_exclusion(self, Term both, int depth):
-        cdef Split split = Split()
+    cdef Division divide_exclusion(self, Term both, int depth):
+        cdef Division division = Division()
         cdef Term member
         cdef list kept = []
         for member in <tuple>both.extra:
             if is_exclusion(member):
-                split.excluded += (new_part(member.left, fail),)
+                division.excluded += (new_part(member.left, fail),)
             else:
                 kept.append(member)
-        cdef Split inner = self.split(trim(intersection(kept, depth), depth), depth)
-        split.parts, split.rest, split.rest_starts = inner.parts, inner.rest, inner.rest_starts
-        split.excluded += inner.excluded
-        return split
+        cdef Division inner = self.divide(trim(intersection(kept, depth), depth), depth)
+        division.parts = inner.parts
+        division.rest, division.rest_starts = inner.rest, inner.rest_starts
+        division.excluded += inner.excluded
+        return division
 
 
-cdef Split only_rest(Term term):
-    cdef Split split = Split()
-    split.rest, split.rest_starts = term, term.first
-    return split
+cdef Division only_rest(Term term):
+    cdef Division division = Division()
+    division.rest, division.rest_starts = term, term.first
+    return division
 
 
-cdef Split with_wide_rest_labelled(Split inner):
+cdef Division with_wide_rest_labelled(Division inner):
     """A rule with many ways to start, such as keywords, is worth a label for all its callers."""
     if not is_wide(&inner.rest_starts) or inner.rest.traits & (STACKED | LOOPS | NAMES_TOKENS):
         return inner
-    cdef Split split = Split()
+    cdef Division division = Division()
     cdef Part part = labelled(inner.rest, inner.rest_starts)
-    split.parts, split.excluded = with_part(inner.parts, part), inner.excluded
-    split.vouchers = inner.vouchers
-    return split
+    division.parts, division.excluded = with_part(inner.parts, part), inner.excluded
+    division.vouchers = inner.vouchers
+    return division
 
 
 cdef tuple with_part(tuple parts, Part part):
@@ -260,12 +261,12 @@ cdef tuple with_part(tuple parts, Part part):
     return uncollected(parts + (part,))
 
 
-cdef Split captured(Split inner, Term term):
+cdef Division captured(Division inner, Term term):
     """Put each piece back under the capture `term`. What follows a capture is not known yet.
 
     Under a capture every text is a state of its own, so a head takes in as much as it can.
     """
-    cdef Split split = Split()
+    cdef Division division = Division()
     cdef Part part
     cdef list parts = []
     source, text = term.extra
@@ -279,14 +280,14 @@ cdef Split captured(Split inner, Term term):
     if inner.rest is not fail and suits_label and not inner.rest.traits & STACKED:
         parts.append(labelled(inner.rest, inner.rest_starts))
     else:
-        split.rest, split.rest_starts = capture(inner.rest, source, text), inner.rest_starts
-    split.parts = tuple(
+        division.rest, division.rest_starts = capture(inner.rest, source, text), inner.rest_starts
+    division.parts = tuple(
         [sealed(part, capture(part.whole, source, text), source[4]) for part in parts]
     )
-    split.excluded = tuple([sealed(part, fail, None) for part in inner.excluded])
-    if split.excluded and source[4] is not None:
-        split.vouchers = ((term, empty),)
-    return split
+    division.excluded = tuple([sealed(part, fail, None) for part in inner.excluded])
+    if division.excluded and source[4] is not None:
+        division.vouchers = ((term, empty),)
+    return division
 
 
 cdef Part labelled(Term head, ByteSet starts):
