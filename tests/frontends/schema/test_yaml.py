@@ -16,6 +16,9 @@ from support.walks import accepts_ids, budgeted_text, random_texts, small_vocabu
 
 import fstconstrain as fc
 from benchmarks.schema_oracle import value_faults
+from fstconstrain.automata import is_empty, shortest_text
+from fstconstrain.expression import build
+from fstconstrain.frontends.schema.yaml.quoted import single_quoted_count, single_quoted_lines
 
 WORDS = [
     *[
@@ -328,3 +331,12 @@ def test_nesting_stops_where_pyyaml_still_loads():
     assert str(constraint.parse("- " * 150 + "null")).count("[") == 150
     assert str(constraint.parse("- " * 151 + "[]")).count("[") == 152
     assert not constraint.matches("- " * 50_000 + "[]")
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 0), (0, 3), (1, None), (3, 3), (4, 6)])
+def test_a_count_of_single_quoted_characters_is_the_general_language(low, high):
+    counted = single_quoted_count(low, high, 2)
+    general = single_quoted_lines(build.repeat(build.ANY_CHAR, low, high), 2)
+    assert is_empty(build.subtract(counted, general))
+    assert is_empty(build.subtract(general, counted))
+    assert len(shortest_text(counted)) == low

@@ -1,6 +1,7 @@
 """The insides of single-quoted and double-quoted scalars."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import lru_cache
 
 from fstconstrain.automata import Term, lower
@@ -53,16 +54,67 @@ def single_quoting(members: CharSet) -> Expression:
     return choice([chars(raw), literal("''") if charset.contains(members, ord("'")) else NOTHING])
 
 
+_VISIBLE = single_quoting(YAML_VISIBLE)
+
+
 @lru_cache(maxsize=64)
 def single_quoted_text(margin: int) -> Expression:
     """Match any inside of single quotes that has no space beside a line break, to be dropped."""
     gap = choice([repeat(literal(" ")), sequence(repeat(literal("\n")), line_break(margin))])
-    return sequence(repeat(sequence(gap, single_quoting(YAML_VISIBLE))), gap)
+    return sequence(repeat(sequence(gap, _VISIBLE)), gap)
 
 
 def single_quoted_lines(decoded: Expression, margin: int) -> Expression:
     """Match the insides of single quotes, on any number of lines, that load as in `decoded`."""
     return intersect(single_quoted_text(margin), _Unfolded(lower(decoded), margin, False))
+
+
+def single_quoted_count(low: int, high: int | None, margin: int) -> Expression:
+    """The same for any `low` to `high` characters, without a search through every count."""
+    return _Counted(low, high, margin, _After.VISIBLE)
+
+
+class _After(Enum):
+    VISIBLE = auto()
+    SPACE = auto()
+    NEWLINE = auto()
+    MARGIN = auto()
+
+
+@dataclass(repr=False, unsafe_hash=True)
+class _Counted(Rule):
+    """It has no dead ends: a visible character may follow any of `_After`, past the margin."""
+
+    low: int
+    high: int | None
+    margin: int
+    after: _After
+
+    name = "single-quoted"
+    finite_state = True
+
+    def body(self) -> Expression:
+        if self.after is _After.NEWLINE:
+            indented = _Counted(self.low, self.high, self.margin, _After.MARGIN)
+            more = self._one(literal("\n"), _After.NEWLINE)
+            return choice([sequence(literal(" " * self.margin), indented), more])
+        options = [NOTHING if self.low else EMPTY, self._one(_VISIBLE, _After.VISIBLE)]
+        if self.after is not _After.MARGIN:
+            options.append(self._one(literal(" "), _After.SPACE))
+        if self.after is _After.VISIBLE:
+            options.append(self._one(line_break(self.margin), _After.MARGIN))
+            options.append(self._one(literal("\n\n"), _After.NEWLINE))
+        return choice(options)
+
+    def shortcut(self) -> Expression:
+        indent = " " * self.margin if self.after is _After.NEWLINE else ""
+        return sequence(literal(indent), repeat(_VISIBLE, self.low, self.low))
+
+    def _one(self, character: Expression, after: _After) -> Expression:
+        if self.high == 0:
+            return NOTHING
+        high = self.high and self.high - 1
+        return sequence(character, _Counted(max(self.low - 1, 0), high, self.margin, after))
 
 
 @dataclass(repr=False, unsafe_hash=True)

@@ -27,6 +27,7 @@ from fstconstrain.frontends.schema.shapes.strings import excluded_language, has_
 from fstconstrain.frontends.schema.spelling.lazy import Abridged, Lazy
 from fstconstrain.frontends.schema.yaml.quoted import (
     DoubleQuoting,
+    single_quoted_count,
     single_quoted_lines,
     single_quoted_text,
     single_quoting,
@@ -66,6 +67,9 @@ def string_styles(strings: Strings, margin: Margin) -> Expression:
 def _on_any_lines(strings: Strings, margin: int) -> Expression:
     if strings == ANY_STRING:
         return _styles(strings, margin, single_quoted_text(margin))
+    low, high = strings.min_length, strings.max_length
+    if strings == Strings(low, high):
+        return _styles(strings, margin, single_quoted_count(low, high, margin))
     return _styles(strings, margin, single_quoted_lines(string_language(strings), margin))
 
 
