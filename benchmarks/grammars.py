@@ -9,6 +9,7 @@ Caches of the vocabulary and of common parts are kept; the first run shows the c
 With `--grammars`, the grammars of that folder are timed instead, each once, on their samples.
 """
 
+import gc
 import json
 import random
 import re
@@ -229,6 +230,7 @@ def compare_folder(tokenizer, ours, options):
     first = 'start: "a"', [encode(tokenizer, "a")]
     time_ours(ours, *first)
     time_llguidance(peer, *first)
+    gc.freeze()  # Or one grammar would pay for a collection that visits all of transformers.
     header = ["grammar", "compile", "mean step", "median step", "in all"]
     print_header("Times in ms", [*header, "llguidance: mean step", "in all", "ratio"])
     ratios = []
