@@ -168,20 +168,23 @@ cdef class Allowance:
                 self.has_refused = True
                 return fitting
         # Each captured text is a state of its own, so those are judged by the bare head.
-        cdef tuple classes = labels.classes(label, label.head if is_sealed else real)
+        cdef Term head = label.head if is_sealed else real
+        cdef tuple classes = labels.classes(label, head)
         cdef dict finishes = {}
         if real.kind == TRIM and not is_sealed:
             finishes = finishes_of(tuple([state for state, _ in classes]), self.paths)
         for state, members in classes:
+            if head.kind == REPEAT:
+                # All counts share the classes, so some hold tokens that are too long for this one.
+                state = run(head, (<bytes>trie.tokens[members.any_token()])[label.depth :])
+                if state is fail:
+                    continue
             if is_sealed:
                 fits = self.covers(self.in_bytes(state) + self.in_tokens(real), tail)
                 fit = FITS if fits else DOUBTFUL if label.inside.count <= FEW_DOUBTS else TOO_LONG
             elif state in finishes and self.covers(finishes[state], tail):
                 fit = FITS
             else:
-                state = run(real, (<bytes>trie.tokens[members.any_token()])[label.depth :])
-                if state is fail:
-                    continue
                 fit = self.fit(state, tail)
             if fit == FITS:
                 fitting.append(members)

@@ -1,4 +1,4 @@
-"""Taking back the tokens that got into a row only because a split set an exclusion aside."""
+"""Taking back the tokens that got into a row only because a division set an exclusion aside."""
 
 cimport cython
 from libc.stdint cimport int32_t
@@ -6,8 +6,8 @@ from libc.stdint cimport int32_t
 from fstconstrain.automata._bytesets cimport ByteSet, holds, set_all, unite
 from fstconstrain.automata._meter cimport spend
 from fstconstrain.automata._terms cimport Term, empty, ensure_open, fail, follow, run
-from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition._dividing cimport Part
+from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition._walking cimport Walk, allows, children_among, is_settled
 from fstconstrain.vocabulary._trie cimport Node, Trie
 

@@ -247,3 +247,15 @@ def test_the_texts_settle_a_tie_between_endings():
     ]
     budgets = [Budget(each.compile(vocabulary), 3) for each in constraints]
     assert {budget.completion(budget.start) for budget in budgets} == {(0, 1, 2)}
+
+
+@pytest.mark.parametrize("make", [fc.json_schema, fc.yaml_schema])
+@pytest.mark.parametrize("longest", [2, 3, 6])
+def test_no_token_is_longer_than_a_unique_string_may_be(make, longest):
+    pieces = ["a" * length for length in range(2, 9)] + ['","', '"]', '["']
+    items = {"type": "string", "minLength": 2, "maxLength": longest}
+    schema = {"type": "array", "items": items, "uniqueItems": True, "minItems": 3}
+    compiled = make(schema).compile(small_vocabulary(pieces))
+    least, rng = least_budget(compiled), random.Random(longest)
+    for tokens in range(least, least + 12):
+        generate(Budget(compiled, tokens), rng.choice)
