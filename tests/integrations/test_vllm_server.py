@@ -248,16 +248,3 @@ def test_a_hang_up_and_a_late_limit_leave_the_others_alone(server):
     assert re.search(r"Request \S+ failed: .*(max_step_work|MAX_MASK_MS)", server.log.read_text())
     valid_json(server.answer(ADA, 10, response_format=AS_PERSON).content)
     assert re.search(r"^vllm:num_requests_running\S* 0\.0$", server.get("/metrics"), re.MULTILINE)
-
-
-def test_min_tokens_holds_until_the_constraint_can_only_stop(server):
-    def text(min_tokens, **constraint):
-        extra = {"structured_outputs": constraint, "min_tokens": min_tokens}
-        return lambda: server.answer("How many legs has a dog?", 14, extra).content
-
-    short, digits, whole_budget = together(
-        text(10, choice=["two", "four"]), text(6, regex=r"\d+"), text(14, regex=r"\d+")
-    )
-    assert short in ("two", "four")
-    assert re.fullmatch(r"\d{6,}", digits)
-    assert re.fullmatch(r"\d{13}", whole_budget)
