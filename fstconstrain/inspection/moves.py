@@ -56,11 +56,17 @@ def rough_characters(term: Term) -> CharSet:
 
 def token_moves(term: Term) -> list[tuple[TokenClass, Term]]:
     """List the successors by whole tokens, but for tokens that split a character."""
-    return [
+    moves = [
         (members, target)
         for members, target in term.token_edges().items()
         if not (isinstance(members, TextTokens) and (members.before or members.after))
     ]
+    # A term's own order rests on hashes of names, which differ from one process to the next.
+    return sorted(moves, key=lambda move: _rank(move[0]))
+
+
+def _rank(members: TokenClass) -> tuple[int, str]:
+    return members.number if isinstance(members, RuleCall) else -1, repr(members)
 
 
 def only_character(members: CharSet) -> str | None:
