@@ -34,6 +34,9 @@ cdef class Store:
     cdef int64_t last_mark
     cdef list orphans
     cdef int free_depth
+    # The texts that led out of the last searches among counts, the latest first. Counts make many
+    # states that differ in nothing else, and a text that leads out of one leads out of most.
+    cdef tuple known_ways
 
     cdef list cached_terms
     cdef object holders

@@ -39,6 +39,7 @@ cdef class Stored:
 cdef class Store:
     def __cinit__(self):
         self.orphans, self.cached_terms, self.holders = [], [], WeakValueDictionary()
+        self.known_ways = ()
         self.resize()
         if self.buckets == NULL:
             raise MemoryError()

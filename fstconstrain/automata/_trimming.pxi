@@ -4,9 +4,6 @@ cdef int LONG_SEARCH = 40
 cdef int64_t QUEUE_WORK = 40
 cdef int MAX_KNOWN_WAYS = 8
 cdef int MAX_WAY_BYTES = 8
-# The texts that led out of the last searches among counts, the latest first. Counts make many
-# states that differ in nothing else, and a text that leads out of one leads out of most.
-cdef list known_ways = []
 
 
 cdef enum Verdict:
@@ -57,7 +54,7 @@ cdef bint has_known_way_out(Term start, int depth) except -1:
     ensure_open(start)
     if start.nullable:
         return True
-    for way in tuple(known_ways):
+    for way in store.known_ways:
         term = start
         for byte in <bytes>way:
             term = step(term, byte, depth)
@@ -71,8 +68,9 @@ cdef bint has_known_way_out(Term start, int depth) except -1:
 
 
 cdef int keep_way(bytes way) except -1:
-    if 0 < len(way) <= MAX_WAY_BYTES and not (known_ways and known_ways[0] == way):
-        known_ways[:] = [way, *[each for each in known_ways if each != way]][:MAX_KNOWN_WAYS]
+    cdef tuple known = store.known_ways
+    if 0 < len(way) <= MAX_WAY_BYTES and not (known and known[0] == way):
+        store.known_ways = (way, *[each for each in known if each != way])[:MAX_KNOWN_WAYS]
     return 0
 
 
