@@ -2,10 +2,10 @@ cimport cython
 
 from fstconstrain.automata._terms cimport Term
 from fstconstrain.composition._affording cimport Allowance
+from fstconstrain.composition._dividing cimport Divider
 from fstconstrain.composition._labels cimport Labels
 from fstconstrain.composition._rows cimport Row, TokenSet
 from fstconstrain.composition._shortcuts cimport Shortcuts
-from fstconstrain.composition._dividing cimport Divider
 from fstconstrain.vocabulary._trie cimport Trie
 
 

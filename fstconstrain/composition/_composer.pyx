@@ -16,13 +16,13 @@ from fstconstrain.automata._terms cimport (
     token_edges, uncollected,
 )
 from fstconstrain.composition._affording cimport Allowance
+from fstconstrain.composition._dividing cimport Divider
 from fstconstrain.composition._gathering cimport gather
 from fstconstrain.composition._grouping cimport Grouping
 from fstconstrain.composition._labels cimport Labels
 from fstconstrain.composition._liveness cimport Liveness, is_live
 from fstconstrain.composition._rows cimport Row, TokenList, TokenSet, frozen, make_row, packed_with
 from fstconstrain.composition._shortcuts cimport Shortcuts
-from fstconstrain.composition._dividing cimport Divider
 from fstconstrain.composition._walking cimport Walk, new_walk
 from fstconstrain.vocabulary._signatures cimport Signatures
 from fstconstrain.vocabulary._trie cimport ROOT

@@ -9,7 +9,7 @@ from fstconstrain.automata._bytesets cimport (
 from fstconstrain.automata._meter cimport check_depth, spend
 from fstconstrain.automata._store cimport ENTRY_BYTES, charge
 from fstconstrain.automata._terms cimport (
-    AND, CAP, CAPTURE, CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TRIM,
+    AND, CAP, CAPTURE, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TRIM,
     UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, capture, concat, either, empty,
     ensure_open, expansion_of, fail, frontier, intersection, is_call, is_fork, lower_node, repeat,
     trim, uncollected, union_of,

@@ -1,6 +1,6 @@
 from fstconstrain.automata._terms cimport Term
-from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition._dividing cimport Part
+from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition._walking cimport Walk
 from fstconstrain.vocabulary._trie cimport Trie
 

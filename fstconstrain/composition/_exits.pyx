@@ -10,8 +10,8 @@ from libc.stdint cimport int32_t
 from fstconstrain.automata._bytesets cimport ByteSet, holds
 from fstconstrain.automata._meter cimport spend
 from fstconstrain.automata._terms cimport Term, ensure_open, fail, follow
-from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.composition._dividing cimport Edges
+from fstconstrain.composition._rows cimport TokenList
 from fstconstrain.vocabulary._trie cimport ROOT, Node, Trie
 
 

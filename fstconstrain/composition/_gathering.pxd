@@ -1,7 +1,7 @@
 from fstconstrain.automata._terms cimport Term
+from fstconstrain.composition._dividing cimport Divider
 from fstconstrain.composition._labels cimport Labels
 from fstconstrain.composition._rows cimport TokenList
-from fstconstrain.composition._dividing cimport Divider
 from fstconstrain.composition._walking cimport Walk
 
 

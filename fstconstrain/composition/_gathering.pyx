@@ -11,14 +11,14 @@ from fstconstrain.automata._terms cimport (
     empty, ensure_open, fail, frontier, is_fork, one_byte, repeat,
 )
 from fstconstrain.composition._affording cimport Allowance
+from fstconstrain.composition._dividing cimport (
+    Divider, Division, Edges, Part, is_narrow, new_part, ways_after,
+)
 from fstconstrain.composition._exclusions cimport find_refused
 from fstconstrain.composition._labels cimport Label, Labels
 from fstconstrain.composition._liveness cimport is_surely_live_with
 from fstconstrain.composition._rows cimport TokenList, TokenSet, make_row, packed_with
 from fstconstrain.composition._shortcuts cimport EXITS, SEQUEL, SETTLED, takes
-from fstconstrain.composition._dividing cimport (
-    Edges, Part, Division, Divider, is_narrow, new_part, ways_after,
-)
 from fstconstrain.composition._walking cimport Walk, new_walk, settled_by
 from fstconstrain.vocabulary._signatures cimport ALL_KINDS, COMMON_KINDS, KIND_OF, LEADING_SPACE
 from fstconstrain.vocabulary._trie cimport ROOT, Trie

@@ -3,10 +3,10 @@ from libc.stdint cimport int64_t, uint64_t
 
 from fstconstrain.automata._shortest cimport ShortestPaths
 from fstconstrain.automata._terms cimport Term
+from fstconstrain.composition._dividing cimport Edges
 from fstconstrain.composition._liveness cimport Liveness
 from fstconstrain.composition._rows cimport TokenSet
 from fstconstrain.composition._shortcuts cimport Shortcuts
-from fstconstrain.composition._dividing cimport Edges
 from fstconstrain.vocabulary._signatures cimport Signatures
 from fstconstrain.vocabulary._trie cimport Trie
 

@@ -13,13 +13,13 @@ from fstconstrain.automata._terms cimport (
     fail, follow, intersection, repeat, trim,
 )
 from fstconstrain.composition._blocks cimport barred_kinds, largest_block
+from fstconstrain.composition._dividing cimport Edges
 from fstconstrain.composition._exits cimport exit_tries
 from fstconstrain.composition._finishes cimport finishes_of
 from fstconstrain.composition._grouping cimport Grouping
 from fstconstrain.composition._liveness cimport Liveness, is_surely_live, liveness_of
 from fstconstrain.composition._rows cimport TokenList, TokenSet, frozen, keep_only, packed_with
 from fstconstrain.composition._shortcuts cimport BLOCK, LENGTH_BOUND, Shortcuts, takes
-from fstconstrain.composition._dividing cimport Edges
 from fstconstrain.vocabulary._signatures cimport (
     ANY_LENGTH, COMMON_KINDS, KIND_OF, LEADING_SPACE, LONG, Block, Signatures, settles,
 )

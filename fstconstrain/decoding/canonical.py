@@ -61,70 +61,70 @@ class Canonical:
         opens_text = self._composed.detokenizer(self._composed.start).opens_text
         self.start = Placed(inner.start, self._policy.start(opens_text))
 
-    def step(self, split: Placed, token_id: SupportsIndex) -> Placed | None:
-        state, token = self._inner.step(split.state, token_id), operator.index(token_id)
-        if state is None or token not in self.row(split):
+    def step(self, placed: Placed, token_id: SupportsIndex) -> Placed | None:
+        state, token = self._inner.step(placed.state, token_id), operator.index(token_id)
+        if state is None or token not in self.row(placed):
             return None
-        if split is not self.start:
+        if placed is not self.start:
             # Each wide row has bits of its own, and a loop keeps every state for rollback.
-            split.rows = None
-        return self._after(split, state, token)
+            placed.rows = None
+        return self._after(placed, state, token)
 
-    def row(self, split: Placed) -> Row:
-        return (split.rows or self._rows(split))[0]
+    def row(self, placed: Placed) -> Row:
+        return (placed.rows or self._rows(placed))[0]
 
-    def wider_row(self, split: Placed) -> Row | None:
-        return None if self._inner is self._composed else (split.rows or self._rows(split))[1]
+    def wider_row(self, placed: Placed) -> Row | None:
+        return None if self._inner is self._composed else (placed.rows or self._rows(placed))[1]
 
-    def is_accepting(self, split: Placed) -> bool:
-        if not self._inner.is_accepting(split.state):
+    def is_accepting(self, placed: Placed) -> bool:
+        if not self._inner.is_accepting(placed.state):
             return False
         ends = self.vocabulary.eos_token_ids
-        return self._policy.is_final(split.place) or not ends or ends[0] in self.row(split)
+        return self._policy.is_final(placed.place) or not ends or ends[0] in self.row(placed)
 
-    def forced_bytes(self, split: Placed) -> bytes:
-        return bytes(self._inner.forced_bytes(split.state))
+    def forced_bytes(self, placed: Placed) -> bytes:
+        return bytes(self._inner.forced_bytes(placed.state))
 
-    def completion(self, split: Placed) -> tuple[int, ...]:
+    def completion(self, placed: Placed) -> tuple[int, ...]:
         tokens = []
-        while not self.is_accepting(split):
-            tokens.append(self._next_toward_the_end(split))
-            following = self.step(split, tokens[-1])
+        while not self.is_accepting(placed):
+            tokens.append(self._next_toward_the_end(placed))
+            following = self.step(placed, tokens[-1])
             assert following is not None
-            split = following
+            placed = following
         return tuple(tokens)
 
-    def detokenizer(self, split: Placed) -> Detokenizer:
-        return self._composed.detokenizer(self._plain(split))
+    def detokenizer(self, placed: Placed) -> Detokenizer:
+        return self._composed.detokenizer(self._plain(placed))
 
     def __repr__(self) -> str:
         return f"{self._inner!r}, split canonically"
 
-    def _after(self, split: Placed, state: Any, token: int) -> Placed:
-        if (place := self._policy.step(split.place, token)) is not None:
-            return Placed(state, place, split.departures)
+    def _after(self, placed: Placed, state: Any, token: int) -> Placed:
+        if (place := self._policy.step(placed.place, token)) is not None:
+            return Placed(state, place, placed.departures)
         fresh = self._policy.start(False)
-        return Placed(state, self._policy.step(fresh, token) or fresh, split.departures + 1)
+        return Placed(state, self._policy.step(fresh, token) or fresh, placed.departures + 1)
 
-    def _plain(self, split: Placed) -> State:
-        state: State = split.state if self._inner is self._composed else split.state.state
+    def _plain(self, placed: Placed) -> State:
+        state: State = placed.state if self._inner is self._composed else placed.state.state
         return state
 
-    def _rows(self, split: Placed) -> tuple[Row, Row | None]:
-        plain = self._plain(split)
+    def _rows(self, placed: Placed) -> tuple[Row, Row | None]:
+        plain = self._plain(placed)
         row, wider = self._composed.row(plain), None
         if plain.composer is not None:
-            canonical = self._lookahead.canonical(row, plain.term, plain.composer, split.place)
+            canonical = self._lookahead.canonical(row, plain.term, plain.composer, placed.place)
             row = canonical or row
             if self._inner is not self._composed:
-                within = self._within_budget(split, canonical)
+                within = self._within_budget(placed, canonical)
                 row, wider = (row, None) if within == row else (within, row)
-        split.rows = rows = row, wider
+        placed.rows = rows = row, wider
         return rows
 
-    def _within_budget(self, split: Placed, canonical: Row | None) -> Row:
+    def _within_budget(self, placed: Placed, canonical: Row | None) -> Row:
         """Prefer tokens with a canonical ending that fits, then canonical ones, then any."""
-        progress, plain = split.state, split.state.state
+        progress, plain = placed.state, placed.state.state
         row: Row = self._inner.row(progress)
         if canonical is not None and progress.wider_row is not None:
             canonical = _common(canonical, row)
@@ -134,25 +134,25 @@ class Canonical:
         ample = (spare - _MARGIN) * 2 // 3
         if ample >= 0 and plain.composer.affordable(plain.term, ample, True) is None:
             return canonical
-        place = split.place
+        place = placed.place
         fitting = self._lookahead.affordable(canonical, plain.term, plain.composer, place, spare)
         return fitting or canonical
 
-    def _next_toward_the_end(self, split: Placed) -> int:
-        row = self.row(split)
-        for token in self._closing_token(split), *self._inner.completion(split.state)[:1]:
+    def _next_toward_the_end(self, placed: Placed) -> int:
+        row = self.row(placed)
+        for token in self._closing_token(placed), *self._inner.completion(placed.state)[:1]:
             if token is not None and token in row:
                 return token
 
         def distance(token: int) -> tuple[bool, int]:
-            after = self._after(split, self._inner.step(split.state, token), token)
+            after = self._after(placed, self._inner.step(placed.state, token), token)
             is_stuck = self._closing_token(after) is None and not self.is_accepting(after)
             return is_stuck, len(self._inner.completion(after.state))
 
         return min(row.tokens()[:_MOST_TRIED], key=distance)
 
-    def _closing_token(self, split: Placed) -> int | None:
-        return self._lookahead.closing_token(self._plain(split).term, split.place)
+    def _closing_token(self, placed: Placed) -> int | None:
+        return self._lookahead.closing_token(self._plain(placed).term, placed.place)
 
 
 def _common(one: Row, other: Row) -> Row | None:
