@@ -5,7 +5,7 @@ import sys
 
 import torch
 import triton
-from support.masks import LAYOUTS, assert_same, awkward_cases, packed
+from support.masks import assert_same, awkward_cases, packed
 from triton.backends.compiler import GPUTarget
 from triton.compiler import ASTSource
 
@@ -16,13 +16,9 @@ from fstconstrain.masking._cpu import HostBits
 
 def interpret():
     """Hold the Triton kernel to the CPU's."""
-    blocks = {1: 64, 33: 64, 200: 64, fused.BLOCK + 37: fused.BLOCK}
-    for turn, (size, block) in enumerate(blocks.items()):
+    for block, sizes in (64, [1, 33, 200]), (fused.BLOCK, [fused.BLOCK + 37]):
         fused.BLOCK = block
-        # The interpreter is slow, so sizes, types and layouts meet in every pair, not every triple.
-        for number, (scores, allowed, arrange, _) in enumerate(awkward_cases([size])):
-            if (turn + sum(divmod(number, len(LAYOUTS)))) % len(blocks):
-                continue
+        for scores, allowed, arrange, size in awkward_cases(sizes):
             bits, slots = packed(allowed[::-1], size), list(range(len(allowed)))[::-1]
             slots[0], slots[-1] = slots[-1], slots[0]
             expected = HostBits(bits.numpy()).masked(scores, slots)
@@ -38,7 +34,7 @@ def interpret():
     fused.mask_block.add_pre_run_hook(lambda *_, **__: launches.append(1))
     kernels.suits_triton = lambda scores: True
     kernels.portable = None
-    assert kernels.masked(expected, bits, torch.tensor(slots)).shape == expected.shape
+    assert kernels.masked(scores, bits, torch.tensor(slots)).shape == scores.shape
     assert len(launches) == 1
 
 

@@ -37,7 +37,7 @@ REFUSED = {
     "deep operators": "set_limits(max_nesting=",
     "reference loop": "cut the loop",
     "doubling anyOf": "set_limits(max_states=",
-    "coprime lengths": "set_limits(max_st",
+    "coprime lengths": "set_limits(max_states=",
     "empty intersection": "set_limits(max_st",
     "exponential to_fst": "set_limits(max_st",
     "long literal": "set_limits(max_step_work=",
