@@ -12,6 +12,7 @@ from fstconstrain.frontends.regex import RegexError, translate_search
 from fstconstrain.frontends.schema.errors import Malformed, Place, Refusal
 from fstconstrain.frontends.schema.reading.extensions import LANGUAGES, Language
 from fstconstrain.frontends.schema.reading.formats import format_pattern
+from fstconstrain.frontends.schema.shapes._work import metered, spend
 from fstconstrain.frontends.schema.shapes.model import (
     Bound,
     Number,
@@ -22,7 +23,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     constants,
 )
 from fstconstrain.frontends.schema.shapes.numbers import as_written
-from fstconstrain.frontends.schema.shapes.work import metered, spend
 from fstconstrain.limits import bounded_cache, check_limit
 
 Subschema = dict[str, Any]

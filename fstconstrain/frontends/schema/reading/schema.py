@@ -14,8 +14,8 @@ from fstconstrain.frontends.schema.reading.reader import Reader
 from fstconstrain.frontends.schema.reading.references import pointer_to
 from fstconstrain.frontends.schema.reading.text import parse_text
 from fstconstrain.frontends.schema.shapes import Objects, Shape, is_satisfiable
+from fstconstrain.frontends.schema.shapes._work import metered
 from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
-from fstconstrain.frontends.schema.shapes.work import metered
 from fstconstrain.limits import check_limit, too_deep
 
 Unsupported = Literal["refuse", "drop"]

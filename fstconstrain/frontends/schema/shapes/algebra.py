@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     EVERY,
@@ -45,7 +46,6 @@ from fstconstrain.frontends.schema.shapes.overlap import (
     shapes_are_apart,
 )
 from fstconstrain.frontends.schema.shapes.strings import admits_string, meet_strings, other_strings
-from fstconstrain.frontends.schema.shapes.work import spend
 
 Union = tuple[Alternative, ...]
 
@@ -391,7 +391,7 @@ def _as_exclusions(union: list[Alternative]) -> Objects | None:
     if misses is None:
         return None
     members = [each for each in union if isinstance(each, Objects)]
-    mentioned = {name: ANYTHING for each in members for name in each.properties}
+    mentioned: dict[str, Shape] = {name: ANYTHING for each in members for name in each.properties}
     return Objects(mentioned, sealed=all(each.sealed for each in members), exclusions=misses)
 
 

@@ -14,6 +14,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, left_after, set_bits
+from fstconstrain.frontends.schema.shapes._work import metered, spend
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers
 from fstconstrain.frontends.schema.shapes.members import (
@@ -25,7 +26,6 @@ from fstconstrain.frontends.schema.shapes.members import (
 )
 from fstconstrain.frontends.schema.shapes.model import Objects, Shape, target
 from fstconstrain.frontends.schema.shapes.weights import Weights
-from fstconstrain.frontends.schema.shapes.work import metered, spend
 
 _Result = TypeVar("_Result")
 _FAN_OUT = 8

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from fstconstrain.automata import clear_with_cache
 from fstconstrain.expression.text_set import NO_TEXTS
 from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, left_after, set_bits
+from fstconstrain.frontends.schema.shapes._work import metered, spend
 from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, split_by_many
 from fstconstrain.frontends.schema.shapes.keys import Key, all_keys, names_and_values
 from fstconstrain.frontends.schema.shapes.members import (
@@ -25,7 +26,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     negate,
 )
 from fstconstrain.frontends.schema.shapes.weights import Weights
-from fstconstrain.frontends.schema.shapes.work import metered, spend
 
 _MANY_WAYS = 4
 

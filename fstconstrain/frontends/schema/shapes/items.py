@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from fstconstrain.expression.text_set import NO_TEXTS, TextSet
+from fstconstrain.frontends.schema.shapes._work import metered, spend
 from fstconstrain.frontends.schema.shapes.algebra import expand
 from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, split
 from fstconstrain.frontends.schema.shapes.model import (
@@ -21,7 +22,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     lesser,
 )
 from fstconstrain.frontends.schema.shapes.seen import Seen, Sieve, few_values, is_run_of_integers
-from fstconstrain.frontends.schema.shapes.work import metered, spend
 
 _NONE_SEEN = Seen()
 _STATES_PER_MACHINE = 20

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import NamedTuple, cast
 
+from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.algebra import admits_name, expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable, split
 from fstconstrain.frontends.schema.shapes.model import (
@@ -20,7 +21,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     target,
 )
 from fstconstrain.frontends.schema.shapes.strings import has_strings, meet_strings, sample_strings
-from fstconstrain.frontends.schema.shapes.work import spend
 from fstconstrain.limits import bounded_cache
 
 

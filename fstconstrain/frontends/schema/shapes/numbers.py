@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
+from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.model import Bound, Number, Numbers
-from fstconstrain.frontends.schema.shapes.work import spend
 
 MAX_DIGITS = 30
 """The longest run of digits, unless a bound or a step needs a longer one."""

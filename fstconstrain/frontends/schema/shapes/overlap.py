@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
+from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     AllOf,
@@ -20,7 +21,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     target,
 )
 from fstconstrain.frontends.schema.shapes.strings import patterns_are_apart
-from fstconstrain.frontends.schema.shapes.work import spend
 
 _DEPTH = 3
 """How many levels of subschemas a proof may look through."""

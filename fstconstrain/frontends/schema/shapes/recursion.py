@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from fstconstrain.frontends.schema.shapes._work import metered, spend
 from fstconstrain.frontends.schema.shapes.algebra import value_of
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
@@ -12,7 +13,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     Shape,
 )
 from fstconstrain.frontends.schema.shapes.search import alternatives, is_simple
-from fstconstrain.frontends.schema.shapes.work import metered, spend
 
 
 @metered

@@ -1,5 +1,6 @@
 """Decides which shapes hold a value. For recursive shapes that is a least fixed point."""
 
+from fstconstrain.frontends.schema.shapes._work import metered, spend
 from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.conditional_members import (
@@ -31,7 +32,6 @@ from fstconstrain.frontends.schema.shapes.numbers import sample_numbers
 from fstconstrain.frontends.schema.shapes.overlap import are_apart
 from fstconstrain.frontends.schema.shapes.strings import has_strings
 from fstconstrain.frontends.schema.shapes.variety import count_values
-from fstconstrain.frontends.schema.shapes.work import metered, spend
 
 
 def is_satisfiable(shape: Shape) -> bool:

@@ -12,6 +12,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from fstconstrain.expression.text_set import NO_TEXTS, TextSet
+from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.algebra import expand
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.model import (
@@ -29,7 +30,6 @@ from fstconstrain.frontends.schema.shapes.model import (
 )
 from fstconstrain.frontends.schema.shapes.numbers import MAX_DIGITS, integer_range, sample_numbers
 from fstconstrain.frontends.schema.shapes.strings import sample_strings
-from fstconstrain.frontends.schema.shapes.work import spend
 
 _FEW = 64
 _EXACT_FLOATS = 2**53

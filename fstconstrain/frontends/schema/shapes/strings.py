@@ -16,8 +16,8 @@ from fstconstrain.expression.nodes import (
     Sequence,
 )
 from fstconstrain.expression.text_set import TextSet
+from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.model import Strings, lesser
-from fstconstrain.frontends.schema.shapes.work import spend
 from fstconstrain.limits import bounded_cache
 
 

@@ -13,6 +13,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
+from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.algebra import (
     Union,
     expand,
@@ -47,7 +48,6 @@ from fstconstrain.frontends.schema.shapes.model import (
 )
 from fstconstrain.frontends.schema.shapes.overlap import are_apart
 from fstconstrain.frontends.schema.shapes.strings import admits_string
-from fstconstrain.frontends.schema.shapes.work import spend
 
 _SPARE_STRAYS = 64
 """How many sets the strays of some names may take, beyond a few for each name."""

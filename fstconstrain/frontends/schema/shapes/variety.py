@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from fstconstrain.frontends.schema.shapes._ordering import Progress
+from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable, split
 from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers, is_counted
@@ -22,7 +23,6 @@ from fstconstrain.frontends.schema.shapes.model import (
 from fstconstrain.frontends.schema.shapes.overlap import are_apart
 from fstconstrain.frontends.schema.shapes.seen import sample_scalars
 from fstconstrain.frontends.schema.shapes.strings import has_strings
-from fstconstrain.frontends.schema.shapes.work import spend
 
 _State = TypeVar("_State", bound=Hashable)
 

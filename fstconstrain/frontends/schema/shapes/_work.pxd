@@ -1,0 +1,1 @@
+cpdef int spend(double states=*) except -1

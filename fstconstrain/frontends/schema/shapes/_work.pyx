@@ -1,0 +1,55 @@
+"""What reasoning about shapes costs: states for each question, and work for the step that asks."""
+
+import functools
+
+from fstconstrain.automata import as_one_step, charge_step
+from fstconstrain.limits import exceeded, get_limits, too_deep
+
+cdef extern from *:
+    """
+    #ifdef _MSC_VER
+    #define PER_THREAD __declspec(thread)
+    #else
+    #define PER_THREAD _Thread_local
+    #endif
+    typedef struct { int is_open; double states_left; } Question;
+    static PER_THREAD Question question;
+    """
+    ctypedef struct Question:
+        bint is_open
+        double states_left
+    Question question
+
+cdef int WORK_PER_QUESTION = 500
+cdef int WORK_PER_STATE = 80
+
+
+def metered(function):
+    """Give each outermost call `max_states` states to `spend`, and a bounded stack."""
+
+    @functools.wraps(function)
+    def run(*args, **kwargs):
+        if question.is_open:
+            return function(*args, **kwargs)
+        question.is_open, question.states_left = True, get_limits().max_states
+        try:
+            charge_step(WORK_PER_QUESTION)
+            return as_one_step(functools.partial(function, *args, **kwargs))
+        except RecursionError:
+            raise too_deep() from None
+        finally:
+            question.is_open = False
+
+    return run
+
+
+cpdef int spend(double states=1) except -1:
+    """Count about one alternative made, or one state searched."""
+    if not states:
+        return 0
+    if question.is_open:
+        question.states_left -= states
+        if question.states_left < 0:
+            raise exceeded("max_states", "combining the schema's keywords")
+    charge_step(WORK_PER_STATE * states)
+    return 0
