@@ -28,8 +28,8 @@ from fstconstrain.frontends.schema.python_types.items import SCALAR, hashable, s
 from fstconstrain.frontends.schema.python_types.keys import key_names
 from fstconstrain.frontends.schema.python_types.older import SchemaGenerator
 from fstconstrain.frontends.schema.python_types.temporal import temporal_language
+from fstconstrain.frontends.schema.reading._reader import Reader
 from fstconstrain.frontends.schema.reading.extensions import LANGUAGES, Language
-from fstconstrain.frontends.schema.reading.reader import Reader
 from fstconstrain.frontends.schema.shapes import is_satisfiable
 from fstconstrain.frontends.schema.shapes.numbers import EXACT_DIGITS
 from fstconstrain.frontends.schema.spelling.layout import Layout

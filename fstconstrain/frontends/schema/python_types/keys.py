@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from fstconstrain.frontends.schema.errors import SchemaError
+from fstconstrain.frontends.schema.reading._reader import read_numbers
 from fstconstrain.frontends.schema.reading.drafts import NUMBER_KEYWORDS
 from fstconstrain.frontends.schema.reading.extensions import LANGUAGES, language
-from fstconstrain.frontends.schema.reading.keywords import read_numbers
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
 
 _numerals = language(number_expression)
@@ -29,7 +29,7 @@ def key_names(keys: dict[str, Any], resolve: Callable[[Any], dict[str, Any]]) ->
     match keys.get("type"):
         case "integer" | "number" as kind:
             # A Decimal's precision is in an anyOf, and its strings are another branch.
-            numbers = read_numbers(keys, keys.keys() & NUMBER_KEYWORDS, kind == "integer")
+            numbers = read_numbers(keys, NUMBER_KEYWORDS.intersection(keys), kind == "integer")
             if numbers is None or "anyOf" in keys:
                 return False
             return {"type": "string", "format": kind, LANGUAGES: [_numerals(numbers)]}

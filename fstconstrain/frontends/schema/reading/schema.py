@@ -9,9 +9,9 @@ from typing import Any, Literal, NamedTuple
 from fstconstrain.automata import one_step
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.schema.errors import Malformed, Refusal, SchemaError, printable, warn
+from fstconstrain.frontends.schema.reading._reader import Reader
 from fstconstrain.frontends.schema.reading.audit import audit_unique_items
-from fstconstrain.frontends.schema.reading.reader import Reader
-from fstconstrain.frontends.schema.reading.references import pointer_to
+from fstconstrain.frontends.schema.reading.pointers import pointer_to
 from fstconstrain.frontends.schema.reading.text import parse_text
 from fstconstrain.frontends.schema.shapes import Objects, Shape, is_satisfiable
 from fstconstrain.frontends.schema.shapes._work import metered

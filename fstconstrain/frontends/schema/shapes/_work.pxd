@@ -1,1 +1,2 @@
 cpdef int spend(double states=*) except -1
+cdef int check_stack(Py_ssize_t depth) except -1

@@ -20,6 +20,10 @@ cdef extern from *:
         double states_left
     Question question
 
+cdef extern from "Python.h":
+    int Py_GetRecursionLimit()
+
+cdef int CALLS_PER_LEVEL = 3
 cdef int WORK_PER_QUESTION = 500
 cdef int WORK_PER_STATE = 80
 
@@ -52,4 +56,11 @@ cpdef int spend(double states=1) except -1:
         if question.states_left < 0:
             raise exceeded("max_states", "combining the schema's keywords")
     charge_step(WORK_PER_STATE * states)
+    return 0
+
+
+cdef int check_stack(Py_ssize_t depth) except -1:
+    """Hold a compiled recursion to the interpreter's limit, which does not see its calls."""
+    if depth * CALLS_PER_LEVEL > Py_GetRecursionLimit():
+        raise RecursionError
     return 0

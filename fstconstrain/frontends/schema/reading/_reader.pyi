@@ -1,0 +1,22 @@
+from collections.abc import Mapping
+from typing import Any
+
+from fstconstrain.frontends.schema.errors import Refusal
+from fstconstrain.frontends.schema.shapes.model import Numbers, Shape
+
+class Reader:
+    has_unique_items: bool
+    beyond_floats: Refusal | None
+    def __init__(
+        self,
+        document: Any,
+        resources: Mapping[str, Any],
+        extra_keys: bool,
+        dropped: list[Refusal] | None,
+        assert_formats: bool = True,
+    ) -> None: ...
+    def read_document(self) -> Shape: ...
+
+def read_numbers(
+    schema: dict[str, Any], keywords: frozenset[str], integer: bool
+) -> Numbers | Refusal: ...
