@@ -54,7 +54,7 @@ class Constraint:
         self,
         expression: Expression,
         *,
-        description: str,
+        description: str | Callable[[], str],
         recipe: partial[Constraint],
         read: Callable[[str], Any] = str,
         to_json_schema: Callable[[], dict[str, Any]] | None = None,
@@ -65,12 +65,13 @@ class Constraint:
     ) -> None:
         """`recipe` makes the constraint anew after pickling; `read` parses a matching text.
 
+        A `description` that takes work may be a function, which is called when it is first shown.
         `reorder` gives the expression under another `key_order`, for `explain`.
         `draw` makes a better picture than the automaton's, from a title and `max_states`.
         `make_reader` is for unfinished texts; without it, only bare text has partial values.
         """
         self._expression = expression
-        self._description = description if len(description) <= 200 else f"{description[:197]}..."
+        self._description = description
         self._recipe = recipe
         self._named_tokens = named_tokens
         self._read = read
@@ -85,7 +86,7 @@ class Constraint:
         self._user = CacheUser()
         self._term = lower(expression)
         if self._term is FAIL:
-            raise ConstraintError(f"{self._description} matches no text; loosen it")
+            raise ConstraintError(f"{self!r} matches no text; loosen it")
 
     @property
     def expression(self) -> Expression:
@@ -106,7 +107,7 @@ class Constraint:
         """Return the value that a valid text stands for, and raise on any other text."""
         if not self.matches(text, vocabulary=vocabulary):
             reason = self.explain(text, vocabulary=vocabulary).message
-            raise ConstraintError(f"the text does not match {self._description}: {reason}")
+            raise ConstraintError(f"the text does not match {self!r}: {reason}")
         return self.read(text)
 
     def partial_parser(self) -> PartialParser:
@@ -123,8 +124,8 @@ class Constraint:
     def draw(self, *, max_states: int = DEFAULT_MAX_STATES) -> Picture:
         """Draw the automaton over characters, or a grammar's rules, as far as they fit."""
         if self._draw:
-            return self._draw(self._description, max_states)
-        return character_picture(self._term, self._description, max_states)
+            return self._draw(repr(self), max_states)
+        return character_picture(self._term, repr(self), max_states)
 
     @within_kept
     def read(self, text: str) -> Any:
@@ -132,17 +133,17 @@ class Constraint:
         with bounded_recursion():
             return self._read(text)
 
-    @within_kept
     def compile(self, vocabulary: Vocabulary) -> CompiledConstraint:
         """Compose the constraint with a vocabulary. States are worked out on first visit."""
         term = self._term
         if isinstance(vocabulary, Vocabulary):
-            _refuse_named_ends(self._named_tokens, vocabulary)
-        if isinstance(vocabulary, Vocabulary) and vocabulary.closing:
-            closed = term + lower(build.literal(vocabulary.closing.decode()))
-            term = closed | DONE if term.accepting else closed
-        kind = CompiledConstraint if local_limits.get() is None else LimitedConstraint
-        return kind(term, vocabulary, self)
+            if self._named_tokens:
+                _refuse_named_ends(self._named_tokens, vocabulary)
+            if vocabulary.closing:
+                term = self._closed_by(vocabulary.closing)
+        if self.kept_limits is None and local_limits.get() is None:
+            return CompiledConstraint(term, vocabulary, self)
+        return within(self.kept_limits, LimitedConstraint, term, vocabulary, self)
 
     @within_kept
     def to_fst(self) -> pynini.Fst:
@@ -194,7 +195,9 @@ class Constraint:
         return _chain(_difference, other, self)
 
     def __repr__(self) -> str:
-        return self._description
+        text = self._description if isinstance(self._description, str) else self._description()
+        self._description = text = text if len(text) <= 200 else f"{text[:197]}..."
+        return text
 
     def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
         return self.draw()._repr_mimebundle_()
@@ -204,6 +207,11 @@ class Constraint:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Constraint:
         return self
+
+    @within_kept
+    def _closed_by(self, closing: bytes) -> Term:
+        closed = self._term + lower(build.literal(closing.decode()))
+        return closed | DONE if self._term.accepting else closed
 
     def _term_in_order(self, key_order: str) -> Term:
         return self._in_order(key_order, {})._term

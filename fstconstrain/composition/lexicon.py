@@ -1,6 +1,6 @@
 """What composition keeps for a vocabulary, shared by every constraint."""
 
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, finalize
 
 from fstconstrain.composition._composer import Composer
 from fstconstrain.composition._rows import Row, row_of, token_set
@@ -36,14 +36,17 @@ class Lexicon:
             self.planners[composer] = Planner(composer, classes, self.finisher, later=self.planner)
 
 
-_lexicons: WeakKeyDictionary[Vocabulary, Lexicon] = WeakKeyDictionary()
+_lexicons: dict[int, Lexicon] = {}
+"""By the identity of each vocabulary that is alive."""
 
 
 def lexicon_of(vocabulary: Vocabulary) -> Lexicon:
-    found = _lexicons.get(vocabulary)
-    return _lexicons.setdefault(vocabulary, Lexicon(vocabulary)) if found is None else found
+    found = _lexicons.get(id(vocabulary))
+    if found is None:
+        finalize(vocabulary, _lexicons.pop, id(vocabulary), None).atexit = False
+        found = _lexicons.setdefault(id(vocabulary), Lexicon(vocabulary))
+    return found
 
 
 def all_lexicons() -> list[Lexicon]:
-    found = (_lexicons.get(vocabulary) for each in _lexicons.keyrefs() if (vocabulary := each()))
-    return list(filter(None, found))
+    return list(_lexicons.copy().values())

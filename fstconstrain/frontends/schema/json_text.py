@@ -61,7 +61,8 @@ def json_schema(
         SchemaError: The schema is malformed, unsatisfiable, or cannot be enforced.
     """
     speller = _speller(whitespace, indent, max_whitespace, key_order)
-    schema = _unwrapped(schema)
+    if not isinstance(schema, dict) or "schema" in schema or "json_schema" in schema:
+        schema = _unwrapped(schema)
     read = read_schema(
         schema,
         extra_keys=extra_keys,
@@ -82,7 +83,7 @@ def json_schema(
     )
     return Constraint(
         speller.value(read.shape),
-        description=f"json_schema({read.description})",
+        description=lambda: read.describe("json_schema"),
         recipe=recipe,
         read=read.convert,
         to_json_schema=read.document,
@@ -93,8 +94,6 @@ def json_schema(
 
 def _unwrapped(schema: Any) -> Any:
     """Take a schema out of OpenAI's wrappers, whose keys are no keywords and would allow all."""
-    if isinstance(schema, dict) and "schema" not in schema and "json_schema" not in schema:
-        return schema
     if isinstance(schema, str | bytes | PathLike):
         with bounded_recursion():
             parsed = parse_text(schema)

@@ -7,6 +7,7 @@ import pickle
 import random
 import re
 import sys
+from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -98,6 +99,7 @@ def test_dropping_ends_when_one_keyword_depends_on_another():
         ({"const": float("nan")}, "finite"),
         ({"enum": ["\ud800"]}, "surrogate"),
         ({"properties": {1: {}}}, "not a string"),
+        ({"default": [lambda: 0]}, "other than JSON data"),
         ([], "object or a boolean"),
         ("", "empty"),
         ("schema.json", "pathlib.Path"),
@@ -164,6 +166,36 @@ def test_later_changes_to_the_schema_change_nothing():
         assert not each.matches("{}")
 
 
+@pytest.mark.parametrize("kind", [dict, OrderedDict])
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_the_schema_is_kept_as_it_was(kind, is_shared):
+    schema = {"title": "Kept", "prefixItems": [kind(enum=[1, 2.5, None, [True]]), {}]}
+    if is_shared:
+        schema["items"] = schema["prefixItems"][0]
+    before = copy.deepcopy(schema)
+    constraint = fc.json_schema(schema)
+    schema["prefixItems"][0]["enum"][3].clear()
+    schema["title"] = "Changed"
+    constraint.to_json_schema()["prefixItems"].clear()
+    for each in (constraint, pickle.loads(pickle.dumps(constraint))):
+        kept = each.to_json_schema()
+        assert kept == before
+        assert type(kept["prefixItems"][0]) is kind
+        assert (kept.get("items") is kept["prefixItems"][0]) == is_shared
+        assert repr(each) == "json_schema({'title': 'Kept', ...})"
+
+
+@pytest.mark.parametrize(
+    "schema", [{}, {"default": [0.5] * 99}, {"title": "\U0001f600" * 999}, {"default": 10**999}]
+)
+def test_the_size_of_a_schema_is_that_of_its_pickle(schema):
+    size = len(pickle.dumps((schema, {})))
+    with fc.using_limits(max_source_size=size):
+        fc.json_schema(schema)
+    with fc.using_limits(max_source_size=size - 1), pytest.raises(fc.LimitError, match="source"):
+        fc.json_schema(schema)
+
+
 @pytest.mark.parametrize("key_order", ["schema", "any"])
 def test_many_optional_properties(key_order):
     schema = {"properties": {f"key{at}": INTEGER for at in range(2000)}}
@@ -215,6 +247,12 @@ HOSTILE = {
         3000, lambda _, link: {"type": "object", "properties": {"a": link}, "required": ["a"]}
     ),
 }
+
+
+def test_nesting_past_the_interpreters_stack(set_limits):
+    set_limits(max_nesting=1_000_000)
+    with pytest.raises(fc.LimitError, match="setrecursionlimit"):
+        fc.json_schema(nested(400, lambda part: {"items": part}, {}))
 
 
 @pytest.mark.parametrize("schema", HOSTILE.values(), ids=HOSTILE)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from fstconstrain.automata import one_step
 from fstconstrain.constraint import Constraint
 from fstconstrain.expression.build import choice
 from fstconstrain.expression.nodes import Expression
@@ -39,7 +40,7 @@ def python_call(
     checked_order(key_order)
     with bounded_recursion():
         called = Target(target)
-        shape = read_shape(called.schema, {}, extra_keys=False, unsupported="refuse")
+        shape = one_step(read_shape)(called.schema, {}, extra_keys=False, unsupported="refuse")
 
     def spell(order: KeyOrder) -> Expression:
         speller = PythonSpeller(layout, order)

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic.json_schema import JsonSchemaMode, JsonSchemaValue
 from pydantic_core import PydanticOmit, to_jsonable_python
 
+from fstconstrain.automata import as_one_step
 from fstconstrain.expression.build import NOTHING
 from fstconstrain.frontends.schema.python_types import aliases, checks, edits, formats, tags, texts
 from fstconstrain.frontends.schema.python_types.core import (
@@ -261,7 +262,7 @@ class Describer(SchemaGenerator):
         whole: Any = {"type": "definitions", "schema": content, "definitions": named}
         document = aliases.with_layouts(describer.generate(whole))
         self.unenforced |= describer.unenforced
-        shape = Reader(document, {}, extra_keys=False, dropped=None).read_document()
+        shape = as_one_step(Reader(document, {}, extra_keys=False, dropped=None).read_document)
         speller = Speller(Layout(max_whitespace=1), "flexible")
         texts = Language(lambda: speller.value(shape) if is_satisfiable(shape) else NOTHING)
         return _with_language(super().json_schema(schema), texts)

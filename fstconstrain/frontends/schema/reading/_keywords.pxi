@@ -104,7 +104,7 @@ cdef object read_listed(object schema, str keyword):
 
 @metered
 def read_constants(values, schema, keyword):
-    READING.spend(WORK_PER_CONSTANT * len(values))
+    charge(WORK_PER_CONSTANT * len(values))
     return constants([as_constant(value, schema, keyword, 0) for value in values])
 
 

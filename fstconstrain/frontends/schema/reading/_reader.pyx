@@ -5,8 +5,13 @@ subclass of `dict`, so none is typed as one.
 """
 
 cimport cython
+from cpython.dict cimport PyDict_Next
+from cpython.list cimport PyList_GET_ITEM
+from cpython.ref cimport PyObject
 from libc.math cimport isnan
+from libc.stdint cimport int64_t
 
+from fstconstrain.automata._meter cimport spend as spend_work
 from fstconstrain.frontends.schema.shapes._model cimport (
     AllOf,
     AnyOf,
@@ -24,18 +29,18 @@ from fstconstrain.frontends.schema.shapes._model cimport (
     explicit,
     never,
 )
-from fstconstrain.frontends.schema.shapes._work cimport check_stack, spend
+from fstconstrain.frontends.schema.shapes._work cimport check_stack, limits_in_force, spend
 
 import math
+import pickle
 import sys
 from contextlib import suppress
 from decimal import Decimal
 from urllib.parse import unquote, urljoin
 
-from fstconstrain.automata import Work
 from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.frontends.regex import RegexError, translate_search
-from fstconstrain.frontends.schema.errors import Malformed, Place, Refusal
+from fstconstrain.frontends.schema.errors import Malformed, Place, Refusal, SchemaError
 from fstconstrain.frontends.schema.reading import drafts
 from fstconstrain.frontends.schema.reading.drafts import LATEST, draft_of, official_schema
 from fstconstrain.frontends.schema.reading.extensions import LANGUAGES, RESERVED, Language
@@ -57,14 +62,22 @@ from fstconstrain.frontends.schema.shapes.model import (
 )
 from fstconstrain.frontends.schema.shapes.numbers import as_written
 from fstconstrain.frontends.schema.shapes.unevaluated import Unevaluated
-from fstconstrain.limits import bounded_cache, check_limit, exceeded, get_limits
+from fstconstrain.limits import bounded_cache, check_limit, exceeded
 
 cdef extern from "Python.h":
     bint PyUnicode_IS_ASCII(object text)
 
-cdef object READING = Work("reading the schema")
 cdef object INFINITY = math.inf, MAX_FLOAT = sys.float_info.max
 
+
+cdef int charge(int64_t work) except -1:
+    try:
+        return spend_work(work)
+    except LimitError:
+        raise exceeded("max_step_work", "the work of reading the schema") from None
+
+
+include "_snapshots.pxi"
 include "_keywords.pxi"
 include "_resources.pxi"
 include "_references.pxi"
@@ -109,17 +122,18 @@ cdef class Reader:
     # Each `Unevaluated`, with its place.
     cdef list unevaluated
 
-    def __init__(self, document, resources, bint extra_keys, list dropped, bint assert_formats=True):
+    def __init__(self, document, resources, bint extra_keys, list dropped, bint formats=True):
         """Keywords that cannot be enforced are added to `dropped`, or refused if that is None."""
-        self.references = References(Resources(document, resources, assert_formats))
+        self.references = References(Resources(document, resources, formats))
         self.scope = self.references.top
         self.extra_keys, self.dropped, self.ignored = extra_keys, dropped, {}
         for refusal in dropped or ():
             self.ignored.setdefault(id(refusal.place.schema), set()).add(refusal.place.keyword)
-        self.max_depth = get_limits().max_nesting
+        self.max_depth = limits_in_force().max_nesting
         self.targets, self.referrals, self.lone_conditions, self.unevaluated = {}, [], [], []
 
     def read_document(self):
+        """The caller makes this a step, or a part of one."""
         shape = self.read(self.scope.resource.root, {}, "")
         if self.referrals or self.lone_conditions:
             refuse_loops(self.read_targets())
@@ -243,7 +257,7 @@ cdef class Reader:
         cdef Objects objects = Objects(properties)
         if "properties" in keywords:
             declared = read_mapping(schema, "properties")
-            READING.spend(WORK_PER_SUBSCHEMA * len(declared))
+            charge(WORK_PER_SUBSCHEMA * len(declared))
             for name, subschema in declared.items():
                 properties[name] = self.read(subschema, schema, "properties")
             if "additionalProperties" not in keywords:
@@ -397,7 +411,7 @@ cdef class Reader:
 
     cdef tuple children(self, object schema, str keyword):
         children = read_list(schema, keyword)
-        READING.spend(WORK_PER_SUBSCHEMA * len(children))
+        charge(WORK_PER_SUBSCHEMA * len(children))
         return tuple([self.read(each, schema, keyword) for each in children])
 
 

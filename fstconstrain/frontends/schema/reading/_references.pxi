@@ -48,7 +48,7 @@ cdef class References:
     cdef Scope embedded(self, object root, Scope outer):
         key = id(root), outer
         if key not in self.embedded_scopes:
-            READING.spend(WORK_PER_SCOPE)
+            charge(WORK_PER_SCOPE)
             self.embedded_scopes[key] = Scope(self.resources.embedded(root, outer.resource), outer)
         return self.embedded_scopes[key]
 
@@ -80,7 +80,7 @@ cdef class References:
     cdef Scope entered(self, Resource resource, Scope outer):
         cdef Scope scope
         for scope in (self.top, Scope(resource, outer)):
-            READING.spend(WORK_PER_SCOPE + len(scope.bindings()))
+            charge(WORK_PER_SCOPE + len(scope.bindings()))
             key = scope.resource, frozenset(scope.bindings().items())
             known = self.entered_scopes.setdefault(key, scope)
         return known

@@ -91,7 +91,7 @@ cdef class Resource:
             if not isinstance(schema, dict) or id(schema) in seen:
                 continue
             seen.add(id(schema))
-            READING.spend(WORK_PER_SEARCHED)
+            charge(WORK_PER_SEARCHED)
             if self.ends_at(schema):
                 found.embedded[id(schema)] = schema
                 continue

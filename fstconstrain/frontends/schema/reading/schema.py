@@ -2,21 +2,20 @@
 
 import json
 import os
-import pickle
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
-from fstconstrain.automata import one_step
+from fstconstrain.automata import as_one_step
 from fstconstrain.errors import ConstraintError
 from fstconstrain.frontends.schema.errors import Malformed, Refusal, SchemaError, printable, warn
-from fstconstrain.frontends.schema.reading._reader import Reader
+from fstconstrain.frontends.schema.reading._reader import Reader, Snapshot
 from fstconstrain.frontends.schema.reading.audit import audit_unique_items
 from fstconstrain.frontends.schema.reading.pointers import pointer_to
 from fstconstrain.frontends.schema.reading.text import parse_text
 from fstconstrain.frontends.schema.shapes import Objects, Shape, is_satisfiable
 from fstconstrain.frontends.schema.shapes._work import metered
 from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
-from fstconstrain.limits import check_limit, too_deep
+from fstconstrain.limits import too_deep
 
 Unsupported = Literal["refuse", "drop"]
 
@@ -24,29 +23,32 @@ _TEXT_FORMS = (str, bytes, os.PathLike)
 _RAW_FORMS = (dict, bool, *_TEXT_FORMS, Mapping, list, int, float)
 
 
+def load_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except RecursionError:
+        raise too_deep() from None
+
+
+def _ordinary_value(value: Any) -> Any:
+    return load_json(json.dumps(value))
+
+
 class Schema(NamedTuple):
     shape: Shape
-    convert: Callable[[str], Any]
-    """Turns valid JSON text into its value, or into an instance of the type."""
-    convert_value: Callable[[Any], Any]
-    """The same, for a JSON value whose floats are `Numeral`s."""
-    source: Any
+    source: Snapshot
     """Stands for the schema and its resources in a later call, whatever becomes of them."""
-    description: str
     document: Callable[[], dict[str, Any]]
     """Returns a new copy of the JSON Schema."""
+    convert: Callable[[str], Any] = load_json
+    """Turns valid JSON text into its value, or into an instance of the type."""
+    convert_value: Callable[[Any], Any] = _ordinary_value
+    """The same, for a JSON value whose floats are `Numeral`s."""
+    type_name: str | None = None
 
-
-class _Snapshot(NamedTuple):
-    """A document and its resources, pickled, which is the quickest way to copy them."""
-
-    pickled: bytes
-    types: tuple[Any, ...] = ()
-    """The type that stands in the place of the document, if any. It may be a local one."""
-
-    def document(self) -> dict[str, Any]:
-        document, _ = pickle.loads(self.pickled)
-        return document if isinstance(document, dict) else {}
+    def describe(self, maker: str) -> str:
+        """Return what to call the constraint that the function `maker` made of this."""
+        return f"{maker}({self.type_name or _describe(self.source.contents()[0])})"
 
 
 def read_schema(
@@ -65,46 +67,29 @@ def read_schema(
     if not isinstance(assert_formats, bool):
         raise ConstraintError(f"assert_formats must be True or False, not {assert_formats!r}")
     try:
-        if isinstance(source, _Snapshot):
-            document, resources = pickle.loads(source.pickled)
+        if type(source) is Snapshot:
+            document, resources = source.contents()
             (source,) = source.types or (document,)
         others = {} if resources is None else _read_resources(resources)
         if isinstance(source, _RAW_FORMS):
-            document = _as_document(source, "a schema")
-            kept = _snapshot(document, others)
-            shape = read_shape(
-                document, others, extra_keys is not False, unsupported, assert_formats
-            )
-            return Schema(
-                shape, load_json, _ordinary_value, kept, _describe(document), kept.document
-            )
+            document = source if type(source) is dict else _as_document(source, "a schema")
+            kept, is_open = Snapshot(document, others), extra_keys is not False
+            shape = as_one_step(read_shape, document, others, is_open, unsupported, assert_formats)
+            return Schema(shape, kept, kept.document)
         # Pydantic takes a while to import, and raw schemas do without it.
         from fstconstrain.frontends.schema.python_types import TypeReader
 
         reader = TypeReader(source)
-        kept = _snapshot(None, others)._replace(types=(source,))
-        shape = read_shape(reader.schema, others, extra_keys is True, unsupported)
+        kept = Snapshot(None, others, (source,))
+        shape = as_one_step(read_shape, reader.schema, others, extra_keys is True, unsupported)
         return Schema(
-            shape, reader.convert, reader.convert_value, kept, reader.name, reader.document
+            shape, kept, reader.document, reader.convert, reader.convert_value, reader.name
         )
     except RecursionError:
         raise too_deep() from None
 
 
-def load_json(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except RecursionError:
-        raise too_deep() from None
-
-
-def _ordinary_value(value: Any) -> Any:
-    return load_json(json.dumps(value))
-
-
 def _as_document(source: Any, what: str) -> dict[str, Any] | bool:
-    if isinstance(source, dict):
-        return source
     document = parse_text(source) if isinstance(source, _TEXT_FORMS) else source
     if isinstance(document, dict | bool):
         return document
@@ -120,15 +105,6 @@ def _read_resources(resources: Mapping[str, Any]) -> dict[str, Any]:
     return {uri: _as_document(each, f"the resource {uri!r}") for uri, each in resources.items()}
 
 
-def _snapshot(document: Any, resources: dict[str, Any]) -> _Snapshot:
-    try:
-        pickled = pickle.dumps((document, resources))
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise SchemaError(f"the schema holds something other than JSON data: {error}") from None
-    check_limit("max_source_size", len(pickled), "the schema")
-    return _Snapshot(pickled)
-
-
 def _describe(document: dict[str, Any] | bool) -> str:
     if isinstance(document, bool):
         return repr(document)
@@ -138,7 +114,6 @@ def _describe(document: dict[str, Any] | bool) -> str:
     return "{...}" if document else "{}"
 
 
-@one_step
 def read_shape(
     document: Any,
     resources: dict[str, Any],
@@ -146,42 +121,44 @@ def read_shape(
     unsupported: Unsupported,
     assert_formats: bool = True,
 ) -> Shape:
-    """Read a document that needs no copy, as one that Pydantic has just made."""
-
-    def located(refusal: Refusal) -> str:
-        return printable(f"{pointer_to(refusal.place, {'': document, **resources})}: {refusal}")
-
+    """Read a document that needs no copy, as a part of the caller's step."""
     dropped: list[Refusal] | None = [] if unsupported == "drop" else None
     while True:
         try:
-            reader = Reader(
-                document,
-                resources,
-                extra_keys=extra_keys,
-                dropped=dropped,
-                assert_formats=assert_formats,
-            )
+            reader = Reader(document, resources, extra_keys, dropped, assert_formats)
             shape = reader.read_document()
             if reader.has_unique_items:
                 audit_unique_items(shape)
             break
         except Refusal as refusal:
-            if not refusal.droppable or (dropped is None and isinstance(refusal, Malformed)):
-                raise SchemaError(located(refusal)) from None
-            if dropped is None:
-                hint = ' (or pass unsupported="drop" to go without it)'
-                raise SchemaError(located(refusal) + hint) from None
-            if any(refusal.place.is_at(earlier.place) for earlier in dropped):
-                raise SchemaError(located(refusal)) from None
-            dropped.append(refusal)
+            if dropped is not None and _is_new(refusal, dropped):
+                dropped.append(refusal)
+                continue
+            message = _located(refusal, document, resources)
+            if dropped is None and refusal.droppable and not isinstance(refusal, Malformed):
+                message += ' (or pass unsupported="drop" to go without it)'
+            raise SchemaError(message) from None
     if dropped:
-        listed = "".join(f"\n  {located(refusal)}" for refusal in dropped)
-        warn(f"these keywords were dropped, so outputs may break them:{listed}")
-    if not is_satisfiable(shape):
+        warn(_list_dropped(dropped, document, resources))
+    if not (shape.satisfiable or is_satisfiable(shape)):
         if reader.beyond_floats:
-            raise SchemaError(located(reader.beyond_floats))
+            raise SchemaError(_located(reader.beyond_floats, document, resources))
         raise SchemaError(f"#: the schema is unsatisfiable: {_culprit(shape)}; loosen it")
     return shape
+
+
+def _is_new(refusal: Refusal, dropped: list[Refusal]) -> bool:
+    """Tell whether one more keyword can be dropped."""
+    return refusal.droppable and not any(refusal.place.is_at(each.place) for each in dropped)
+
+
+def _located(refusal: Refusal, document: Any, resources: dict[str, Any]) -> str:
+    return printable(f"{pointer_to(refusal.place, {'': document, **resources})}: {refusal}")
+
+
+def _list_dropped(dropped: list[Refusal], document: Any, resources: dict[str, Any]) -> str:
+    listed = "".join(f"\n  {_located(refusal, document, resources)}" for refusal in dropped)
+    return f"these keywords were dropped, so outputs may break them:{listed}"
 
 
 @metered

@@ -1,9 +1,11 @@
 """What reasoning about shapes costs: states for each question, and work for the step that asks."""
 
+from cpython.contextvars cimport get_value
+
 import functools
 
 from fstconstrain.automata import as_one_step, charge_step
-from fstconstrain.limits import exceeded, get_limits, too_deep
+from fstconstrain.limits import exceeded, get_limits, local_limits, too_deep, watch_limits
 
 cdef extern from *:
     """
@@ -26,6 +28,20 @@ cdef extern from "Python.h":
 cdef int CALLS_PER_LEVEL = 3
 cdef int WORK_PER_QUESTION = 500
 cdef int WORK_PER_STATE = 80
+cdef object default_limits
+
+
+def keep_defaults(defaults):
+    global default_limits
+    default_limits = defaults
+
+
+watch_limits(keep_defaults)
+
+
+cdef object limits_in_force():
+    """Like `get_limits`, for code too hot to call it each time."""
+    return default_limits if get_value(local_limits) is None else get_limits()
 
 
 def metered(function):
@@ -35,7 +51,7 @@ def metered(function):
     def run(*args, **kwargs):
         if question.is_open:
             return function(*args, **kwargs)
-        question.is_open, question.states_left = True, get_limits().max_states
+        question.is_open, question.states_left = True, limits_in_force().max_states
         try:
             charge_step(WORK_PER_QUESTION)
             return as_one_step(functools.partial(function, *args, **kwargs))

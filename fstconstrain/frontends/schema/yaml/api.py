@@ -45,7 +45,7 @@ def yaml_schema(
     )
     return Constraint(
         document(read.shape, key_order),
-        description=f"yaml_schema({read.description})",
+        description=partial(read.describe, "yaml_schema"),
         recipe=recipe,
         read=partial(_read, read.convert_value),
         to_json_schema=read.document,
