@@ -252,7 +252,19 @@ HOSTILE = {
 def test_nesting_past_the_interpreters_stack(set_limits):
     set_limits(max_nesting=1_000_000)
     with pytest.raises(fc.LimitError, match="setrecursionlimit"):
-        fc.json_schema(nested(400, lambda part: {"items": part}, {}))
+        fc.json_schema(nested(600, lambda part: {"items": part}, {}))
+
+
+@pytest.mark.parametrize("keyword", ["allOf", "anyOf", "oneOf"])
+def test_no_recursion_limit_lets_a_chain_overflow_the_stack(keyword):
+    schema = chain(20_000, lambda _, link: {keyword: [link, {"type": "null"}]})
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(1_000_000)
+    try:
+        with pytest.raises(fc.LimitError, match="size of the stack"):
+            fc.json_schema(schema)
+    finally:
+        sys.setrecursionlimit(before)
 
 
 @pytest.mark.parametrize("schema", HOSTILE.values(), ids=HOSTILE)

@@ -20,8 +20,7 @@ from fstconstrain.frontends.schema.shapes import (
     alternatives,
     members_of,
 )
-from fstconstrain.frontends.schema.shapes.algebra import Union
-from fstconstrain.frontends.schema.shapes.model import Explicit, Scalars, lesser
+from fstconstrain.frontends.schema.shapes.model import Explicit, Scalars, Union, lesser
 from fstconstrain.frontends.schema.spelling.containers import Braces, Brackets
 from fstconstrain.frontends.schema.spelling.items import ArrayWriter
 from fstconstrain.frontends.schema.spelling.layout import Punctuation, punctuation

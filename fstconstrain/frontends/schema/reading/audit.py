@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from fstconstrain.frontends.schema.errors import Refusal
+from fstconstrain.frontends.schema.shapes import is_satisfiable, items_of, members_of
+from fstconstrain.frontends.schema.shapes._algebra import expand
 from fstconstrain.frontends.schema.shapes._work import metered
-from fstconstrain.frontends.schema.shapes.algebra import expand
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     Arrays,
@@ -16,7 +17,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     negate,
     target,
 )
-from fstconstrain.frontends.schema.shapes.search import is_satisfiable, items_of, members_of
 
 
 @metered

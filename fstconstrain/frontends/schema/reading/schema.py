@@ -13,8 +13,8 @@ from fstconstrain.frontends.schema.reading.audit import audit_unique_items
 from fstconstrain.frontends.schema.reading.pointers import pointer_to
 from fstconstrain.frontends.schema.reading.text import parse_text
 from fstconstrain.frontends.schema.shapes import Objects, Shape, is_satisfiable
+from fstconstrain.frontends.schema.shapes._algebra import expand, value_of
 from fstconstrain.frontends.schema.shapes._work import metered
-from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
 from fstconstrain.limits import too_deep
 
 Unsupported = Literal["refuse", "drop"]

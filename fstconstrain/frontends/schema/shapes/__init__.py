@@ -4,6 +4,7 @@ To spell a shape, take its `alternatives`. Scalars describe themselves. For obje
 `members_of` and `items_of` give state machines in which every move leads to a valid end.
 """
 
+from fstconstrain.frontends.schema.shapes._emptiness import alternatives, is_satisfiable
 from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, set_bits
 from fstconstrain.frontends.schema.shapes.items import Item, Items, Position, Run
 from fstconstrain.frontends.schema.shapes.members import Ending, KeyOrder, Members
@@ -22,9 +23,7 @@ from fstconstrain.frontends.schema.shapes.model import (
 )
 from fstconstrain.frontends.schema.shapes.recursion import is_shallow
 from fstconstrain.frontends.schema.shapes.search import (
-    alternatives,
     is_in_schema_order,
-    is_satisfiable,
     is_simple,
     items_of,
     members_of,

@@ -1,6 +1,10 @@
 """What reasoning about shapes costs: states for each question, and work for the step that asks."""
 
 from cpython.contextvars cimport get_value
+from libc.stdint cimport int64_t
+
+from fstconstrain.automata._meter cimport check_depth
+from fstconstrain.automata._meter cimport spend as spend_work
 
 import functools
 
@@ -14,18 +18,20 @@ cdef extern from *:
     #else
     #define PER_THREAD _Thread_local
     #endif
-    typedef struct { int is_open; double states_left; } Question;
+    typedef struct { int is_open, depth; double states_left; } Question;
     static PER_THREAD Question question;
     """
     ctypedef struct Question:
         bint is_open
+        int depth
         double states_left
     Question question
 
 cdef extern from "Python.h":
     int Py_GetRecursionLimit()
 
-cdef int CALLS_PER_LEVEL = 3
+# The fewest calls that a level of nested shapes takes.
+cdef int CALLS_PER_LEVEL = 2
 cdef int WORK_PER_QUESTION = 500
 cdef int WORK_PER_STATE = 80
 cdef object default_limits
@@ -65,13 +71,13 @@ def metered(function):
 
 cpdef int spend(double states=1) except -1:
     """Count about one alternative made, or one state searched."""
-    if not states:
-        return 0
     if question.is_open:
         question.states_left -= states
         if question.states_left < 0:
             raise exceeded("max_states", "combining the schema's keywords")
-    charge_step(WORK_PER_STATE * states)
+        spend_work(<int64_t>(WORK_PER_STATE * states))
+    elif states:
+        charge_step(WORK_PER_STATE * states)
     return 0
 
 
@@ -79,4 +85,15 @@ cdef int check_stack(Py_ssize_t depth) except -1:
     """Hold a compiled recursion to the interpreter's limit, which does not see its calls."""
     if depth * CALLS_PER_LEVEL > Py_GetRecursionLimit():
         raise RecursionError
+    return check_depth(depth * CALLS_PER_LEVEL)
+
+
+cdef int enter() except -1:
+    """Count a level of a recursion whose calls do not carry its depth. It ends with `leave`."""
+    check_stack(question.depth + 1)
+    question.depth += 1
     return 0
+
+
+cdef void leave() noexcept:
+    question.depth -= 1

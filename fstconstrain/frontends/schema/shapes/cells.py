@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from fstconstrain.frontends.schema.shapes._overlap import listed_values, shapes_are_apart
 from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.model import Shape, both, constants, negate
-from fstconstrain.frontends.schema.shapes.overlap import listed_values, shapes_are_apart
 
 Satisfiable = Callable[[Shape], bool]
 """Tells whether a shape is known to hold a value."""

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from fstconstrain.expression.text_set import NO_TEXTS, TextSet
+from fstconstrain.frontends.schema.shapes._algebra import expand
 from fstconstrain.frontends.schema.shapes._work import metered, spend
-from fstconstrain.frontends.schema.shapes.algebra import expand
 from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, split
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import NamedTuple, cast
 
+from fstconstrain.frontends.schema.shapes._algebra import admits_name, expand, value_of
 from fstconstrain.frontends.schema.shapes._work import spend
-from fstconstrain.frontends.schema.shapes.algebra import admits_name, expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable, split
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,

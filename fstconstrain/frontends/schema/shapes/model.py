@@ -41,6 +41,7 @@ from fstconstrain.frontends.schema.shapes.scalars import Scalars as Scalars
 from fstconstrain.frontends.schema.shapes.scalars import Strings as Strings
 
 Alternative = Scalars | Arrays | Objects
+Union = tuple[Alternative, ...]
 
 EVERYTHING = Evaluated(is_all=True)
 CLOSED = (KeyRule(ANYTHING, NEVER),)

@@ -7,8 +7,8 @@ A number must meet its bounds twice: as the exact decimal that is written, and a
 import math
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.model import Bound, Number, Numbers
@@ -97,8 +97,7 @@ def float_range(numbers: Numbers) -> tuple[float, float]:
     return low, high
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     """Numbers with steps, as integer counts of `10 ** -places`."""
 
     places: int
@@ -148,6 +147,10 @@ class Grid:
                     return count
             low = 10**digits
         return None
+
+
+def has_numbers(numbers: Numbers) -> bool:
+    return next(sample_numbers(numbers), None) is not None
 
 
 def sample_numbers(numbers: Numbers) -> Iterator[Number]:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
+from fstconstrain.frontends.schema.shapes._algebra import value_of
+from fstconstrain.frontends.schema.shapes._emptiness import alternatives
 from fstconstrain.frontends.schema.shapes._work import metered, spend
-from fstconstrain.frontends.schema.shapes.algebra import value_of
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     Arrays,
@@ -12,7 +13,7 @@ from fstconstrain.frontends.schema.shapes.model import (
     Refinement,
     Shape,
 )
-from fstconstrain.frontends.schema.shapes.search import alternatives, is_simple
+from fstconstrain.frontends.schema.shapes.search import is_simple
 
 
 @metered

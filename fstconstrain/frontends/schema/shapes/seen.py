@@ -12,8 +12,8 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from fstconstrain.expression.text_set import NO_TEXTS, TextSet
+from fstconstrain.frontends.schema.shapes._algebra import expand
 from fstconstrain.frontends.schema.shapes._work import spend
-from fstconstrain.frontends.schema.shapes.algebra import expand
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.model import (
     Alternative,

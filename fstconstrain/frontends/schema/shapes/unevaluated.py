@@ -13,9 +13,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
-from fstconstrain.frontends.schema.shapes._work import spend
-from fstconstrain.frontends.schema.shapes.algebra import (
-    Union,
+from fstconstrain.frontends.schema.shapes._algebra import (
     expand,
     is_inside,
     joined,
@@ -24,6 +22,8 @@ from fstconstrain.frontends.schema.shapes.algebra import (
     product,
     unplaced,
 )
+from fstconstrain.frontends.schema.shapes._overlap import are_apart
+from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.counted_members import is_counted
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
@@ -42,11 +42,11 @@ from fstconstrain.frontends.schema.shapes.model import (
     Refinement,
     Shape,
     Strings,
+    Union,
     both,
     negate,
     target,
 )
-from fstconstrain.frontends.schema.shapes.overlap import are_apart
 from fstconstrain.frontends.schema.shapes.strings import admits_string
 
 _SPARE_STRAYS = 64

@@ -5,9 +5,10 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import islice
 from typing import Any, TypeVar
 
+from fstconstrain.frontends.schema.shapes._algebra import expand, value_of
 from fstconstrain.frontends.schema.shapes._ordering import Progress
+from fstconstrain.frontends.schema.shapes._overlap import are_apart
 from fstconstrain.frontends.schema.shapes._work import spend
-from fstconstrain.frontends.schema.shapes.algebra import expand, value_of
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable, split
 from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers, is_counted
 from fstconstrain.frontends.schema.shapes.items import Items, Position
@@ -20,7 +21,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     Shape,
     Strings,
 )
-from fstconstrain.frontends.schema.shapes.overlap import are_apart
 from fstconstrain.frontends.schema.shapes.seen import sample_scalars
 from fstconstrain.frontends.schema.shapes.strings import has_strings
 

@@ -1,7 +1,7 @@
 """Expressions for ranges of unsigned numerals, compared digit by digit."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 
 from fstconstrain.expression.build import EMPTY, chars, choice, literal, optional, repeat, sequence
 from fstconstrain.expression.nodes import Expression
@@ -14,6 +14,8 @@ def digit(low: int = 0, high: int = 9) -> Expression:
     return chars(((ord("0") + low, ord("0") + high),) if low <= high else ())
 
 
+# Ranges with other bounds share most of their parts, and so the automata of those.
+@lru_cache(maxsize=256)
 def numerals(low: int, high: int, places: int = 0) -> Expression:
     """Match the numerals from `low` to `high`, which count units of `10 ** -places`.
 
@@ -35,6 +37,7 @@ def numerals(low: int, high: int, places: int = 0) -> Expression:
     return choice(options)
 
 
+@lru_cache(maxsize=256)
 def _same_length(least: str, greatest: str, whole: int) -> Expression:
     """Match the numerals between two digit strings, with a point after `whole` digits."""
     width = len(least)
@@ -87,6 +90,7 @@ def _first_difference(least: str, greatest: str) -> int:
     return next((at for at in range(last) if least[at] != greatest[at]), last)
 
 
+@lru_cache(maxsize=128)
 def exponents(low: int, high: int, *, signed: bool) -> Expression:
     """Match what follows the `e` of a number, with or without a leading zero."""
     plus = literal("+") if signed else optional(literal("+"))

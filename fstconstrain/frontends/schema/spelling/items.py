@@ -30,7 +30,7 @@ from fstconstrain.frontends.schema.shapes import (
     items_of,
     simple_run,
 )
-from fstconstrain.frontends.schema.shapes.algebra import expand
+from fstconstrain.frontends.schema.shapes._algebra import expand
 from fstconstrain.frontends.schema.shapes.model import Explicit, Numbers, Pattern
 from fstconstrain.frontends.schema.shapes.numbers import integer_range
 from fstconstrain.frontends.schema.shapes.seen import Seen, is_run_of_integers

@@ -1,6 +1,7 @@
 """A finite automaton for the multiples of a step, whose live states are found by arithmetic."""
 
 import math
+from collections.abc import Iterator
 
 from fstconstrain.expression.build import EMPTY, choice, literal, sequence
 from fstconstrain.expression.nodes import Expression, Rule
@@ -28,15 +29,11 @@ class Multiples(Rule):
         self._scale: int = 10 ** (grid.places - len(fraction))
         """The worth of the last digit, if no more come before the point."""
         size = len(str(self._digits)) if self._digits else 0
-        sides = tuple(
-            (bound < low) - (bound > high)
-            for low, high in self._spans()
-            for bound in (grid.low, grid.high)
-        )
+        sides = (self._side(grid.low), self._side(grid.high)) if written else ()
         remainder = self._digits * self._scale % math.lcm(grid.step, *grid.not_steps)
         self._state = (grid, fractions, len(whole), self._places, size, remainder, sides)
         # A text that a bound begins with has a future of its own.
-        self._tight = written if 0 in sides else None
+        self._tight = written if any(is_inside for _, is_inside in sides) else None
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -69,17 +66,28 @@ class Multiples(Rule):
                     break
         return literal(min(endings, key=len)[len(self._written) :])
 
-    def _spans(self) -> list[tuple[int, int]]:
-        """Return the ranges of counts whose numerals begin with what is written."""
+    def _spans(self) -> Iterator[tuple[int, int]]:
+        """Yield the ranges of counts whose numerals begin with what is written."""
+        places = self._grid.places
         if not self._written:
-            scales = range(self._grid.places, max(len(str(self._grid.high)), self._grid.places + 1))
-            return [(0 if at == self._grid.places else 10**at, 10 ** (at + 1) - 1) for at in scales]
-        low, size = self._digits * self._scale, self._scale
-        spans = [(low, low + size - 1)]
-        while self._places is None and 0 < low * 10 <= self._grid.high:
-            low, size = low * 10, size * 10
-            spans.append((low, low + size - 1))
-        return spans
+            for at in range(places, max(len(str(self._grid.high)), places + 1)):
+                yield 0 if at == places else 10**at, 10 ** (at + 1) - 1
+            return
+        for more in range(max(self._spans_up_to(self._grid.high), 1)):
+            size = self._scale * 10**more
+            yield self._digits * size, (self._digits + 1) * size - 1
+
+    def _spans_up_to(self, count: int) -> int:
+        """Return how many of the spans start at or below a count."""
+        low = self._digits * self._scale
+        if count < low:
+            return 0
+        return len(str(count // low)) if low and self._places is None else 1
+
+    def _side(self, bound: int) -> tuple[int, bool]:
+        """Return how many spans a bound reaches, and whether it lies inside the last of them."""
+        reached = self._spans_up_to(bound)
+        return reached, reached > 0 and bound * 10 < (self._digits + 1) * self._scale * 10**reached
 
     def _is_live(self) -> bool:
         return any(self._grid.first(low, high) is not None for low, high in self._spans())

@@ -21,8 +21,7 @@ from fstconstrain.frontends.schema.shapes import (
     members_of,
     target,
 )
-from fstconstrain.frontends.schema.shapes.algebra import Union
-from fstconstrain.frontends.schema.shapes.model import BARE_TYPES, Scalars
+from fstconstrain.frontends.schema.shapes.model import BARE_TYPES, Scalars, Union
 from fstconstrain.frontends.schema.spelling.constants import split_off_constants
 from fstconstrain.frontends.schema.spelling.containers import Brackets, FreeJsonBraces, JsonBraces
 from fstconstrain.frontends.schema.spelling.items import ArrayWriter

@@ -18,8 +18,7 @@ from fstconstrain.frontends.schema.shapes import (
     Strings,
     string_language,
 )
-from fstconstrain.frontends.schema.shapes.algebra import Union
-from fstconstrain.frontends.schema.shapes.model import Scalars
+from fstconstrain.frontends.schema.shapes.model import Scalars, Union
 from fstconstrain.frontends.schema.spelling.containers import Braces
 from fstconstrain.frontends.schema.spelling.layout import Layout, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
