@@ -3,7 +3,7 @@
 cdef int WORK_PER_CONSTANT = 25
 # No output has this many characters or parts, so a greater count bounds nothing.
 cdef object UNREACHABLE = 2**31 - 1
-cdef frozenset NO_STRINGS = frozenset()
+cdef frozenset EMPTY_SET = frozenset()
 
 
 cdef object malformed(object schema, str keyword, str expected):
@@ -95,7 +95,7 @@ cdef object read_listed_strings(object schema, frozenset keywords):
             return None
     if not values:
         return None
-    return record(Strings, (0, None, (), (), NO_STRINGS, read_names(values, schema, keyword)))
+    return record(Strings, (0, None, (), (), EMPTY_SET, read_names(values, schema, keyword)))
 
 
 cdef object read_listed(object schema, str keyword):
@@ -147,7 +147,7 @@ cdef object read_strings(object schema, frozenset keywords):
         if known is not None:
             patterns += (known,)
     low, high = read_counts(schema, keywords, "minLength", "maxLength")
-    return record(Strings, (low, high, patterns, (), NO_STRINGS, None))
+    return record(Strings, (low, high, patterns, (), EMPTY_SET, None))
 
 
 cdef object read_pattern(object source, object schema, str keyword):
@@ -182,7 +182,7 @@ cpdef object read_numbers(object schema, frozenset keywords, bint integer):
         if number is None or not 0 < number < INFINITY:
             raise malformed(schema, "multipleOf", "a number above zero")
         step = as_written(number)
-    return Numbers(integer, low, high, step)
+    return record(Numbers, (integer, low, high, step, EMPTY_SET, None))
 
 
 cdef object read_bound(object schema, frozenset keywords, str inclusive, str exclusive, int sign):

@@ -1,4 +1,3 @@
-from collections.abc import Mapping
 from typing import Any
 
 from fstconstrain.frontends.schema.errors import Refusal
@@ -18,7 +17,7 @@ class Reader:
     def __init__(
         self,
         document: Any,
-        resources: Mapping[str, Any],
+        resources: dict[str, Any],
         extra_keys: bool,
         dropped: list[Refusal] | None,
         formats: bool = True,

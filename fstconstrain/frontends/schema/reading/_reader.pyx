@@ -42,7 +42,12 @@ from fstconstrain.errors import ConstraintError, LimitError
 from fstconstrain.frontends.regex import RegexError, translate_search
 from fstconstrain.frontends.schema.errors import Malformed, Place, Refusal, SchemaError
 from fstconstrain.frontends.schema.reading import drafts
-from fstconstrain.frontends.schema.reading.drafts import LATEST, draft_of, official_schema
+from fstconstrain.frontends.schema.reading.drafts import (
+    LATEST,
+    by_metaschema,
+    draft_named,
+    official_schema,
+)
 from fstconstrain.frontends.schema.reading.extensions import LANGUAGES, RESERVED, Language
 from fstconstrain.frontends.schema.reading.formats import format_pattern
 from fstconstrain.frontends.schema.shapes import model
@@ -107,9 +112,10 @@ cdef class Reader:
     cdef readonly bint has_unique_items
     # A bound that left no number to write, which is to blame if nothing else is left.
     cdef readonly object beyond_floats
-    cdef References references
-    cdef Scope scope
-    cdef bint extra_keys
+    cdef Scope top, scope
+    cdef dict others
+    cdef References known_references
+    cdef bint extra_keys, formats
     cdef list dropped
     # The keywords that were dropped, by the identity of their subschema.
     cdef dict ignored
@@ -122,10 +128,12 @@ cdef class Reader:
     # Each `Unevaluated`, with its place.
     cdef list unevaluated
 
-    def __init__(self, document, resources, bint extra_keys, list dropped, bint formats=True):
+    def __init__(self, document, dict resources, bint extra_keys, list dropped, bint formats=True):
         """Keywords that cannot be enforced are added to `dropped`, or refused if that is None."""
-        self.references = References(Resources(document, resources, formats))
-        self.scope = self.references.top
+        self.others = {uri.removesuffix("#"): other for uri, other in resources.items()}
+        top = new_resource(document, LATEST, "", self.others, formats)
+        self.top = self.scope = Scope.__new__(Scope, top, None)
+        self.formats = formats
         self.extra_keys, self.dropped, self.ignored = extra_keys, dropped, {}
         for refusal in dropped or ():
             self.ignored.setdefault(id(refusal.place.schema), set()).add(refusal.place.keyword)
@@ -141,6 +149,12 @@ cdef class Reader:
             if any([claim.evaluated is UNKNOWN for claim in unevaluated.claims]):
                 raise Refusal(place, "depends on a keyword that was dropped", droppable=True)
         return shape
+
+    cdef References references(self):
+        """Most documents have one scope and no reference, and do without these."""
+        if self.known_references is None:
+            self.known_references = References(self.top, self.others, self.formats)
+        return self.known_references
 
     cdef dict read_targets(self):
         """Targets are read from a queue, so that a chain of references does not fill the stack."""
@@ -169,7 +183,7 @@ cdef class Reader:
             raise Malformed(Place(parent, keyword), reason)
         cdef Scope outer = self.scope, scope = self.scope
         if outer.resource.ends_at(schema):
-            scope = self.references.embedded(schema, outer)
+            scope = self.references().embedded(schema, outer)
         cdef frozenset keywords = scope.resource.keywords.intersection(schema)
         if len(keywords) == 1 and "type" in schema:
             name = schema["type"]
@@ -370,7 +384,7 @@ cdef class Reader:
         cdef bint is_static = keyword == "$ref" and type(text) is str
         if is_static and text in self.scope.references:
             return self.scope.references[text]
-        found, scope = self.references.resolve(schema, keyword, self.scope)
+        found, scope = self.references().resolve(schema, keyword, self.scope)
         key = id(found), scope
         reference = self.targets.get(key)
         if reference is None:

@@ -41,8 +41,8 @@ cdef class References:
     # Those that references enter, by resource and bindings; and the others, by root and outer one.
     cdef dict entered_scopes, embedded_scopes
 
-    def __cinit__(self, Resources resources):
-        self.resources, self.top = resources, Scope(resources.top, None)
+    def __cinit__(self, Scope top, dict others, bint formats):
+        self.top, self.resources = top, Resources(top.resource, others, formats)
         self.entered_scopes, self.embedded_scopes = {}, {}
 
     cdef Scope embedded(self, object root, Scope outer):

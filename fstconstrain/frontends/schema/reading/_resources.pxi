@@ -42,11 +42,6 @@ cdef class Resource:
     cdef tuple known_bases
     cdef Contents known_contents
 
-    def __cinit__(self, root, draft, origin):
-        self.root, self.draft, self.origin = root, draft, origin
-        self.keywords, self.id_keyword = draft.keywords, draft.id_keyword
-        self.ref_stands_alone = draft.ref_stands_alone
-
     cdef tuple bases(self, int depth=0):
         """Return the base URI, and after it the URI that a whole document was given under."""
         if self.known_bases is None:
@@ -110,6 +105,24 @@ cdef class Resource:
         return found
 
 
+cdef Resource new_resource(object root, object draft, object origin, dict others, bint formats):
+    """`draft` holds unless the root names one. Without `formats`, `format` is an annotation."""
+    if isinstance(root, dict) and "$schema" in root:
+        uri = root["$schema"]
+        draft = draft_named(uri) if isinstance(uri, str) else None
+        if draft is None:
+            raise Refusal(Place(root, "$schema"), "must name a draft from 4 to 2020-12")
+        if others:
+            draft = by_metaschema(draft, root, others)
+    if not formats:
+        draft = draft._replace(keywords=draft.keywords - {"format"})
+    cdef Resource resource = Resource.__new__(Resource)
+    resource.root, resource.draft, resource.origin = root, draft, origin
+    resource.keywords, resource.id_keyword = draft.keywords, draft.id_keyword
+    resource.ref_stands_alone = draft.ref_stands_alone
+    return resource
+
+
 @cython.final
 cdef class Resources:
     """One document, those passed with it, and the official metaschemas."""
@@ -117,13 +130,11 @@ cdef class Resources:
     cdef Resource top
     cdef dict others, by_root, by_uri
     cdef set indexed
-    cdef bint assert_formats
+    cdef bint formats
 
-    def __cinit__(self, document, others, bint assert_formats):
-        self.others = {uri.removesuffix("#"): other for uri, other in others.items()}
-        self.assert_formats = assert_formats
-        self.by_root, self.by_uri, self.indexed = {}, {}, set()
-        self.top = self.resource(document, LATEST, "")
+    def __cinit__(self, Resource top, dict others, bint formats):
+        self.top, self.others, self.formats = top, others, formats
+        self.by_root, self.by_uri, self.indexed = {id(top.root): top}, {}, set()
 
     cdef Resource embedded(self, object root, Resource outer):
         return self.resource(root, outer.draft, outer)
@@ -195,14 +206,9 @@ cdef class Resources:
         return 0
 
     cdef Resource resource(self, object root, object draft, object origin):
-        cdef Resource resource = self.by_root.get(id(root))
-        if resource is None:
-            if isinstance(root, dict) and "$schema" in root:
-                draft = draft_of(root, self.others)
-            if not self.assert_formats:
-                draft = draft._replace(keywords=draft.keywords - {"format"})
-            resource = self.by_root[id(root)] = Resource(root, draft, origin)
-        return resource
+        if id(root) not in self.by_root:
+            self.by_root[id(root)] = new_resource(root, draft, origin, self.others, self.formats)
+        return self.by_root[id(root)]
 
 
 cdef object joined_uri(object base, object uri):

@@ -2,6 +2,8 @@
 
 # No part of a document takes more bytes in a pickle, apart from the characters of a string.
 cdef int64_t BYTES_PER_PART = 32, BYTES_PER_CHARACTER = 4
+# Past a few thousand parts, a pickle is worth its time in memory saved.
+cdef int64_t MAX_COPIED_BYTES = 1 << 17
 cdef int MAX_COPIED_DEPTH = 100
 
 
@@ -9,8 +11,8 @@ cdef int MAX_COPIED_DEPTH = 100
 cdef class Snapshot:
     """A document and its resources, as they were. The size of their pickle is what is limited.
 
-    To pickle a small schema takes as long as to read it, so a tree of JSON data that surely fits
-    is only copied, and is pickled when somebody asks for it.
+    To pickle a small schema takes as long as to read it, so a small tree of JSON data is only
+    copied, and is pickled when somebody asks for it.
     """
 
     # The pair of the two, or its pickle.
@@ -19,7 +21,8 @@ cdef class Snapshot:
     cdef readonly tuple types
 
     def __init__(self, document, resources, tuple types=()):
-        cdef int64_t room = limits_in_force().max_source_size - BYTES_PER_PART
+        cdef int64_t room = limits_in_force().max_source_size
+        room = min(room, MAX_COPIED_BYTES) - BYTES_PER_PART
         self.kept = copy_tree(document, &room, 0), copy_tree(resources, &room, 0)
         self.types = types
         if room < 0:

@@ -68,20 +68,14 @@ _UNLISTED = {"nullable": "type", "additionalItems": "items", "dependencies": "de
 """Keywords that we read and that a vocabulary may not list, each with one that it goes with."""
 
 
-def draft_of(root: dict[str, Any], documents: Mapping[str, Any]) -> Draft:
-    """Return the draft that a resource's `$schema` names.
-
-    A metaschema of the user's own is read as the latest draft, unless it is among the documents.
-    """
+def by_metaschema(draft: Draft, root: dict[str, Any], documents: Mapping[str, Any]) -> Draft:
+    """Return what a resource's `$schema` leaves of its draft, if that is among the documents."""
     uri = root["$schema"]
-    draft = _draft_named(uri) if isinstance(uri, str) else None
-    if draft is None:
-        raise Refusal(Place(root, "$schema"), "must name a draft from 4 to 2020-12")
     metaschema = documents.get(uri.removesuffix("#"))
     if not isinstance(metaschema, dict) or _OFFICIAL.match(uri):
         return draft
     if isinstance(metaschema.get("$schema"), str):
-        draft = _draft_named(metaschema["$schema"]) or draft
+        draft = draft_named(metaschema["$schema"]) or draft
     vocabularies = metaschema.get("$vocabulary")
     if not isinstance(vocabularies, dict) or draft.ref_stands_alone:
         return draft
@@ -116,7 +110,7 @@ def official_schemas() -> dict[str, Any]:
 
 
 @bounded_cache(64)
-def _draft_named(uri: str) -> Draft | None:
+def draft_named(uri: str) -> Draft | None:
     """Return None for a draft before 4, and the latest for a URI that is not a draft's."""
     named = _OFFICIAL.match(uri)
     if named is None:
