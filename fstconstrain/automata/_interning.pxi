@@ -122,7 +122,7 @@ cdef int describe(Term term) except -1:
         term.traits |= (0 if term.high == 1 else LOOPS) | (COUNTED if term.high > FEW_COPIES else 0)
         term.estimate = <int64_t>min(<double>term.estimate * term.low, <double>huge())
     elif term.kind == NOT:
-        term.traits, term.estimate = term.traits | UNTRIMMED, 0
+        term.traits, term.estimate = term.traits | UNTRIMMED | LOOPS, 0
     elif term.kind == TRIM:
         term.traits &= ~UNTRIMMED
     elif term.kind == CAPTURE or term.kind == RESUME:

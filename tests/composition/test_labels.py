@@ -123,6 +123,8 @@ def next_bytes(term):
         (r"[A-Za-z_]\w* = [a-z]+ing\.", "name_1 = walking."),
         (r" *[a-z]+( [a-z]+)*", "  two words"),
         (r"(?s).*stop", "no\nway stop"),
+        (r"(?!abs).*", "about this"),
+        (r'"(?!con|de)(?!.ro)[^"]*"', '"a word"'),
         (r"(?!if\b|in\b)[a-z]+;", "inner;"),
         (r'(?=.*\d)[^"]{0,24}"', 'a longer text with 1 end"'),
         (r"\d+.\d+.\d+", "1.20.3"),
