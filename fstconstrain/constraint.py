@@ -84,7 +84,7 @@ class Constraint:
         self._depth = 0
         self.kept_limits = local_limits.get()
         self._user = CacheUser()
-        self._term = lower(expression)
+        self._term = lower(expression, self._user)
         if self._term is FAIL:
             raise ConstraintError(f"{self!r} matches no text; loosen it")
 

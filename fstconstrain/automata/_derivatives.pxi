@@ -2,6 +2,8 @@
 
 # A term with more first bytes than this finds out which of them lead to the same successor,
 cdef int MANY_BYTES = 12
+# once it has been stepped this often, which most never are,
+cdef int FEW_DERIVATIONS = 4
 # if that takes a look at no more parts than this.
 cdef int ALIKE_EFFORT = 2000
 
@@ -20,8 +22,8 @@ cdef Term derive_and_store(Term term, int byte, int depth):
     cdef int work = 1, effort = ALIKE_EFFORT
     cdef ByteSet alike = term.first
     cdef Term successor = derive(term, byte, depth + 1)
-    # Most terms are stepped only once.
-    if term.successors != NULL and term.slot_count > MANY_BYTES:
+    term.derivations += term.derivations < FEW_DERIVATIONS
+    if term.derivations == FEW_DERIVATIONS and term.slot_count > MANY_BYTES:
         keep_alike(term, byte, &alike, &effort, new_mark())
         work += (ALIKE_EFFORT - effort) >> 2
     if effort <= 0 or effort == ALIKE_EFFORT:
@@ -114,8 +116,10 @@ cdef Term derive_branches(Term term, int byte, int depth):
     cdef Term only = only_way(term, byte, huge())
     if only is not term:
         return step(only, byte, depth)
-    if term.kind == CONCAT and not is_fork(term.left) and only_left(term, byte):
-        return concat(follow(term.left, byte, depth), term.right)
+    if term.kind == CONCAT and only_left(term, byte):
+        only = only_way(term.left, byte, huge()) if is_fork(term.left) else term.left
+        if not is_fork(only):
+            return concat(step(only, byte, depth), term.right)
     return union_of(
         [concat(follow(head, byte, depth), tail) for head, tail in frontier(term, byte).items()]
     )

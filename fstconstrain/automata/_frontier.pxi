@@ -12,7 +12,7 @@ cdef dict frontier(Term term, int byte):
     found.search(term, empty)
     # A union met as a head is opened up once, after all that hold it: the newest comes first.
     while found.queue:
-        term = <Term>heappop(found.queue)[1]
+        term = <Term>found.queue.pop()
         found.search(term, joined_tails(found.forks.pop(term)))
     for head, tails in found.tails.items():
         if type(tails) is list:
@@ -83,8 +83,19 @@ cdef class Frontier:
         if self.forks is None:
             self.forks, self.queue = {}, []
         if head not in self.forks:
-            heappush(self.queue, (-head.serial, head))
+            self.queue.insert(place_by_age(self.queue, head), head)
         return add_tail(self.forks, head, tail)
+
+
+cdef Py_ssize_t place_by_age(list terms, Term term) noexcept:
+    cdef Py_ssize_t low = 0, high = len(terms), middle
+    while low < high:
+        middle = (low + high) >> 1
+        if (<Term>PySequence_Fast_ITEMS(terms)[middle]).serial < term.serial:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 cdef inline Term joined_tails(object found):

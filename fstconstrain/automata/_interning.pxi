@@ -13,6 +13,9 @@ cdef inline uint64_t mix(uint64_t digest, uint64_t value) noexcept:
 
 cdef Term interned(Kind kind, Term left, Term right, object extra, int64_t low, int64_t high):
     """Return the one term with these fields."""
+    # The table costs cache misses, and most terms end only one concatenation, as in a text.
+    if right is not None and right.unlisted != NULL and (<Term>right.unlisted).left is left:
+        return <Term>right.unlisted
     cdef uint64_t digest = mix(mix(mix(1, kind), low), high)
     cdef Term term
     if left is not None:
@@ -25,12 +28,7 @@ cdef Term interned(Kind kind, Term left, Term right, object extra, int64_t low, 
     elif extra is not None:
         digest = mix(digest, hash(extra))
 
-    # Looking costs two cache misses, and a text's terms are all new once one of them is.
-    cdef PyObject* link = NULL
-    if right is None or right.ever_right:
-        link = bucket_for(digest)
-    else:
-        right.ever_right = True
+    cdef PyObject* link = bucket_for(digest) if right is None or right.ends_listed else NULL
     while link != NULL:
         term = <Term>link
         if (
@@ -48,6 +46,13 @@ cdef Term interned(Kind kind, Term left, Term right, object extra, int64_t low, 
     term.left, term.right, term.extra, term.low, term.high = left, right, extra, low, high
     describe(term)
     store.enroll(term)
+    if right is None:
+        store.list_term(term)
+    elif right.unlisted == NULL:
+        right.unlisted = <PyObject*>term
+    else:
+        right.ends_listed = True
+        store.list_term(term)
     return term
 
 
@@ -75,11 +80,16 @@ cdef Term byte_set(bytes members):
     term.kind, term.digest, term.first = BYTES, digest, wanted
     describe(term)
     store.enroll(term)
+    store.list_term(term)
     return term
 
 
 cdef int retire(Term term) except -1:
     """Take a dying term out of the table, and free its parts, the deep ones in a loop."""
+    if term.right is not None and term.right.unlisted == <PyObject*>term:
+        term.right.unlisted = NULL
+    else:
+        store.unlist(term)
     store.retire(term)
     if store.free_depth >= MAX_FREE_DEPTH:
         store.orphans.extend((term.left, term.right, term.extra))
@@ -134,11 +144,35 @@ cdef int describe(Term term) except -1:
     elif term.kind == RULE:
         term.traits = traits_of_rule(term.extra)
     term.weight, term.has_rules = min(weight, MAX_WEIGHT), term.traits & OPAQUE != 0
+    term.shelf = shelf_for(term) if term.has_rules else store.common
     settle(term, None)
     return 0
 
 
+cdef Shelf shelf_for(Term term):
+    """A call belongs to the constraint that is being built, and a whole to that of any part."""
+    cdef Term member
+    if term.kind == RULE:
+        return store.common if is_common(term) else store.current
+    if term.kind == CAPTURE or term.kind == RESUME:
+        return store.current
+    if term.kind == UNION or term.kind == AND:
+        for member in <tuple>term.extra:
+            if member.shelf is not store.common:
+                return member.shelf
+        return store.common
+    if term.kind == CONCAT and term.right.shelf is not store.common:
+        return term.right.shelf
+    return term.left.shelf
+
+
+cdef inline bint is_common(Term rule) except -1:
+    return not rule.traits & STACKED or isinstance(rule.extra, Call) and (<Call>rule.extra).is_common
+
+
 cdef int traits_of_rule(object rule) except -1:
+    if isinstance(rule, Call):
+        return OPAQUE | STACKED
     return (
         OPAQUE
         | (STACKED if not rule.finite_state else 0 if rule.is_listing else LOOPS | WIDE)

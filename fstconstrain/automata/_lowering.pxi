@@ -3,15 +3,18 @@
 cdef int64_t RULE_WORK = 100
 cdef int64_t RULE_BYTES = 1024
 
-cdef object Literal = nodes.Literal, Chars = nodes.Chars, Bytes = nodes.Bytes
-cdef object Sequence = nodes.Sequence, Choice = nodes.Choice, Repeat = nodes.Repeat
-cdef object Rule = nodes.Rule
+cdef object Chars = nodes.Chars, Bytes = nodes.Bytes, Repeat = nodes.Repeat
 
 
-def lower(expression):
+def lower(expression, CacheUser user=None):
     """Return the start state of an expression's automaton, or `FAIL` if it matches nothing."""
     begin()
-    return lower_node(expression, 0)
+    cdef Shelf outer = store.current
+    store.current = outer if user is None else user.shelf
+    try:
+        return lower_node(expression, 0)
+    finally:
+        store.current = outer
 
 
 cdef Term lower_result(object function, tuple arguments):
@@ -22,20 +25,28 @@ cdef Term lower_result(object function, tuple arguments):
 cdef Term expansion_of(Term term):
     cdef Term body = <Term>term.expansion
     if body is None:
-        charge(RULE_BYTES)
-        store.rules_built += 1
-        if term.kind == RULE:
-            body = lower_result(term.extra.body, ())
-        else:
-            source, text = term.extra
-            body = lower_result(source[0], (text,))
-        store.remember(term)
+        body = new_expansion(term)
+        store.remember(term, RULE_BYTES)
         term.expansion = body
     return body
 
 
-cdef Term lower_node(object node, int depth):
-    if PyObject_TypeCheck(node, <PyTypeObject*>Rule):
+cdef Term new_expansion(Term term):
+    # Another thread may change the shelf meanwhile. That only changes when a term is forgotten.
+    cdef Shelf outer = store.current
+    store.current = term.shelf
+    try:
+        if term.kind == RULE:
+            return lower_result(term.extra.body, ())
+        source, text = term.extra
+        return lower_result(source[0], (text,))
+    finally:
+        store.current = outer
+
+
+cdef Term lower_node(object expression, int depth):
+    cdef Expression node = <Expression?>expression
+    if isinstance(node, Rule):
         return interned(RULE, None, None, node, 0, 0)
     # A node holds its term weakly. The collector cannot see into terms, so it could not free one
     # that leads back to its node, and would not know how much a dead grammar's nodes keep alive.
@@ -46,7 +57,7 @@ cdef Term lower_node(object node, int depth):
     spend(1)
     cdef Term term = lower_new(node, depth + 1)
     if known is not None:
-        store.remember(term)  # The node has outlived its term once, so it is in common use.
+        store.remember(term, 0)  # The node has outlived its term once, so it is in common use.
     if term.handle is None:
         term.handle = Handle.__new__(Handle)
         term.handle.term = <PyObject*>term
@@ -58,14 +69,14 @@ cdef Term lower_new(object node, int depth):
     cdef Term term
     kind = type(node)
     if kind is Literal:
-        return text_term(node.text.encode())
+        return text_term((<str?>(<Literal>node).text).encode())
     if kind is Sequence:
         term = empty
-        for item in reversed(<tuple?>node.items):
+        for item in reversed((<Sequence>node).items):
             term = concat(lower_node(item, depth), term)
         return term
     if kind is Choice:
-        return union_of([lower_node(option, depth) for option in node.options])
+        return union_of([lower_node(option, depth) for option in (<Choice>node).options])
     if kind is Chars:
         return lower_node(encode_chars(node.members), depth)
     if kind is Bytes:

@@ -11,17 +11,27 @@ cdef class Handle:
     cdef PyObject* term         # NULL once the term is gone
 
 
+@cython.final
+@cython.no_gc
+cdef class Shelf:
+    cdef list terms      # those that hold successors or an expansion
+    cdef list entries    # a table elsewhere, its key and the entry's size; and so on
+    cdef int64_t size
+    cdef bint is_stocked  # whether the store lists it
+
+
 @cython.no_gc
 cdef class Stored:
     cdef uint64_t digest
     cdef PyObject* next_in_bucket
     cdef int64_t serial         # greater than that of any of its parts
     cdef Handle handle
+    cdef Shelf shelf
     # What the cache holds for a term, and may forget:
     cdef object expansion       # a rule's body
     cdef PyObject** successors  # one slot for each byte that can come next, filled on demand
     cdef uint16_t slot_count
-    cdef uint8_t is_cached      # whether it is on the store's list of terms that hold either
+    cdef uint8_t is_cached      # whether it is on its shelf's list
     cdef readonly bint has_rules
 
 
@@ -38,11 +48,12 @@ cdef class Store:
     # states that differ in nothing else, and a text that leads out of one leads out of most.
     cdef tuple known_ways
 
-    cdef list cached_terms
+    cdef Shelf common    # for the terms that belong to no one constraint
+    cdef Shelf current   # for the rules that are being made
+    cdef set shelves
     cdef object holders
     cdef int64_t table_bytes
     cdef int64_t capacity
-    cdef int64_t rules_built
     cdef int64_t settled_terms   # those that were alive after the last clearing
     cdef int64_t serial_at_clearing
     cdef int64_t terms_at_full_clearing
@@ -54,12 +65,23 @@ cdef class Store:
     cdef readonly int64_t leases
 
     cdef void enroll(self, Stored term) noexcept
-    cdef void resize(self) noexcept
     cdef void retire(self, Stored term) noexcept
-    cdef int remember(self, Stored term) except -1
+    cdef void list_term(self, Stored term) noexcept
+    cdef void unlist(self, Stored term) noexcept
+    cdef void resize(self) noexcept
+    cdef int remember(self, Stored term, int64_t size) except -1
+    cdef int keep(self, dict table, Stored term, object value, int64_t size) except -1
+    cdef Shelf stock(self, Shelf shelf, int64_t size)
+    cdef int empty(self, Shelf shelf, int64_t last_spared_serial) except -1
     cdef int make_slots(self, Stored term, int count) except -1
     cdef int sweep_if_stale(self) except -1
     cdef int64_t forget(self, int64_t last_spared_serial) except -1
+
+
+@cython.final
+@cython.no_gc
+cdef class CacheUser:
+    cdef Shelf shelf
 
 
 @cython.final

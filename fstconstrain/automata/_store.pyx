@@ -14,10 +14,10 @@ from weakref import WeakValueDictionary
 
 from fstconstrain.limits import watch_limits
 
-cdef uint64_t MIN_BUCKETS = 1 << 16
+cdef uint64_t MIN_BUCKETS = 1 << 14
 # A cache that mostly serves dead constraints is swept at this size, while it is quick to free.
 cdef int64_t STALE_BYTES = 2 << 20
-# A cached rule keeps its constraint's schema or grammar alive, which is counted as this much.
+# A rule in a holder's table keeps a dead schema or grammar alive, which is counted as this much.
 cdef int64_t DEAD_CONSTRAINT_BYTES = 64 << 10
 # A sweep spares common parts, up to this share of the capacity.
 cdef int COMMON_SHARE = 48
@@ -30,6 +30,15 @@ cdef class Handle:
     """A weak reference to a term, which costs the garbage collector nothing."""
 
 
+@cython.final
+@cython.no_gc
+cdef class Shelf:
+    """A part of the cache that is freed at once: that of the terms with one constraint's rules."""
+
+    def __cinit__(self):
+        self.terms, self.entries = [], []
+
+
 @cython.no_gc
 cdef class Stored:
     """The part of a term that belongs to the store."""
@@ -38,7 +47,8 @@ cdef class Stored:
 @cython.final
 cdef class Store:
     def __cinit__(self):
-        self.orphans, self.cached_terms, self.holders = [], [], WeakValueDictionary()
+        self.orphans, self.shelves, self.holders = [], set(), WeakValueDictionary()
+        self.common = self.current = Shelf()
         self.known_ways = ()
         self.resize()
         if self.buckets == NULL:
@@ -80,56 +90,95 @@ cdef class Store:
         return 0
 
     cdef int64_t forget(self, int64_t last_spared_serial) except -1:
-        """Return the size of the slots that were spared."""
+        """Return the size of what was spared."""
+        self.dead_constraints = 0
+        self.serial_at_clearing, self.settled_terms = self.last_serial, self.term_count
+        for shelf in list(self.shelves):
+            self.empty(<Shelf>shelf, last_spared_serial)
+        for reference in self.holders.valuerefs():
+            holder = reference()
+            if holder is not None:
+                holder.forget()
+        self.table_bytes, self.settled_terms = 0, self.term_count
+        return self.common.size
+
+    cdef int empty(self, Shelf shelf, int64_t last_spared_serial) except -1:
         cdef Stored term
         cdef PyObject** successors
-        cdef int index
-        cdef int64_t spared = 0
+        cdef Py_ssize_t index
         # Freeing can run Python code and so switch threads: detach each thing before it is freed.
-        terms, self.cached_terms = self.cached_terms, []
-        self.table_bytes = self.dead_constraints = 0
-        self.serial_at_clearing, self.settled_terms = self.last_serial, self.term_count
+        cdef list terms = shelf.terms, entries = shelf.entries
+        shelf.terms, shelf.entries, shelf.is_stocked = [], [], False
+        self.shelves.discard(shelf)
+        self.table_bytes, shelf.size = max(self.table_bytes - shelf.size, 0), 0
+        for index in range(0, len(entries), 3):
+            if is_spared(<Stored>entries[index + 1], last_spared_serial):
+                self.stock(shelf, entries[index + 2]).entries.extend(entries[index : index + 3])
+            else:
+                (<dict>entries[index]).pop(entries[index + 1], None)
         for term in terms:
-            if term.serial <= last_spared_serial and not term.has_rules:
-                self.cached_terms.append(term)
-                spared += term.slot_count * sizeof(PyObject*)
+            term.is_cached = False
+            if is_spared(term, last_spared_serial):
+                self.remember(term, term.slot_count * sizeof(PyObject*))
                 continue
-            successors, term.successors, term.is_cached = term.successors, NULL, False
+            successors, term.successors = term.successors, NULL
             term.expansion = None
             if successors != NULL:
                 for index in range(term.slot_count):
                     Py_XDECREF(successors[index])
                 PyMem_Free(successors)
-        for reference in self.holders.valuerefs():
-            holder = reference()
-            if holder is not None:
-                holder.forget()
-        del terms
-        self.settled_terms = self.term_count
-        return spared
-
-    cdef int remember(self, Stored term) except -1:
-        """Keep a term, with its successors and expansion, until the next clearing."""
-        if not term.is_cached:
-            term.is_cached = True
-            self.cached_terms.append(term)
         return 0
 
+    cdef int remember(self, Stored term, int64_t size) except -1:
+        """Keep a term, with its successors and expansion, until its shelf is emptied."""
+        cdef Shelf shelf = self.stock(term.shelf, size)
+        if not term.is_cached:
+            term.is_cached = True
+            shelf.terms.append(term)
+        return 0
+
+    cdef int keep(self, dict table, Stored term, object value, int64_t size) except -1:
+        """Enter a term in a table elsewhere, until its shelf is emptied."""
+        table[term] = value
+        self.stock(term.shelf, size).entries.extend((table, term, size))
+        return 0
+
+    cdef Shelf stock(self, Shelf shelf, int64_t size):
+        if not shelf.is_stocked:
+            shelf.is_stocked = True
+            self.shelves.add(shelf)
+        shelf.size += size
+        self.table_bytes += size
+        return shelf
+
     cdef int make_slots(self, Stored term, int count) except -1:
-        self.remember(term)
+        self.remember(term, count * sizeof(PyObject*))
         term.successors, term.slot_count = <PyObject**>PyMem_Calloc(count, sizeof(PyObject*)), count
         if term.successors == NULL:
             raise MemoryError()
-        self.table_bytes += count * sizeof(PyObject*)
         return 0
 
     cdef void enroll(self, Stored term) noexcept:
-        cdef uint64_t count = self.term_count + 1
         term.serial = self.last_serial = self.last_serial + 1
-        self.term_count = count
+        self.term_count += 1
+
+    cdef void retire(self, Stored term) noexcept:
+        self.term_count -= term.serial != 0
+        if term.handle is not None:
+            term.handle.term = NULL
+
+    cdef void list_term(self, Stored term) noexcept:
+        cdef uint64_t count = self.term_count
         if count > self.bucket_count or self.bucket_count > 16 * max(count, MIN_BUCKETS // 4):
             self.resize()
         link_in(<PyObject*>term, self.buckets, self.bucket_count)
+
+    cdef void unlist(self, Stored term) noexcept:
+        cdef PyObject** link = &self.buckets[term.digest & (self.bucket_count - 1)]
+        while link[0] != NULL and link[0] != <PyObject*>term:
+            link = &(<Stored>link[0]).next_in_bucket
+        if link[0] != NULL:
+            link[0] = term.next_in_bucket
 
     cdef void resize(self) noexcept:
         cdef uint64_t index, count = MIN_BUCKETS
@@ -147,16 +196,6 @@ cdef class Store:
         PyMem_Free(self.buckets)
         self.buckets, self.bucket_count = buckets, count
 
-    cdef void retire(self, Stored term) noexcept:
-        cdef PyObject** link = &self.buckets[term.digest & (self.bucket_count - 1)]
-        while link[0] != NULL and link[0] != <PyObject*>term:
-            link = &(<Stored>link[0]).next_in_bucket
-        if link[0] != NULL:
-            link[0] = term.next_in_bucket
-            self.term_count -= 1
-        if term.handle is not None:
-            term.handle.term = NULL
-
 
 cdef inline void link_in(PyObject* term, PyObject** buckets, uint64_t count) noexcept:
     cdef PyObject** bucket = &buckets[(<Stored>term).digest & (count - 1)]
@@ -164,23 +203,26 @@ cdef inline void link_in(PyObject* term, PyObject** buckets, uint64_t count) noe
     bucket[0] = term
 
 
+cdef inline bint is_spared(Stored term, int64_t last_spared_serial) noexcept:
+    return term.serial <= last_spared_serial and not term.has_rules
+
+
 @cython.final
 @cython.no_gc
 cdef class CacheUser:
-    """Held by each constraint, so that the store can tell when it mostly serves dead ones."""
-
-    cdef int64_t rules_before
+    """Held by each constraint, so that the cache of its rules is freed with it."""
 
     def __cinit__(self):
-        self.rules_before = store.rules_built
+        self.shelf = Shelf.__new__(Shelf)
         store.live_constraints += 1
-        store.sweep_if_stale()
 
     def __dealloc__(self):
         store.live_constraints -= 1
         store.dead_constraints += 1
-        if store.rules_built != self.rules_before:
+        if self.shelf.is_stocked:
+            store.empty(self.shelf, 0)
             charge(DEAD_CONSTRAINT_BYTES)
+        store.sweep_if_stale()
 
 
 @cython.final
@@ -189,13 +231,11 @@ cdef class Lease:
     """Held by each compiled constraint from its first mask on: its outputs may be in flight."""
 
     def __cinit__(self):
-        try:
-            store.sweep_if_stale()
-        finally:
-            store.leases += 1
+        store.leases += 1
 
     def __dealloc__(self):
         store.leases -= 1
+        store.sweep_if_stale()
 
 
 store = Store()

@@ -37,7 +37,7 @@ cdef enum Trait:
     STACKED = 1         # a call or a capture: not a finite automaton
     OPAQUE = 2          # a rule or a capture, and so a Python object
     UNTRIMMED = 4       # possibly dead ends
-    LOOPS = 8
+    LOOPS = 8           # a repeat or a complement. Without these and calls, its texts are few
     WIDE = 16           # a large set of bytes
     NAMES_TOKENS = 32
     COUNTS_TOKENS = 64
@@ -53,17 +53,19 @@ cdef enum Trait:
 cdef class Term(Stored):
     cdef Term left
     cdef Term right
+    cdef PyObject* unlisted     # one concatenation that ends with it, which the table leaves out
     cdef uint8_t kind
     cdef uint8_t opened         # whether `first` and the next four fields are known
     cdef uint8_t nullable
     cdef uint8_t token_first    # whether a whole token can come next
     cdef uint8_t first_is_loose  # whether a byte of `first` may still lead nowhere
     cdef uint8_t difference_first  # whether it can start with one term less another
-    cdef uint8_t ever_right     # whether any concatenation has been made that ends with it
+    cdef uint8_t ends_listed    # whether the table has held a concatenation that ends with it
     cdef uint8_t verdict        # for an untrimmed term: whether it matches something
     cdef ByteSet first          # the bytes that can come next
     cdef uint8_t ranks[4]       # how many bytes of `first` lie in the words before each word
     cdef uint16_t traits
+    cdef uint8_t derivations    # how many successors have been worked out, up to a few
     cdef int32_t weight         # how many terms it holds, counting shared ones again, up to a cap
     cdef object extra
     cdef int64_t low
@@ -86,6 +88,7 @@ cdef Term fail
 cdef Term empty
 
 cdef Term one_byte(int byte)
+cdef Term byte_set(bytes members)
 cdef Term text_term(bytes data)
 cdef Term concat(Term left, Term right)
 cdef Term either(Term left, Term right)

@@ -1,3 +1,4 @@
+from fstconstrain.automata._store import CacheUser
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.tokens import TokenClass
 
@@ -29,4 +30,4 @@ class Term:
 FAIL: Term
 DONE: Term
 
-def lower(expression: Expression) -> Term: ...
+def lower(expression: Expression, user: CacheUser | None = None) -> Term: ...

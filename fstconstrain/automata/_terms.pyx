@@ -12,7 +12,6 @@ open a rule lowers its body, and to lower an intersection steps it.
 """
 
 cimport cython
-from cpython.object cimport PyObject_TypeCheck, PyTypeObject
 from cpython.ref cimport Py_INCREF, PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t, uint64_t
@@ -24,7 +23,11 @@ from fstconstrain.automata._bytesets cimport (
     restrict, set_all, unite,
 )
 from fstconstrain.automata._meter cimport call_back, check_depth, spend, work_left
-from fstconstrain.automata._store cimport Handle, begin, bucket_for, charge, new_mark, store
+from fstconstrain.automata._store cimport (
+    CacheUser, Handle, Shelf, begin, bucket_for, charge, new_mark, store,
+)
+from fstconstrain.expression._calls cimport Call
+from fstconstrain.expression._nodes cimport Choice, Expression, Literal, Rule, Sequence
 
 from heapq import heappop, heappush
 

@@ -10,7 +10,7 @@ cimport cython
 from libc.stdint cimport int32_t
 
 from fstconstrain.automata._rewriting cimport erase_counts, tick
-from fstconstrain.automata._store cimport ENTRY_BYTES, begin_step, charge
+from fstconstrain.automata._store cimport ENTRY_BYTES, begin_step, store
 from fstconstrain.automata._terms cimport (
     CONCAT, COUNTS_TOKENS, NAMES_TOKENS, TICKS, Term, concat, either, empty, ensure_open, fail, run,
     token_edges, uncollected,
@@ -47,23 +47,25 @@ cdef class Composer:
         self.spells_everything = finisher.spells_everything
         self.shortcuts = Shortcuts()
         self.labels = Labels(signatures, finisher, self.shortcuts)
+        self.divider = Divider(self.trie.depth, self.shortcuts)
+        self.rows, self.enough = {}, {}
         self.forget()
         clear_with_cache(self)
 
     def forget(self):
         """Drop the tables that hold terms, as happens whenever the automata's cache is emptied."""
-        self.rows, self.divider = {}, Divider(self.trie.depth, self.shortcuts)
-        self.enough, self.codes, self.longest_texts = {}, {}, {}
+        self.codes, self.longest_texts = {}, {}
         self.labels.forget()
 
     cdef Row row(self, Term term):
         """Return the tokens that `term` allows, with the end tokens if it accepts."""
         begin_step()
         term = uncounted(term)
-        row = self.rows.get(term)
+        cdef Row row = self.rows.get(term)
         if row is None:
-            row = self.rows[term] = self.new_row(term, None)
-        return <Row>row
+            row = self.new_row(term, None)
+            store.keep(self.rows, term, row, row.size)
+        return row
 
     cpdef Term advance(self, Term term, Py_ssize_t token):
         """Return the successor along a token that is not an end token, or `FAIL`."""
@@ -109,9 +111,9 @@ cdef class Composer:
         cdef Allowance allowance = self.allowance(term, spare)
         cdef Row row = self.new_row(term, allowance)
         if not allowance.has_refused:
-            self.enough[term] = allowance.worst
-            if not term.token_first:
-                self.rows.setdefault(term, row)
+            store.keep(self.enough, term, allowance.worst, ENTRY_BYTES // 4)
+            if not term.token_first and term not in self.rows:
+                store.keep(self.rows, term, row, row.size)
             if may_skip:
                 return None
         doubtful = {allowance.doubtful.ids[index] for index in range(allowance.doubtful.count)}
@@ -153,11 +155,12 @@ cdef class Composer:
                         refused.discard(pieces[-1])
         if refused is not None and refused.count:
             removed = frozen(refused, self.word_count)
-            charge(len(removed.data))
         if term.nullable:
             pieces.append(self.end_tokens)
-        charge(ENTRY_BYTES + 4 * min(found.count, self.word_count))
-        return make_row(uncollected(tuple(pieces)), removed, self.word_count)
+        cdef Row row = make_row(uncollected(tuple(pieces)), removed, self.word_count)
+        row.size = ENTRY_BYTES + 4 * min(found.count, self.word_count)
+        row.size += 0 if removed is None else len(removed.data)
+        return row
 
 
 cdef inline Term uncounted(Term term):

@@ -7,7 +7,7 @@ from fstconstrain.automata._bytesets cimport (
     ByteSet, is_blank, is_wide, reaches, restrict, set_all, unite,
 )
 from fstconstrain.automata._meter cimport check_depth, spend
-from fstconstrain.automata._store cimport ENTRY_BYTES, charge
+from fstconstrain.automata._store cimport ENTRY_BYTES, store
 from fstconstrain.automata._terms cimport (
     AND, CAP, CAPTURE, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TRIM,
     UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, capture, concat, either, empty,
@@ -95,13 +95,13 @@ cdef class Divider:
         self.longest_token, self.shortcuts, self.divisions = longest_token, shortcuts, {}
 
     cdef Division divide(self, Term term, int depth):
-        known = self.divisions.get(term)
-        if known is None:
+        cdef Division division = self.divisions.get(term)
+        if division is None:
             check_depth(depth)
             ensure_open(term)
-            known = self.divisions[term] = self.new_division(term, depth + 1)
-            charge(ENTRY_BYTES)
-        return <Division>known
+            division = self.new_division(term, depth + 1)
+            store.keep(self.divisions, term, division, ENTRY_BYTES)
+        return division
 
     cdef Division new_division(self, Term term, int depth):
         if is_blank(&term.first):

@@ -8,7 +8,7 @@ from fstconstrain.automata._bytesets cimport (
 )
 from fstconstrain.automata._terms cimport (
     CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, OPAQUE, REPEAT, STACKED, TRIM, UNION, Term, concat,
-    empty, ensure_open, fail, frontier, is_fork, one_byte, repeat,
+    empty, ensure_open, fail, follow, frontier, is_fork, one_byte, repeat,
 )
 from fstconstrain.composition._affording cimport Allowance
 from fstconstrain.composition._dividing cimport (
@@ -177,7 +177,7 @@ cdef class Gathering:
         if part.is_last:
             ensure_open(tail)
             unite(&edges.exits, &tail.first)
-        if node == ROOT and holds(&edges.starts, SPACE) and not is_wide(&edges.starts):
+        if node == ROOT and widens_after_space(part.head, &edges):
             discard(&edges.starts, SPACE)
             walk.collect(self.trie, ROOT, part.whole, tail, &one_byte(SPACE).first)
         cdef bint can_wait = part.head.kind == TRIM and (
@@ -290,6 +290,8 @@ cdef class Gathering:
             self.walk.settled.trie = NULL
         for node, excluded in self.suspects:
             voucher = self.vouchers.get(node) if self.vouchers else None
+            if voucher is None and node == ROOT and self.walk.settled.trie != NULL:
+                voucher = (<Label>self.settler[0]).endless_texts()
             find_refused(self.walk, self.trie, node, <Part>excluded, term, voucher, refused)
         return refused
 
@@ -302,6 +304,15 @@ cdef class Gathering:
             if excluded.head.traits & (LOOPS | STACKED):
                 return False
         return self.walk.allowance is None or self.affords_outlasting()
+
+
+cdef bint widens_after_space(Term head, const Edges* edges) except -1:
+    """Half of all tokens start with a space. They are left to the labels of their own subtree."""
+    if not holds(&edges.starts, SPACE) or is_wide(&edges.starts):
+        return False
+    cdef Term spaced = follow(head, SPACE, 0)
+    ensure_open(spaced)
+    return is_wide(&spaced.first) or spaced.nullable and is_wide(&edges.exits)
 
 
 cdef bint is_ambiguous(dict branches) except -1:

@@ -35,10 +35,12 @@ cdef class Label:
     cdef tuple states      # the states in which a token of `inside` leaves the head
     cdef bint has_own_states  # whether those are its head's, and not a looser one's
     cdef uint64_t endless_kinds  # those of which the head admits every text, however long
+    cdef Term known_texts
     cdef int64_t size
     cdef dict finishes     # for each of those, a bound on the bytes that finish it
     cdef object known_finish
 
+    cdef Term endless_texts(self)
     cdef object longest_finish(self, ShortestPaths paths)
     cdef bint find_exits(self, Trie whole, bint at_once) except -1
 

@@ -9,8 +9,8 @@ from fstconstrain.automata._meter cimport spend
 from fstconstrain.automata._shortest cimport ShortestPaths
 from fstconstrain.automata._store cimport ENTRY_BYTES, charge
 from fstconstrain.automata._terms cimport (
-    AND, LOOPS, NAMES_TOKENS, OPAQUE, REPEAT, STACKED, TRIM, UNBOUNDED, WIDE, Term, ensure_open,
-    fail, follow, intersection, repeat, trim,
+    AND, LOOPS, NAMES_TOKENS, OPAQUE, REPEAT, STACKED, TRIM, UNBOUNDED, WIDE, Term, byte_set,
+    ensure_open, fail, follow, intersection, repeat, trim,
 )
 from fstconstrain.composition._blocks cimport barred_kinds, largest_block
 from fstconstrain.composition._dividing cimport Edges
@@ -62,6 +62,13 @@ cdef class LabelKey:
 @cython.final
 @cython.no_gc
 cdef class Label:
+    cdef Term endless_texts(self):
+        """Return a term for texts of `endless_kinds`: those in ASCII, and without a space."""
+        if self.known_texts is None:
+            members = [byte for byte in range(SPACE + 1, 128) if KIND_OF[byte] & self.endless_kinds]
+            self.known_texts = repeat(byte_set(bytes(members)), 0, UNBOUNDED)
+        return self.known_texts
+
     cdef object longest_finish(self, ShortestPaths paths):
         """Return the most bytes that it takes to finish the head after a token inside it."""
         if self.known_finish is None:

@@ -32,6 +32,7 @@ cdef class Row:
     cdef readonly TokenSet removed
     cdef readonly Py_ssize_t word_count
     cdef Py_hash_t digest
+    cdef Py_ssize_t size   # in bytes, less the sets that it shares
 
     cdef void write(self, uint32_t* words) noexcept nogil
     cpdef fill(self, out)

@@ -27,8 +27,8 @@ cdef extern from "Python.h" nogil:
     PyObject* item "PyTuple_GET_ITEM"(PyObject* items, Py_ssize_t index)
     Py_ssize_t item_count "PyTuple_GET_SIZE"(PyObject* items)
 
-# Setting one bit takes about as long as merging this many words.
-cdef Py_ssize_t WORDS_PER_LISTED_TOKEN = 16
+# Setting one bit takes about as long as fetching and merging this many words.
+cdef Py_ssize_t WORDS_PER_LISTED_TOKEN = 4
 
 
 @cython.final

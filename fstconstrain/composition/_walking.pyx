@@ -109,6 +109,9 @@ cdef (int, int) children_among(Trie trie, int parent, const ByteSet* starts) noe
     if end - first <= FEW_CHILDREN:
         return first, end
     least = lowest(starts)
+    if least == 256 or least == 255 or not reaches(starts, least + 1):
+        first = trie.child(parent, least) if least < 256 else -1
+        return first, first + (first >= 0)
     while first < limit:
         middle = (first + limit) >> 1
         if trie.edge_bytes[middle] < least:

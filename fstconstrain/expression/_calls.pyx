@@ -1,13 +1,15 @@
 """Rules that stand for calls. Equal calls are one rule."""
 
+from cpython.weakref cimport PyWeakref_NewRef
+
 from fstconstrain.expression._nodes cimport Rule
 
 
 cdef class Call(Rule):
-    """A rule that is known by its type and `registers`. A subclass gives `body` and `shortened`."""
+    """A rule that is known by its type and `registers`, and has a rule's default flags.
 
-    cdef readonly tuple registers
-    cdef object known_shortcut
+    A subclass gives `body` and `shortened`.
+    """
 
     def __init__(self, *registers):
         self.registers = registers
@@ -44,3 +46,25 @@ cdef class Abridged(Call):
 
     def shortened(self):
         return self.registers[1](*self.registers[2:])
+
+
+cdef class Written(Call):
+    """`Written(make, *arguments)` is what the writer from `make(*arguments)` writes.
+
+    A writer is kept for as long as its own rules live, so that a body and a shortcut share them.
+    """
+
+    cdef object known_writer
+
+    def body(self):
+        return self.writer().whole()
+
+    def shortened(self):
+        return self.writer().shortest()
+
+    cdef object writer(self):
+        writer = None if self.known_writer is None else self.known_writer()
+        if writer is None:
+            writer = self.registers[0](*self.registers[1:])
+            self.known_writer = PyWeakref_NewRef(writer, None)
+        return writer

@@ -7,7 +7,7 @@ cimport cython
 from cython.dataclasses cimport dataclass
 
 
-@cython.trashcan(True)
+@cython.no_gc
 cdef class Expression:
     """A set of outputs.
 
@@ -15,23 +15,25 @@ cdef class Expression:
     """
 
 
+@cython.no_gc
 @dataclass(eq=False)
 cdef class Literal(Expression):
     """Exactly this text, which holds no surrogate."""
 
-    text: object
 
-
+@cython.trashcan(True)
 @dataclass(eq=False)
 cdef class Sequence(Expression):
-    items: tuple
+    """Its `items`, one after another."""
 
 
+@cython.trashcan(True)
 @dataclass(eq=False)
 cdef class Choice(Expression):
-    options: tuple
+    """Any of its `options`."""
 
 
+@cython.trashcan(True)
 cdef class Rule(Expression):
     """A part that is built when first entered: recursion, laziness and registers all use it.
 
@@ -77,7 +79,7 @@ cdef Expression empty = Literal(""), nothing = Choice(())
 EMPTY, NOTHING = empty, nothing
 
 
-def literal(text):
+cpdef Expression literal(text):
     if not text:
         return empty
     cdef Literal node = Literal.__new__(Literal)
@@ -86,21 +88,23 @@ def literal(text):
 
 
 def sequence(*items):
-    cdef bint has_empty = False
+    return sequence_of(items)
+
+
+cdef Expression sequence_of(tuple items):
     for item in items:
         if item is nothing:
             return nothing
-        has_empty |= item is empty
-    cdef tuple kept = without(items, empty) if has_empty else items
-    if len(kept) < 2:
-        return kept[0] if kept else empty
+    items = without(items, empty)
+    if len(items) < 2:
+        return items[0] if items else empty
     cdef Sequence node = Sequence.__new__(Sequence)
-    node.items = kept
+    node.items = items
     return node
 
 
-def choice(options):
-    cdef tuple kept = without(options, nothing)
+cpdef Expression choice(options):
+    cdef tuple kept = without(tuple(options), nothing)
     if len(kept) < 2:
         return kept[0] if kept else nothing
     cdef Choice node = Choice.__new__(Choice)
@@ -108,5 +112,8 @@ def choice(options):
     return node
 
 
-cdef tuple without(object nodes, Expression unwanted):
-    return tuple([node for node in nodes if node is not unwanted])
+cdef tuple without(tuple nodes, Expression unwanted):
+    for node in nodes:
+        if node is unwanted:
+            return tuple([node for node in nodes if node is not unwanted])
+    return nodes

@@ -21,11 +21,11 @@ from fstconstrain.frontends.schema.shapes import (
     members_of,
 )
 from fstconstrain.frontends.schema.shapes.model import Explicit, Scalars, Union, lesser
-from fstconstrain.frontends.schema.spelling.containers import Braces, Brackets
+from fstconstrain.frontends.schema.spelling._containers import Braces, Brackets
+from fstconstrain.frontends.schema.spelling._members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.items import ArrayWriter
 from fstconstrain.frontends.schema.spelling.layout import Punctuation, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
-from fstconstrain.frontends.schema.spelling.members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.pieces import Names, ObjectLayout
 from fstconstrain.frontends.schema.spelling.speller import Speller
 

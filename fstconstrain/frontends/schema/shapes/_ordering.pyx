@@ -7,36 +7,53 @@ from fstconstrain.expression.text_set import NO_TEXTS
 from fstconstrain.limits import check_limit
 
 cdef object LARGE_PRIME = 1_000_000_007
+cdef object no_texts = NO_TEXTS
 
 
 @cython.final
-@dataclass(frozen=True)
+@cython.no_gc
+@cython.freelist(8)
 cdef class Progress:
     """How far an object has come."""
 
-    left: object  # a bit for each named key that may still come
-    size: cython.Py_ssize_t = 0  # the members so far, up to the number that matters
-    pending: object = 0  # a bit for each exclusion that the object is still inside
-    taken: object = NO_TEXTS  # undeclared names that must not come again, as something counts them
+    def __init__(self, left, Py_ssize_t size=0, pending=0, taken=NO_TEXTS):
+        self.left, self.size, self.pending, self.taken = left, size, pending, taken
+
+    def __eq__(self, other):
+        if type(other) is not Progress:
+            return False
+        cdef Progress that = <Progress>other
+        return (
+            self.left == that.left and self.size == that.size and self.pending == that.pending
+            and (self.taken is that.taken or self.taken == that.taken)
+        )
 
     def __hash__(self):
         # An int is hashed modulo 2**61 - 1, so sets that differ in one bit have just 61 hashes.
-        digest = 0 if self.taken is NO_TEXTS else self.taken.digest
-        return hash((self.left % LARGE_PRIME, self.size, self.pending % LARGE_PRIME, digest))
+        if not self.digest:
+            taken = 0 if self.taken is no_texts else self.taken.digest
+            fields = self.left % LARGE_PRIME, self.size, self.pending % LARGE_PRIME, taken
+            self.digest = hash(fields)
+        return self.digest
 
     def with_name(self, name):
         return Progress(self.left, self.size, self.pending, self.taken.with_text(name))
 
 
+cdef Progress with_left(object left):
+    cdef Progress state = Progress.__new__(Progress)
+    state.left, state.pending, state.taken = left, 0, no_texts
+    return state
+
+
 @cython.final
-@dataclass(frozen=True)
+@cython.freelist(8)
+@dataclass(frozen=True, init=False)
 cdef class Member:
     """A way to go on: a key and its value."""
 
-    names: object  # one name, or a union of sets of names
-    value: object
-    after: Progress
-    remember: cython.bint = False  # whether to go on from `after.with_name(the name written)`
+    def __cinit__(self, names, value, Progress after not None, bint remember=False):
+        self.names, self.value, self.after, self.remember = names, value, after, remember
 
 
 cdef class Ordering:
@@ -47,18 +64,9 @@ cdef class Ordering:
     could make up keys until the budget has to make up the required values.
     """
 
-    cdef readonly list names, values, classes
-    cdef public Progress start
-    # A bit for each key that leads to the same state, whatever came before it.
-    cdef public object fixed
-    cdef readonly object _satisfiable, _ordered, _required, _placed
-    # The keys that have been looked at, and those among them that can have no value.
-    cdef object checked, hollow
-    cdef object states
-
     def __init__(self, names, values, classes, ordered, required, placed, satisfiable):
         self.names, self.values, self.classes = names, values, classes
-        self.start = Progress(first_bits(len(names)))
+        self.start = with_left(first_bits(len(names)))
         self.fixed = self._ordered = first_bits(ordered)
         self._required, self._placed = self.bits_of(required), self.bits_of(placed)
         self._satisfiable = satisfiable
@@ -67,10 +75,10 @@ cdef class Ordering:
         free = 0 if ordered else len(names) - len(placed)
         self.states = free * len(names) >> 11
 
-    def may_end(self, Progress state not None):
+    cpdef bint may_end(self, Progress state) except -1:
         return not state.left & self._required
 
-    def offered(self, Progress state not None):
+    cpdef offered(self, Progress state):
         """Return a bit for each named key that may come next."""
         if self.states:
             check_limit("max_states", self.states, "the number of keys in any order")
@@ -85,17 +93,17 @@ cdef class Ordering:
             self.checked |= unchecked
         return offered & ~self.hollow
 
-    def moves_by(self, at, Progress state not None):
+    cpdef list moves_by(self, at, Progress state):
         """Return the members with a key that is offered."""
-        after = Progress(left_after(at, state.left, self._ordered))
-        return [Member(self.names[at], self.values[at], after)]
+        after = with_left(left_after(at, state.left, self._ordered))
+        return [Member.__new__(Member, self.names[at], self.values[at], after)]
 
-    def class_moves(self, Progress state not None):
+    cpdef list class_moves(self, Progress state):
         """Return the members that may come next with a name from a class."""
         if not self.classes or state.left & self._required & (self._ordered | self._placed):
             return []
-        after = Progress(state.left & ~self._ordered)
-        return [Member(key.names, key.value, after) for key in self.classes]
+        after = with_left(state.left & ~self._ordered)
+        return [Member.__new__(Member, key.names, key.value, after) for key in self.classes]
 
     cpdef _in_reach(self, left, ordered):
         """Nothing may jump the first required key that has a place in the order."""
@@ -103,8 +111,10 @@ cdef class Ordering:
         return left & ((due & -due) * 2 - 1)
 
     cdef object bits_of(self, names):
+        if not names:
+            return 0
         bits, bit, wanted = 0, 1, set(names)
-        for name in self.names if wanted else ():
+        for name in self.names:
             if name in wanted:
                 bits |= bit
             bit <<= 1

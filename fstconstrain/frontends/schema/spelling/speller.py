@@ -8,6 +8,7 @@ from fstconstrain.expression.build import NOTHING, choice, literal
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.words import MAX_LISTED
 from fstconstrain.frontends.schema.shapes import (
+    ANYTHING,
     Alternative,
     Arrays,
     Booleans,
@@ -22,12 +23,12 @@ from fstconstrain.frontends.schema.shapes import (
     target,
 )
 from fstconstrain.frontends.schema.shapes.model import BARE_TYPES, Scalars, Union
+from fstconstrain.frontends.schema.spelling._containers import Brackets, FreeJsonBraces, JsonBraces
+from fstconstrain.frontends.schema.spelling._members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.constants import split_off_constants
-from fstconstrain.frontends.schema.spelling.containers import Brackets, FreeJsonBraces, JsonBraces
 from fstconstrain.frontends.schema.spelling.items import ArrayWriter
 from fstconstrain.frontends.schema.spelling.layout import Layout, Spacing, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Abridged, Written
-from fstconstrain.frontends.schema.spelling.members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
 from fstconstrain.frontends.schema.spelling.pieces import ObjectLayout
 from fstconstrain.frontends.schema.spelling.strings import string_expression
@@ -66,7 +67,9 @@ class Speller:
             if len(only.values or ()) <= _FEW_VALUES:
                 scalars = self.scalars(only)
                 return self._bare.setdefault(shape, scalars) if shape in _BARE else scalars
-        return Abridged(self._union, self._shortest_union, shape, depth)
+        union = Abridged(self._union, self._shortest_union, shape, depth)
+        union.is_common = shape is ANYTHING
+        return union
 
     def scalars(self, scalars: Scalars) -> Expression:
         if isinstance(scalars, Strings):

@@ -74,7 +74,6 @@ def _canonical(strings: Strings) -> Expression:
     return sequence(string_language(strings, lambda part: respell(part, _spell)), _QUOTE)
 
 
-@bounded_cache(1024)
 def closed_string(value: str) -> Expression:
     """Match a string after its opening quote."""
     return literal(quoted(value)[1:])

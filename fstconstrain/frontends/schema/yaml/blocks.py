@@ -29,9 +29,9 @@ from fstconstrain.frontends.schema.shapes import (
     members_of,
     target,
 )
+from fstconstrain.frontends.schema.spelling._members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.items import ArrayLayout, ArrayWriter
 from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
-from fstconstrain.frontends.schema.spelling.members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
 from fstconstrain.frontends.schema.spelling.pieces import Forms, Names
 from fstconstrain.frontends.schema.yaml.strings import (

@@ -19,7 +19,7 @@ from fstconstrain.frontends.schema.shapes import (
     string_language,
 )
 from fstconstrain.frontends.schema.shapes.model import Scalars, Union
-from fstconstrain.frontends.schema.spelling.containers import Braces
+from fstconstrain.frontends.schema.spelling._containers import Braces
 from fstconstrain.frontends.schema.spelling.layout import Layout, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.frontends.schema.spelling.pieces import Names, ObjectLayout

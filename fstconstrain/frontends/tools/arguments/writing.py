@@ -18,9 +18,9 @@ from fstconstrain.frontends.schema.shapes import (
     members_of,
 )
 from fstconstrain.frontends.schema.shapes.model import Explicit
+from fstconstrain.frontends.schema.spelling._members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.layout import Layout
 from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
-from fstconstrain.frontends.schema.spelling.members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.pieces import Forms, Names
 from fstconstrain.frontends.schema.spelling.speller import Speller
 from fstconstrain.frontends.tools.arguments.audit import audit
