@@ -121,3 +121,9 @@ def test_ranges_of_numerals_against_brute_force():
         expression = numerals(low, high, places=2)
         for text in [*texts, f"{low / 100}", f"{high / 100}", f"{(high + 1) / 100}"]:
             assert accepts(expression, text) == (low <= Fraction(text) * 100 <= high), (low, high)
+
+
+def test_a_float_bound_is_not_taken_for_the_integer_that_equals_it():
+    for bound in (2**200, 2.0**200):
+        constraint = fc.json_schema({"type": "integer", "maximum": bound})
+        assert constraint.matches("1" * 40) == isinstance(bound, int)

@@ -38,7 +38,8 @@ def number_expression(numbers: Numbers, dotted_exponent: bool = False) -> Expres
     With `dotted_exponent`, an exponent has a sign and follows a fraction, as YAML 1.1 demands.
     """
     if numbers.values is None:
-        return _unlisted(numbers, dotted_exponent)
+        low, high = numbers.low, numbers.high
+        return _unlisted(numbers, dotted_exponent, low and low.value, high and high.value)
     texts = (spellings_of(value, numbers.integer, dotted_exponent) for value in numbers.values)
     return words(text for spellings in texts for text in spellings)
 
@@ -51,8 +52,9 @@ def spellings_of(value: Number, integer: bool, dotted_exponent: bool) -> list[st
     return spellings
 
 
-@lru_cache(maxsize=512)
-def _unlisted(numbers: Numbers, dotted_exponent: bool) -> Expression:
+@lru_cache(maxsize=512, typed=True)
+def _unlisted(numbers: Numbers, dotted_exponent: bool, *bounds: Number | None) -> Expression:
+    """`bounds` is for the cache: a float allows fewer digits than the integer that equals it."""
     if numbers.not_steps or (
         numbers.step and not (numbers.integer and numbers.step.numerator == 1)
     ):
