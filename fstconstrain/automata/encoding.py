@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 
-from fstconstrain.expression.build import EMPTY, choice, sequence
+from fstconstrain.expression.build import NOTHING, choice, sequence
 from fstconstrain.expression.charset import CharSet, intersection
 from fstconstrain.expression.nodes import Bytes, Expression
 from fstconstrain.limits import bounded_cache
 
 _CONTINUATION = 0x80
+_BYTES = bytes(range(256))
 # For each length of encoding: its code points, and the high bits of its first byte.
 _MULTIBYTE = {2: ((0x80, 0x7FF), 0xC0), 3: ((0x800, 0xFFFF), 0xE0), 4: ((0x10000, 0x10FFFF), 0xF0)}
 
@@ -15,29 +16,37 @@ _MULTIBYTE = {2: ((0x80, 0x7FF), 0xC0), 3: ((0x800, 0xFFFF), 0xE0), 4: ((0x10000
 @bounded_cache(4096)
 def encode_chars(members: CharSet) -> Expression:
     """Return the encodings of the characters in `members`."""
-    ascii_bytes = b"".join(bytes(range(low, min(high + 1, 0x80))) for low, high in members)
-    options: list[Expression] = [Bytes(ascii_bytes)] if ascii_bytes else []
+    options = [_encode_last(intersection(members, ((0, 0x7F),)), 0)]
     if members and members[-1][1] >= 0x80:
         for length, (span, marker) in _MULTIBYTE.items():
-            options.append(_encode_block(intersection(members, (span,)), length, marker))
+            if values := intersection(members, (span,)):
+                options.append(_encode_block(values, length, marker))
     return choice(options)
+
+
+def _encode_last(values: CharSet, marker: int) -> Expression:
+    spans = [_BYTES[marker + low : marker + high + 1] for low, high in values]
+    return Bytes(b"".join(spans)) if spans else NOTHING
 
 
 @bounded_cache(4096)
 def _encode_block(values: CharSet, length: int, marker: int) -> Expression:
     """Write `values` as `length` digits of six bits, with `marker` set on the first."""
-    if length == 0:
-        return EMPTY
+    if length == 1:
+        return _encode_last(values, marker)
     size = 1 << 6 * (length - 1)
     rests: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    first_bytes: dict[CharSet, bytes] = defaultdict(bytes)
     for low, high in values:
-        for digit in range(low // size, high // size + 1):
-            base = digit * size
-            rests[digit].append((max(low - base, 0), min(high - base, size - 1)))
-    first_bytes: dict[CharSet, list[int]] = defaultdict(list)
+        (first, low), (last, high) = divmod(low, size), divmod(high, size)
+        rests[first].append((low, high if first == last else size - 1))
+        if first + 1 < last:
+            first_bytes[((0, size - 1),)] += _BYTES[marker + first + 1 : marker + last]
+        if first < last:
+            rests[last].append((0, high))
     for digit, rest in rests.items():
-        first_bytes[tuple(rest)].append(marker | digit)
+        first_bytes[tuple(rest)] += bytes([marker + digit])
     return choice(
-        sequence(Bytes(bytes(leads)), _encode_block(rest, length - 1, _CONTINUATION))
+        sequence(Bytes(leads), _encode_block(rest, length - 1, _CONTINUATION))
         for rest, leads in first_bytes.items()
     )
