@@ -5,7 +5,7 @@ from functools import partial
 
 from fstconstrain.constraint import Constraint
 from fstconstrain.errors import ConstraintError
-from fstconstrain.frontends.regex.scanner import RegexError
+from fstconstrain.frontends.regex.errors import RegexError
 from fstconstrain.frontends.regex.stop_phrases import text_until, text_without
 from fstconstrain.frontends.regex.translation import translate, translate_search
 

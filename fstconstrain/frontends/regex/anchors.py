@@ -10,45 +10,51 @@ from fstconstrain.frontends.regex.census import Census
 _FIRST, _LAST = 0, -1
 
 
-def fold_for_fullmatch(tree: Expression) -> Expression:
+def fold_for_fullmatch(tree: Expression, census: Census) -> Expression:
     """Drop the anchors that cannot fail, since the match starts and ends with the text."""
-    tree = _fold(tree, _FIRST, EMPTY, _holds_at_start)
-    return _fold(tree, _LAST, EMPTY, lambda node: isinstance(node, End))
+    tree = _Edge(census, _FIRST, EMPTY, _holds_at_start).fold(tree)
+    return _Edge(census, _LAST, EMPTY, lambda node: isinstance(node, End)).fold(tree)
 
 
-def fold_for_search(tree: Expression) -> Expression:
+def fold_for_search(tree: Expression, census: Census) -> Expression:
     """Allow any text on both sides of the match, except beyond an anchor."""
-    tree = _fold(tree, _FIRST, ANY_TEXT, lambda node: node is START)
-    return _fold(tree, _LAST, ANY_TEXT, lambda node: node is END)
+    tree = _Edge(census, _FIRST, ANY_TEXT, lambda node: node is START).fold(tree)
+    return _Edge(census, _LAST, ANY_TEXT, lambda node: node is END).fold(tree)
 
 
 def _holds_at_start(node: Expression) -> bool:
     return isinstance(node, Behind) and not node.negated and (TEXT_START,) in node.trails
 
 
-def _fold(
-    tree: Expression, edge: int, padding: Expression, is_anchor: Callable[[Expression], bool]
-) -> Expression:
-    """Add `padding` at one edge of `tree`. An anchor there cancels it, and goes too."""
-    census = Census(tree)
-    folded: dict[Expression, Expression] = {}
+class _Edge:
+    """Adds `padding` at one edge of a tree. An anchor there cancels it, and goes too."""
 
-    def fold(node: Expression) -> Expression:
-        if node not in folded:
-            folded[node] = fold_anew(node)
-        return folded[node]
+    def __init__(
+        self,
+        census: Census,
+        edge: int,
+        padding: Expression,
+        is_anchor: Callable[[Expression], bool],
+    ) -> None:
+        self._asserts, self._edge, self._padding = census.add, edge, padding
+        self._is_anchor = is_anchor
+        self._folded: dict[Expression, Expression] = {}
 
-    def fold_anew(node: Expression) -> Expression:
-        if is_anchor(node):
+    def fold(self, node: Expression) -> Expression:
+        if node not in self._folded:
+            self._folded[node] = self._fold_anew(node)
+        return self._folded[node]
+
+    def _fold_anew(self, node: Expression) -> Expression:
+        edge, padding = self._edge, self._padding
+        if self._is_anchor(node):
             return EMPTY
-        if isinstance(node, Sequence) and census.asserts(node.items[edge]):
+        if isinstance(node, Sequence) and self._asserts(node.items[edge]):
             items = list(node.items)
-            items[edge] = fold(items[edge])
+            items[edge] = self.fold(items[edge])
             return sequence(*items)
-        if isinstance(node, Choice) and census.asserts(node):
-            return choice([fold(option) for option in node.options])
-        if isinstance(node, Repeat) and node.high == 1 and census.asserts(node):
-            return choice([padding, fold(node.body)])
+        if isinstance(node, Choice) and self._asserts(node):
+            return choice([self.fold(option) for option in node.options])
+        if isinstance(node, Repeat) and node.high == 1 and self._asserts(node):
+            return choice([padding, self.fold(node.body)])
         return sequence(padding, node) if edge == _FIRST else sequence(node, padding)
-
-    return fold(tree)

@@ -1,17 +1,20 @@
 """Where a tree holds assertions."""
 
-from fstconstrain.expression.nodes import Expression, children
+from fstconstrain.expression.nodes import Chars, Expression, Literal, children
 from fstconstrain.frontends.regex.assertions import Ahead, Assertion, Behind
 
 
 class Census:
-    """The assertions of one tree. A node from elsewhere counts as free of them."""
+    """The assertions of the trees that were added. Any other node counts as free of them."""
 
-    def __init__(self, tree: Expression) -> None:
+    def __init__(self) -> None:
         self.lookbehinds: list[Behind] = []
         # For each node, how many children it takes to cover every assertion, and every lookbehind.
         self._extents: dict[Expression, tuple[int, int]] = {}
-        self._visit(tree)
+
+    def add(self, tree: Expression) -> bool:
+        """Tell whether `tree` holds an assertion."""
+        return self._visit(tree)[0] > 0
 
     def asserts(self, node: Expression, skipped: int = 0) -> bool:
         """Tell whether `node` holds an assertion, apart from its first `skipped` children."""
@@ -21,6 +24,8 @@ class Census:
         return self._extents.get(node, (0, 0))[1] > skipped
 
     def _visit(self, node: Expression) -> tuple[int, int]:
+        if type(node) is Chars or type(node) is Literal:
+            return 0, 0
         if node not in self._extents:
             asserts, looks_behind = int(isinstance(node, Assertion)), 0
             if isinstance(node, Behind):

@@ -12,7 +12,7 @@ from fstconstrain.expression.build import ANY_CHAR, chars
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.regex import assertions
-from fstconstrain.frontends.regex.classes import ASCII_SHORTHANDS, CONTROL_ESCAPES
+from fstconstrain.frontends.regex.characters import ASCII_SHORTHANDS, CONTROL_ESCAPES
 from fstconstrain.frontends.regex.parser import Parser
 
 _LINE_BREAKS = charset.of("\n\r\u2028\u2029")

@@ -1,6 +1,5 @@
-"""A position in a pattern, and the error that points at one."""
+"""The error that points at a position in a pattern."""
 
-import re
 from typing import Any
 
 from fstconstrain.drawing.captions import printable
@@ -37,28 +36,3 @@ def _excerpt(pattern: str, position: int) -> str:
         after = f"{after[:_EXCERPT_REACH]}..."
     before, after = printable(before), printable(after)
     return f"    {before}{after}\n    {' ' * len(before)}^"
-
-
-class Scanner:
-    """A pattern, read from left to right."""
-
-    def __init__(self, pattern: str) -> None:
-        self.pattern = pattern
-        self.at = 0
-
-    def take(self, text: str) -> bool:
-        """Move past `text` if it comes next."""
-        if self.pattern.startswith(text, self.at):
-            self.at += len(text)
-            return True
-        return False
-
-    def take_match(self, syntax: re.Pattern[str]) -> re.Match[str] | None:
-        """Move past a match of `syntax` if one comes next."""
-        match = syntax.match(self.pattern, self.at)
-        if match:
-            self.at = match.end()
-        return match
-
-    def error(self, reason: str, position: int | None = None) -> RegexError:
-        return RegexError(reason, self.pattern, self.at if position is None else position)

@@ -33,7 +33,7 @@ from fstconstrain.frontends.regex.backtracking import (
     holds_at_end,
     sets_in,
 )
-from fstconstrain.frontends.regex.classes import ASCII_SHORTHANDS
+from fstconstrain.frontends.regex.characters import ASCII_SHORTHANDS
 from fstconstrain.frontends.regex.greedy import continuations
 from fstconstrain.frontends.regex.history import FORGOTTEN, Lookbehinds
 from fstconstrain.frontends.regex.matches import Ending, Matches, explore, partition
@@ -60,16 +60,16 @@ class _Parser(PythonParser):
     def shorthand(self, letter: str) -> CharSet:
         return ASCII_SHORTHANDS[letter] if "a" in self.flags else unicode.python_class(letter)
 
-    def _kept(self, read: Callable[[], CharSet], likely_end: int) -> Expression:
+    def kept_class(self, likely_end: int) -> Expression:
         start = self.at
-        node = super()._kept(read, likely_end)
+        node = super().kept_class(likely_end)
         if r"\d" in self.pattern[start : self.at] and not set(self.flags) & set("au"):
             return _with_ascii_digits(node)
         return node
 
-    def _repeated(self, body: Expression, bounds: Bounds) -> Expression:
+    def repeated(self, body: Expression, bounds: Bounds) -> Expression:
         is_lazy = self.pattern.startswith("?", self.at)
-        node = super()._repeated(body, bounds)
+        node = super().repeated(body, bounds)
         if is_lazy and isinstance(node, Repeat) and node is not body:
             return Lazy(node.body, node.low, node.high)
         return node

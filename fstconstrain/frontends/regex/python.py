@@ -8,7 +8,7 @@ from fstconstrain.expression.build import ANY_CHAR, chars, literal, optional, se
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.regex import assertions, extensions, unicode
-from fstconstrain.frontends.regex.classes import ASCII_SHORTHANDS, CONTROL_ESCAPES
+from fstconstrain.frontends.regex.characters import ASCII_SHORTHANDS, CONTROL_ESCAPES
 from fstconstrain.frontends.regex.parser import Parser
 
 FLAGS = "aimsux"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fstconstrain.expression.build import EMPTY, choice, sequence
 from fstconstrain.expression.nodes import Expression, Rule
-from fstconstrain.frontends.regex.classes import character
+from fstconstrain.frontends.regex.characters import character
 from fstconstrain.frontends.regex.unicode import Case
 
 

@@ -1,7 +1,5 @@
 """From the text of a pattern to an expression."""
 
-from collections.abc import Callable
-
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.regex.anchors import fold_for_fullmatch, fold_for_search
@@ -21,7 +19,7 @@ def translate(pattern: str, flags: str = "") -> Expression:
     """
     if flags and not set(flags) <= set(FLAGS):
         raise ConstraintError(f"regex flags must be among {', '.join(FLAGS)}, not {flags!r}")
-    return _translate(PythonParser(pattern, flags), None)
+    return _translate(PythonParser(pattern, flags), is_search=False)
 
 
 def translate_search(pattern: str) -> Expression:
@@ -31,19 +29,22 @@ def translate_search(pattern: str) -> Expression:
 
 def translate_found(parser: Parser) -> Expression:
     """Return the texts in which the pattern of a parser, of any dialect, is found."""
-    return _translate(parser, fold_for_search)
+    return _translate(parser, is_search=True)
 
 
-def _translate(parser: Parser, extend: Callable[[Expression], Expression] | None) -> Expression:
+def _translate(parser: Parser, *, is_search: bool) -> Expression:
     try:
         tree = parser.parse()
-        if extend:
-            tree = extend(tree)
-        if not parser.asserts:
+        if not (is_search or parser.asserts):
             return tree
-        tree = fold_for_fullmatch(tree)
-        census = Census(tree)
-        if not census.asserts(tree):
+        census = Census()
+        if is_search:
+            tree = fold_for_search(tree, census)
+        if not (parser.asserts and census.add(tree)):
+            return tree
+        tree = fold_for_fullmatch(tree, census)
+        census = Census()  # The lookbehinds that were folded away must not count.
+        if not census.add(tree):
             return tree
         if parser.tokens_at is not None:
             raise parser.error(

@@ -2,10 +2,9 @@
 
 import re
 import sys
-from array import array
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from enum import Enum
+from enum import StrEnum
 from functools import cache, lru_cache
 
 from fstconstrain.expression import charset
@@ -13,11 +12,11 @@ from fstconstrain.expression.charset import CharSet
 
 _LAST_CASED_PLANE_END = 0x20000
 # Searching all planes takes 60 ms, and those from here on hold no member.
-_CLASS_ENDS = {"s": 0x10000, "d": 0x20000, "w": 0x40000}
+_CLASS_ENDS = {"s": 0x3100, "d": 0x20000, "w": 0x40000}
 _PROPERTY_NAME = re.compile(r"[\w &.=:/-]{1,100}", re.ASCII)
 
 
-class Case(Enum):
+class Case(StrEnum):
     """Which letters match their other cases."""
 
     EXACT = "exact"
@@ -85,5 +84,7 @@ def with_property(name: str) -> CharSet | None:
 @cache
 def characters(count: int) -> str:
     """Return the text whose every character stands at the index of its code point."""
-    codec = "utf-32-le" if sys.byteorder == "little" else "utf-32-be"
-    return array("I", range(count)).tobytes().decode(codec, "surrogatepass")
+    rows = range((count + 0xFF) >> 8)
+    data = bytearray().join([(row << 8).to_bytes(4) * 0x100 for row in rows])
+    data[3::4] = bytes(range(0x100)) * len(rows)
+    return data.decode("utf-32-be", "surrogatepass")[:count]

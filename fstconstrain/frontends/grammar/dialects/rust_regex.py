@@ -11,7 +11,7 @@ from fstconstrain.expression.nodes import Chars, Expression, Literal
 from fstconstrain.frontends.grammar.dialects.regexes import NOT_NEWLINE, WholeMatch
 from fstconstrain.frontends.grammar.reader import HEX_ESCAPE
 from fstconstrain.frontends.regex import assertions, extensions, unicode
-from fstconstrain.frontends.regex.classes import (
+from fstconstrain.frontends.regex.characters import (
     ASCII_SHORTHANDS,
     CONTROL_ESCAPES,
     SHORTHAND_LETTERS,
@@ -110,7 +110,7 @@ class RustParser(WholeMatch):
         self.flags = outer
         return body
 
-    def _repeated(self, body: Expression, bounds: Bounds) -> Expression:
+    def repeated(self, body: Expression, bounds: Bounds) -> Expression:
         """No quantifier is possessive: one after another repeats it."""
         stacked = 0
         following: Bounds | None = bounds
