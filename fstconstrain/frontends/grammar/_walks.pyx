@@ -1,5 +1,9 @@
 """The walks over rules and their bodies that every pass makes. Each takes linear time."""
 
+cimport cython
+
+from fstconstrain.expression._nodes cimport Choice, Sequence, choice, sequence_of
+
 from fstconstrain.expression import build, nodes
 from fstconstrain.frontends.grammar import form
 
@@ -7,17 +11,16 @@ cdef extern from "Python.h":
     int Py_EnterRecursiveCall(const char* where) except *
     void Py_LeaveRecursiveCall()
 
-cdef object Sequence = nodes.Sequence, Choice = nodes.Choice, Repeat = nodes.Repeat
-cdef object Symbol = form.Symbol
+cdef object Repeat = nodes.Repeat, Symbol = form.Symbol, Opaque = form.Opaque
+cdef object EMPTY = build.EMPTY, NOTHING = build.NOTHING
 
 
-cdef inline tuple children(object node):
-    kind = type(node)
-    if kind is Sequence:
-        return node.items
-    if kind is Choice:
-        return node.options
-    return (node.body,) if kind is Repeat else ()
+cdef tuple children(object node):
+    if type(node) is Sequence:
+        return (<Sequence>node).items
+    if type(node) is Choice:
+        return (<Choice>node).options
+    return (node.body,) if type(node) is Repeat else ()
 
 
 cpdef list nodes_in(body):
@@ -53,7 +56,7 @@ def replace_leaves(body, replace, whole=()):
 cdef object replaced(object node, object replace, object whole, dict done):
     cdef tuple parts = children(node)
     if not parts or node in whole:
-        return node if node is build.NOTHING else replace(node)
+        return node if node is NOTHING else replace(node)
     if node not in done:
         Py_EnterRecursiveCall("")
         try:
@@ -64,44 +67,72 @@ cdef object replaced(object node, object replace, object whole, dict done):
 
 
 cdef object rebuilt(object node, list parts):
-    if len(parts) > 1 and tuple(parts) == children(node) and build.NOTHING not in parts:
+    if type(node) is Repeat:
+        return node if parts[0] is node.body else build.repeat(parts[0], node.low, node.high)
+    if len(parts) > 1 and are_same(parts, children(node)):
         return node
-    if type(node) is Sequence:
-        return build.sequence(*parts)
-    if type(node) is Choice:
-        return build.choice(parts)
-    return build.repeat(parts[0], node.low, node.high)
+    return sequence_of(tuple(parts)) if type(node) is Sequence else choice(parts)
 
 
-def nodes_matching(rules, leaf_matches):
-    cdef dict parents = {symbol: [] for symbol in rules}, missing = {}
-    cdef list found = [], pending = list(rules)
-    cdef tuple parts
-    for node in pending:
-        kind = type(node)
-        parts = (rules[node],) if kind is Symbol else children(node)
-        if kind is Sequence:
-            missing[node] = len(parts)
-        elif kind is Repeat:
-            missing[node] = 1 if node.low else 0
-        else:
-            missing[node] = 1 if parts or kind is Choice or not leaf_matches(node) else 0
-        if not missing[node]:
-            found.append(node)
-        for part in parts:
-            if part not in parents:
-                parents[part] = []
-                pending.append(part)
-            (<list>parents[part]).append(node)
-    for node in found:
-        for parent in <list>parents[node]:
-            missing[parent] -= 1
-            if missing[parent] == 0:
+cdef bint are_same(list parts, tuple originals) except -1:
+    cdef Py_ssize_t index
+    for index in range(len(parts)):
+        if parts[index] is not originals[index] or parts[index] is NOTHING:
+            return False
+    return True
+
+
+@cython.final
+@cython.no_gc
+cdef class Tally:
+    """A rule or an inner node, which matches once no more of its parts are `missing`."""
+
+    cdef object node
+    cdef Py_ssize_t missing
+    cdef list parents
+
+
+def nodes_matching(dict rules, bint is_empty_text, opaque_matches):
+    cdef dict tallies = {}
+    cdef list pending = [], found = []
+    cdef set matching = set()
+    cdef Tally tally, parent
+    for symbol in rules:
+        tally_of(symbol, tallies, pending)
+    for tally in pending:
+        node = tally.node
+        parts = (rules[node],) if type(node) is Symbol else children(node)
+        tally.missing = len(parts) if type(node) is Sequence else 1
+        tally.missing -= type(node) is Repeat and not node.low
+        for part in <tuple>parts:
+            kind = type(part)
+            if kind is Symbol or kind is Sequence or kind is Choice or kind is Repeat:
+                tally_of(part, tallies, pending).parents.append(node)
+            elif opaque_matches(part) if kind is Opaque else part is EMPTY or not is_empty_text:
+                matching.add(part)
+                tally.missing -= 1
+        if tally.missing <= 0:
+            found.append(tally)
+    for tally in found:
+        matching.add(tally.node)
+        for node in tally.parents:
+            parent = <Tally>tallies[node]
+            parent.missing -= 1
+            if parent.missing == 0:
                 found.append(parent)
-    return set(found)
+    return matching
 
 
-def left_corners(body, nullable):
+cdef Tally tally_of(object node, dict tallies, list pending):
+    cdef Tally tally = <Tally>tallies.get(node)
+    if tally is None:
+        tally = tallies[node] = Tally.__new__(Tally)
+        tally.node, tally.parents = node, []
+        pending.append(tally)
+    return tally
+
+
+def left_corners(body, set nullable):
     cdef list found = [body]
     for node in found:
         for child in children(node):
@@ -111,7 +142,7 @@ def left_corners(body, nullable):
     return [node for node in found if type(node) is Symbol]
 
 
-def components(graph):
+cpdef list components(dict graph):
     cdef Py_ssize_t finished = len(graph), height
     cdef dict lowest = {}
     cdef list stack = [], found = [], path
@@ -140,23 +171,3 @@ def components(graph):
                     caller = path[-1][0]
                     lowest[caller] = min(lowest[caller], lowest[symbol])
     return found
-
-
-cpdef tuple extent_of(node, dict known):
-    cdef Py_ssize_t depth = 0, length = 0, calls = 0
-    cdef tuple parts = children(node), inner
-    if node in known:
-        return known[node]
-    if not parts:
-        return 0, 1, int(type(node) is Symbol)
-    Py_EnterRecursiveCall("")
-    try:
-        for part in parts:
-            inner = extent_of(part, known)
-            depth, calls = max(depth, <Py_ssize_t>inner[0] + 1), min(calls + inner[2], 2)
-            length = length + inner[1] if type(node) is Sequence else max(length, inner[1])
-            length = min(length, 1 << 30)
-    finally:
-        Py_LeaveRecursiveCall()
-    known[node] = depth, length, calls
-    return known[node]

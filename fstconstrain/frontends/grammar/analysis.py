@@ -3,22 +3,20 @@
 from collections.abc import Iterable, Mapping
 
 from fstconstrain.automata import FAIL
-from fstconstrain.expression.build import EMPTY, NOTHING
+from fstconstrain.expression.build import NOTHING
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.grammar._walks import nodes_matching, reachable, replace_leaves
-from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol
+from fstconstrain.frontends.grammar.form import Rules, Symbol
 
 
 def nullable_nodes(rules: Rules) -> set[Expression]:
     """Return the rules, and the parts of their bodies, that match the empty text."""
-    return nodes_matching(
-        rules, lambda leaf: leaf is EMPTY or (type(leaf) is Opaque and leaf.term.accepting)
-    )
+    return nodes_matching(rules, True, lambda leaf: leaf.term.accepting)
 
 
 def productive_nodes(rules: Rules) -> set[Expression]:
     """Return the rules, and the parts of their bodies, that match some text."""
-    return nodes_matching(rules, lambda leaf: not (type(leaf) is Opaque and leaf.term is FAIL))
+    return nodes_matching(rules, False, lambda leaf: leaf.term is not FAIL)
 
 
 def trim(rules: Rules, start: Symbol) -> Rules:

@@ -11,13 +11,13 @@ from fstconstrain.automata import one_step
 from fstconstrain.constraint import Constraint, tokens_named_by
 from fstconstrain.errors import ConstraintError
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.frontends.grammar._linker import link
 from fstconstrain.frontends.grammar._walks import reachable
 from fstconstrain.frontends.grammar.analysis import productive_nodes, trim
 from fstconstrain.frontends.grammar.determinism import check_deterministic
 from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
 from fstconstrain.frontends.grammar.lexing import Lexer
-from fstconstrain.frontends.grammar.linking import link
 from fstconstrain.frontends.grammar.notations import Syntax, find_reader
 from fstconstrain.frontends.grammar.picture import WrittenRules
 from fstconstrain.frontends.grammar.source import GrammarError, Source

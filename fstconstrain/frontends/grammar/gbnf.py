@@ -4,7 +4,7 @@ Line breaks mean nothing in either: a rule runs until the next one's name and ar
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from fstconstrain.expression import build, charset
 from fstconstrain.expression.nodes import Expression
@@ -33,7 +33,6 @@ ARROW = r"(?:->|→)"
 
 _CONTROL_ESCAPES = dict(zip("0abtnvfre", "\0\a\b\t\n\v\f\r\x1b", strict=True))
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]..")
-_LEAVES = frozenset({"string", "class", "regex", "special", "tokens", "."})
 
 
 def lexical_syntax(name: str, arrow: str, more_marks: str = "") -> re.Pattern[str]:
@@ -95,17 +94,9 @@ class GbnfReader(Reader):
             self.group(")")  # XGrammar's hint at what follows a rule, which it never enforces.
         return body
 
-    def atom(self) -> Expression:
-        lexeme = self.peek()
-        if lexeme.kind in _LEAVES:
-            return self.leaf()
-        if lexeme.kind == "(":
-            return self.group(")")
-        if self.take("name"):
-            return build.EMPTY if lexeme.text == "ε" else self.symbol(lexeme)
-        raise self.unexpected("a name, a string, a [class], a /regex/ or a group")
-
     def make_leaf(self, lexeme: Lexeme) -> Expression:
+        if lexeme.kind == "string":
+            return build.literal(self.string(lexeme))
         kind, text, offset = lexeme
         if kind == "regex":
             return self.regex(text, offset)
@@ -118,13 +109,13 @@ class GbnfReader(Reader):
             among = read_selection(lexeme, self.source)
             self.named_tokens.update(single_ids(among))
             return tokens(among, offset)
-        return build.literal(self.string(lexeme))
+        return self.special_token(lexeme)
 
     def string(self, lexeme: Lexeme) -> str:
-        _, text, offset = lexeme
+        text = lexeme.text
         if "\\" not in text:
             return text[1:-1]
-        return "".join(char for char, _ in self._characters(text, offset))
+        return "".join(self._characters(text, lexeme.offset)[0])
 
     def _usual_start(self) -> str:
         return "root"
@@ -134,35 +125,43 @@ class GbnfReader(Reader):
 
     def _character_class(self, text: str, offset: int) -> Expression:
         negated = text.startswith("[^")
-        members = list(self._characters(text, offset))[negated:]
+        members, spellings = self._characters(text, offset)
         ranges = []
-        at = 0
-        while at < len(members):
-            is_range = at + 2 < len(members) and text[members[at + 1][1] - offset] == "-"
-            (low, place), (high, _) = members[at], members[at + 2 * is_range]
-            ranges.append(self.character_range(low, high, place))
-            at += 3 if is_range else 1
+        at, last = int(negated), len(members) - 1
+        while at <= last:
+            end = at + 2 if at + 2 <= last and spellings[at + 1] == "-" else at
+            if members[at] > members[end]:
+                place = offset + 1 + len("".join(spellings[:at]))
+                raise self.backwards(members[at], members[end], place)
+            ranges.append((ord(members[at]), ord(members[end])))
+            at = end + 1
         listed = charset.from_ranges(ranges)
         return build.chars(charset.complement(listed) if negated else listed)
 
-    def _characters(self, text: str, offset: int) -> Iterator[tuple[str, int]]:
-        """Yield the characters between the delimiters of `text`, each with its offset."""
-        for match in self.CHARACTER.finditer(text, 1, len(text) - 1):
-            spelling, place = match[0], offset + match.start()
-            if text[0] == "[" and _SURROGATE.fullmatch(spelling):
-                yield chr(int(spelling[2:], 16)), place  # It may bound a range, and is no member.
-            elif len(spelling) > 2:
-                yield self.hex_character(spelling, place), place
-            elif len(spelling) == 1 or not spelling[1].isalnum():
-                yield spelling[-1], place
-            elif spelling[1] in _CONTROL_ESCAPES:
-                yield _CONTROL_ESCAPES[spelling[1]], place
-            else:
-                reason = (
-                    f"bad escape {spelling}; write \\\\ for a backslash, \\xHH, \\uHHHH or "
-                    "\\UHHHHHHHH for a code point, or a /regex/"
-                )
-                raise self.source.error(reason, place)
+    def _characters(self, text: str, offset: int) -> tuple[list[str], list[str]]:
+        """Return the characters between the delimiters of `text`, and how each is spelled."""
+        spellings = self.CHARACTER.findall(text, 1, len(text) - 1)
+        characters = []
+        offset += 1
+        for each in spellings:
+            characters.append(self._unescaped(each, offset, text[0] == "[") if each[1:] else each)
+            offset += len(each)
+        return characters, spellings
+
+    def _unescaped(self, escape: str, offset: int, in_class: bool) -> str:
+        if len(escape) > 2:
+            if in_class and _SURROGATE.fullmatch(escape):
+                return chr(int(escape[2:], 16))  # It may bound a range, and is no member.
+            return self.hex_character(escape, offset)
+        if not escape[1].isalnum():
+            return escape[1]
+        if escape[1] not in _CONTROL_ESCAPES:
+            reason = (
+                f"bad escape {escape}; write \\\\ for a backslash, \\xHH, \\uHHHH or "
+                "\\UHHHHHHHH for a code point, or a /regex/"
+            )
+            raise self.source.error(reason, offset)
+        return _CONTROL_ESCAPES[escape[1]]
 
 
 class ArrowReader(GbnfReader):

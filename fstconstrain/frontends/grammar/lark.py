@@ -42,11 +42,12 @@ class LarkReader(Reader):
 
     SYNTAX = re.compile(
         rf"""(?: [^\S\r\n]++ | \\[ ]*+(?:\r\n?|\n) )* (?>{_COMMENT})?
+        (?: [\r\n] (?>{_GAP}) (?=\|) )?
         (?: (?P<name> [^\W\d]\w*+ )
           | (?P<string> "[^"\\\r\n]*+(?:\\[^\r\n][^"\\\r\n]*+)*+"i? )
           | (?P<counts>{COUNTS})
           | (?P<mark> -> | \.\. | [|()\[\]{{}}?*+:,.~!] )
-          | (?P<continuation> [\r\n] (?>{_GAP}) \| ) | (?P<newline> [\r\n] {_GAP} )
+          | (?P<newline> [\r\n] {_GAP} )
           | (?P<regex> (?={_MAY_BE_REGEX}) {REGEX} )
           | (?P<number> [+-]?[0-9]++ ) | (?P<directive> %\w++ )
           | (?P<special>{SPECIAL_TOKEN}) | (?P<end>\Z) | (?P<stray>.) )""",
@@ -56,12 +57,6 @@ class LarkReader(Reader):
 
     def __init__(self, source: Source, embedded: Mapping[str, Expression]) -> None:
         super().__init__(source, embedded)
-        self.lexemes = [
-            Lexeme("|", "|", lexeme.offset + len(lexeme.text) - 1)
-            if lexeme.kind == "continuation"
-            else lexeme
-            for lexeme in self.lexemes
-        ]
         self._definitions: dict[str, _Definition] = {}
         self._ignore_bodies: list[int] = []
         self._ignored = build.EMPTY
@@ -117,10 +112,8 @@ class LarkReader(Reader):
         self.rules[symbol], self.is_indented = build.EMPTY, True
         self._notes.marks.add(symbol)
 
-    def symbol(self, lexeme: Lexeme) -> Symbol:
-        symbol = super().symbol(lexeme)
-        symbol.terminal = lexeme.text.lstrip("_")[:1].isupper()
-        return symbol
+    def is_terminal(self, name: Lexeme) -> bool:
+        return name.text.lstrip("_")[:1].isupper()
 
     def _statement(self) -> None:
         _, directive, offset = self.peek()
@@ -180,8 +173,7 @@ class LarkReader(Reader):
 
     def _skip_body(self) -> int:
         first = self.at
-        while self.lexemes[self.at].kind not in ("newline", "end", "stray"):
-            self.at += 1
+        self.skip_to(("newline", "end", "stray"))
         if self.peek().kind == "stray":
             raise self.unexpected("a name, a string, a /regex/ or a group")
         return first
@@ -255,12 +247,12 @@ class LarkReader(Reader):
         return self.counts(low, high, offset)
 
     def atom(self) -> Expression:
-        kind, _, offset = self.peek()
-        if kind == "(":
+        lexeme = self.peek()
+        if lexeme.kind == "(":
             return self.group(")")
-        if kind == "[":
+        if lexeme.kind == "[":
             return build.optional(self.group("]"))
-        value = self._value(0)
+        value, offset = self._value(0), lexeme.offset
         if isinstance(value, Symbol):
             self._check_arguments(value, 0, offset)
             if self._in_terminal and not value.terminal:
@@ -316,6 +308,8 @@ class LarkReader(Reader):
 
     def make_leaf(self, lexeme: Lexeme) -> Expression:
         kind, text, offset = lexeme
+        if kind == "special":
+            return self.special_token(lexeme)
         if kind == "string":
             string = self._string(lexeme)
             flags = text[text.rindex('"') + 1 :]
@@ -332,7 +326,9 @@ class LarkReader(Reader):
         if len(low) != 1 or len(high) != 1 or "i" in (first.text[-1], last.text[-1]):
             reason = 'a range runs between two single characters, as in "a".."z"'
             raise self.source.error(reason, first.offset)
-        members = charset.from_ranges([self.character_range(low, high, first.offset)])
+        if low > high:
+            raise self.backwards(low, high, first.offset)
+        members = charset.from_ranges([(ord(low), ord(high))])
         leaf = self.leaves.setdefault(f"{first.text}..{last.text}", build.chars(members))
         self._notes.spellings[leaf] = Spelling(f"[{re.escape(low)}-{re.escape(high)}]", "", False)
         return leaf
@@ -346,4 +342,5 @@ class LarkReader(Reader):
                 raise self.source.error(f"{escape} lacks some of its hex digits", offset)
             return _SIMPLE_ESCAPES.get(escape[1], escape)  # Lark keeps any other backslash.
 
-        return _ESCAPE.sub(unescape, lexeme.text.removesuffix("i")[1:-1])
+        text = lexeme.text.removesuffix("i")[1:-1]
+        return _ESCAPE.sub(unescape, text) if "\\" in text else text

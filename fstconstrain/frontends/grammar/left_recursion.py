@@ -87,6 +87,7 @@ class _Transform:
             if symbol not in rules:
                 rules[symbol] = self._body(symbol)
                 pending += symbols_in(rules[symbol])
+        self._make_body.clear()  # It leads back here, and would wait for the collector.
         return rules
 
     def _body(self, symbol: Symbol) -> Expression:

@@ -1,11 +1,11 @@
 """A grammar's text, its tokens, and the errors that point into it."""
 
 import re
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from fstconstrain.errors import ConstraintError
-from fstconstrain.limits import exceeded, get_limits
+from fstconstrain.frontends.grammar._bodies import Lexeme as Lexeme
+from fstconstrain.frontends.grammar._bodies import scan
 
 LINE_BREAK = re.compile(r"\r\n?|\n")
 _EXCERPT_REACH = 40
@@ -25,18 +25,6 @@ class GrammarError(ConstraintError):
         return GrammarError, (self.reason, self.line, self.column, self._excerpt)
 
 
-class Lexeme(NamedTuple):
-    """A token of the grammar's own text. The kind of a punctuation mark is the mark itself."""
-
-    kind: str
-    text: str
-    offset: int
-
-
-# Twice as quick as the class's own constructor, which is written in Python.
-_lexeme = partial(tuple.__new__, Lexeme)
-
-
 class Source:
     """A grammar's text. Places in it are kept as offsets, and become lines only in a message."""
 
@@ -48,18 +36,7 @@ class Source:
 
         The last is of the kind "end", or "stray" where nothing else matched.
         """
-        # A symbol and the mark beside it make at most one state or alternative.
-        most = 2 * get_limits().max_states
-        lexemes = []
-        for match in syntax.finditer(self.text):
-            kind = match.lastgroup or "stray"
-            text = match[kind]
-            lexemes.append(_lexeme((text if kind == "mark" else kind, text, match.start(kind))))
-            if kind in ("end", "stray"):
-                break
-            if len(lexemes) > most:
-                raise exceeded("max_states", "the number of symbols in the grammar")
-        return lexemes
+        return scan(self.text, syntax)
 
     def line(self, offset: int) -> int:
         before = self.text[:offset]

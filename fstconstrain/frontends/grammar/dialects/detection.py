@@ -52,10 +52,9 @@ _READ_OTHERWISE = {
 def lark_dialect(source: Source, *, is_guess: bool) -> type[Reader]:
     literals, found = [], set()
     for match in _BEYOND_LARK.finditer(source.text):
-        if match.lastgroup in _READ_OTHERWISE:
-            literals.append(Lexeme(match.lastgroup, match[0], match.start()))
-        else:
-            found.add(match.lastgroup)
+        found.add(kind := match.lastgroup)
+        if kind == "regex" or (kind == "string" and "\\" in match[0]):
+            literals.append(Lexeme(kind, match[0], match.start()))
     if "xgrammar" in found:
         return XgrammarLarkReader
     if "llguidance" in found or any(_spellings(literals, _ONLY_IN_LLGUIDANCE)):

@@ -14,11 +14,11 @@ from fstconstrain.expression.nodes import (
     children,
 )
 from fstconstrain.expression.respell import respell
+from fstconstrain.frontends.grammar._linker import link
 from fstconstrain.frontends.grammar._walks import nodes_in
 from fstconstrain.frontends.grammar.analysis import trim
 from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
-from fstconstrain.frontends.grammar.linking import link
 from fstconstrain.frontends.regex.substrings import substring_of
 from fstconstrain.frontends.regex.unicode import Case
 from fstconstrain.limits import check_limit

@@ -27,7 +27,7 @@ from fstconstrain.frontends.grammar.dialects.languages import (
 from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
 from fstconstrain.frontends.grammar.lexing.assembly import uses_in
 from fstconstrain.frontends.grammar.lexing.expectations import Expectations
-from fstconstrain.frontends.grammar.lexing.places import TEXT_END, Use
+from fstconstrain.frontends.grammar.lexing.steps import TEXT_END, Use
 from fstconstrain.frontends.grammar.lexing.terminals import Longest, Open, Terminal
 from fstconstrain.frontends.grammar.nonempty import without_empty_text
 from fstconstrain.frontends.grammar.source import Source

@@ -50,6 +50,7 @@ def count_nested_optionals(lexemes: list[Lexeme]) -> list[Lexeme]:
 def _repeats(kept: list[Lexeme], outer: _Group, inner: _Group) -> bool:
     """Tell whether `inner`, which closes `outer`, holds just what comes before it there."""
     length = inner.opener - outer.opener
-    return inner.opener + length + 2 == len(kept) and all(
-        kept[at][:2] == kept[at + length][:2] for at in range(outer.opener, inner.opener)
-    )
+    if inner.opener + length + 2 != len(kept):
+        return False
+    pairs = ((kept[at], kept[at + length]) for at in range(outer.opener, inner.opener))
+    return all(one.kind == other.kind and one.text == other.text for one, other in pairs)

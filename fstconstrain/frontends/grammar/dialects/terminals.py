@@ -11,7 +11,7 @@ from fstconstrain.frontends.grammar.dialects.attributes import Attributes, withi
 from fstconstrain.frontends.grammar.dialects.languages import finished, is_plain
 from fstconstrain.frontends.grammar.dialects.lexer import Rival
 from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol, opaque
-from fstconstrain.frontends.grammar.lexing.places import Use
+from fstconstrain.frontends.grammar.lexing.steps import Use
 from fstconstrain.frontends.grammar.nonempty import without_empty_text
 from fstconstrain.frontends.grammar.source import Source
 

@@ -12,7 +12,7 @@ from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Chars, Choice, Expression, Repeat, Sequence
 from fstconstrain.frontends.grammar._walks import replace_leaves
 from fstconstrain.frontends.grammar.form import Rules, Symbol, opaque
-from fstconstrain.frontends.grammar.lexing.places import WORK, Use
+from fstconstrain.frontends.grammar.lexing.steps import WORK, Use
 from fstconstrain.frontends.grammar.lexing.terminals import Alone, Terminal
 
 _WORK_PER_PART = 10

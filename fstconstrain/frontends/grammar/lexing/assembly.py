@@ -12,13 +12,14 @@ from fstconstrain.expression.nodes import Expression, children
 from fstconstrain.frontends.grammar._walks import nodes_in, replace_leaves
 from fstconstrain.frontends.grammar.form import Rules, Symbol
 from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
-from fstconstrain.frontends.grammar.lexing.flow import Flow
+from fstconstrain.frontends.grammar.lexing._flow import Flow
+from fstconstrain.frontends.grammar.lexing._places import Places
+from fstconstrain.frontends.grammar.lexing._product import Product
 from fstconstrain.frontends.grammar.lexing.indentation import DEDENT, INDENT, Indentation, LineBreak
 from fstconstrain.frontends.grammar.lexing.ladders import without_ladders
-from fstconstrain.frontends.grammar.lexing.places import END, GAP, TEXT_END, Line, Places, Step, Use
-from fstconstrain.frontends.grammar.lexing.product import Product
+from fstconstrain.frontends.grammar.lexing.steps import END, GAP, TEXT_END, Line, Step, Use
 from fstconstrain.frontends.grammar.lexing.terminals import Terminal, Written
-from fstconstrain.frontends.grammar.linking import without_tail_calls
+from fstconstrain.frontends.grammar.tail_calls import without_tail_calls
 from fstconstrain.frontends.regex.history import Lookbehinds
 
 _MAX_DEPTH = 12

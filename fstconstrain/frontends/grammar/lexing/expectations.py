@@ -12,7 +12,8 @@ from fstconstrain.automata import Work
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
 from fstconstrain.frontends.grammar.analysis import nullable_nodes
 from fstconstrain.frontends.grammar.form import Rules, Symbol
-from fstconstrain.frontends.grammar.lexing.places import Use, bits
+from fstconstrain.frontends.grammar.lexing._places import bits
+from fstconstrain.frontends.grammar.lexing.steps import Use
 from fstconstrain.frontends.grammar.lexing.terminals import Terminal
 
 _WORK_PER_POSITION = 4

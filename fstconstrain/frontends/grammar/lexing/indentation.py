@@ -12,7 +12,7 @@ from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence, 
 from fstconstrain.frontends.grammar._walks import components, nodes_in, replace_leaves, symbols_in
 from fstconstrain.frontends.grammar.analysis import is_cycle, trim
 from fstconstrain.frontends.grammar.form import Rules, Symbol
-from fstconstrain.frontends.grammar.lexing.places import Use
+from fstconstrain.frontends.grammar.lexing.steps import Use
 from fstconstrain.frontends.grammar.lexing.terminals import (
     NO_READING,
     MatchesReading,

@@ -7,21 +7,21 @@ from typing import Literal
 
 from fstconstrain.expression import charset
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.frontends.grammar._linker import link
 from fstconstrain.frontends.grammar._walks import replace_leaves
 from fstconstrain.frontends.grammar.analysis import trim
 from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol
 from fstconstrain.frontends.grammar.left_recursion import remove_left_recursion
+from fstconstrain.frontends.grammar.lexing._product import Product
 from fstconstrain.frontends.grammar.lexing.apart import kept_apart
 from fstconstrain.frontends.grammar.lexing.assembly import Assembly, Scanner, uses_in
 from fstconstrain.frontends.grammar.lexing.expectations import Expectations
 from fstconstrain.frontends.grammar.lexing.indentation import MARKS, Indentation
 from fstconstrain.frontends.grammar.lexing.lexicon import Lexicon, use_of
 from fstconstrain.frontends.grammar.lexing.margins import link_with_margins
-from fstconstrain.frontends.grammar.lexing.places import Use
-from fstconstrain.frontends.grammar.lexing.product import Product
 from fstconstrain.frontends.grammar.lexing.rivals import Contests
+from fstconstrain.frontends.grammar.lexing.steps import Use
 from fstconstrain.frontends.grammar.lexing.terminals import Terminal, Written, open_terminal
-from fstconstrain.frontends.grammar.linking import link
 from fstconstrain.frontends.grammar.source import Source
 from fstconstrain.frontends.regex.matches import watched_by
 
@@ -46,7 +46,7 @@ def lex(rules: Rules, start: Symbol, terminals: Mapping[Expression, Terminal]) -
         {each: replace_leaves(body, use, terminals) for each, body in rules.items()}, whole
     )
     product = Assembly(rules, whole, []).product(_Dynamic({})) if rules else None
-    return link(product.rules, product.start) if product else None
+    return link(product.rules, product.start, product.states) if product else None
 
 
 def lex_as_lark(lexicon: Lexicon, lexer: Lexer, source: Source) -> Expression | None:
@@ -63,7 +63,7 @@ def lex_as_lark(lexicon: Lexicon, lexer: Lexer, source: Source) -> Expression | 
             return link(remove_left_recursion(apart, start), start)
         if lexer == "auto":
             product = _sparing_free_text(lexicon, rules, terminals)
-            return link(product.rules, product.start) if product else None
+            return link(product.rules, product.start, product.states) if product else None
 
     named = {name: each for name, each in lexicon.named.items() if each not in lexicon.ignored}
     indentation = Indentation(rules, start, source, named) if has_blocks else None
@@ -87,7 +87,7 @@ def lex_as_lark(lexicon: Lexicon, lexer: Lexer, source: Source) -> Expression | 
         )
         raise source.error(reason, start.offset)
     if not indentation:
-        return link(product.rules, product.start)
+        return link(product.rules, product.start, product.states)
     blocks = {each for each, rule in product.origins.items() if rule in indentation.blocks}
     return link_with_margins(product.rules, product.start, blocks, indentation.blanks)
 

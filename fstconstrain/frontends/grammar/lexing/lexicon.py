@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
+from fstconstrain.frontends.grammar._linker import link
 from fstconstrain.frontends.grammar._walks import components, reachable, replace_leaves, symbols_in
 from fstconstrain.frontends.grammar.analysis import trim
 from fstconstrain.frontends.grammar.form import Opaque, Rules, Symbol
 from fstconstrain.frontends.grammar.lexing.indentation import MARKS
-from fstconstrain.frontends.grammar.lexing.places import TEXT_END, Use
+from fstconstrain.frontends.grammar.lexing.steps import TEXT_END, Use
 from fstconstrain.frontends.grammar.lexing.terminals import (
     Spelling,
     Terminal,
@@ -21,7 +22,6 @@ from fstconstrain.frontends.grammar.lexing.terminals import (
     open_terminal,
     pattern_of,
 )
-from fstconstrain.frontends.grammar.linking import link
 from fstconstrain.frontends.regex import RegexError
 from fstconstrain.limits import check_limit
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, literal, repeat, sequence
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Rule, Sequence, children
+from fstconstrain.frontends.grammar._linker import Linker
 from fstconstrain.frontends.grammar._walks import components, nodes_in, symbols_in
 from fstconstrain.frontends.grammar.form import Rules, Symbol
-from fstconstrain.frontends.grammar.lexing.places import MARGIN
-from fstconstrain.frontends.grammar.linking import Linker
+from fstconstrain.frontends.grammar.lexing.steps import MARGIN
 
 _WIDTHS = {" ": 1, "\t": 8}
 

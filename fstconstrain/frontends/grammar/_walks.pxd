@@ -1,0 +1,5 @@
+cdef tuple children(object node)
+cpdef list nodes_in(body)
+cpdef list symbols_in(body)
+cdef object rebuilt(object node, list parts)
+cpdef list components(dict graph)
