@@ -6,13 +6,13 @@ from collections import defaultdict
 from collections.abc import Callable, Container, Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 from fstconstrain.expression import charset
 from fstconstrain.expression.build import EMPTY, NOTHING, chars, choice, repeat, sequence
 from fstconstrain.expression.charset import CharSet
 from fstconstrain.expression.nodes import Expression, Rule
+from fstconstrain.frontends.regex import _minimal
 from fstconstrain.frontends.regex.backtracking import (
     ALWAYS,
     WORK,
@@ -27,8 +27,6 @@ from fstconstrain.frontends.regex.backtracking import (
 
 _State = TypeVar("_State", bound=Hashable)
 _WORK_PER_EDGE = 100
-# Merging states takes up to quadratic time, and is only there to save time later.
-_MOST_MERGED = 200
 _MOST_WRITTEN_OUT = 50
 
 
@@ -105,7 +103,7 @@ class Matches:
     def texts(self, wanted: Container[Ending]) -> Expression:
         """Return the texts that end in one of the `wanted` ways."""
         endings = [tuple(each for each in state if each in wanted) for state in self.endings]
-        kept = _smallest(self.edges, endings)
+        kept = Matches(*_minimal.smallest(self.edges, endings))
         return _Onward(kept, 0).body() if kept.all_endings else NOTHING
 
 
@@ -119,19 +117,18 @@ class _Onward(Rule):
 
     def body(self) -> Expression:
         """Write out the nearer states. The engine knows more of ordinary parts, and shares them."""
-        written: dict[int, Expression] = {}
+        return self._onward(self.state, {})
 
-        def onward(state: int) -> Expression:
-            if state in written or len(written) >= _MOST_WRITTEN_OUT:
-                return written.get(state) or _Onward(self.matches, state)
-            written[state] = _Onward(self.matches, state)
-            edges = self.matches.edges[state]
-            options = [sequence(chars(on), onward(to)) for to, on in edges.items() if to != state]
-            rest = choice([*options, EMPTY] if self.matches.endings[state] else options)
-            written[state] = sequence(repeat(chars(edges.get(state, ()))), rest)
-            return written[state]
-
-        return onward(self.state)
+    def _onward(self, state: int, written: dict[int, Expression]) -> Expression:
+        if state in written or len(written) >= _MOST_WRITTEN_OUT:
+            return written.get(state) or _Onward(self.matches, state)
+        written[state] = _Onward(self.matches, state)
+        edges = self.matches.edges[state]
+        moves = [(on, self._onward(to, written)) for to, on in edges.items() if to != state]
+        options = [sequence(chars(on), rest) for on, rest in moves]
+        rest = choice([*options, EMPTY] if self.matches.endings[state] else options)
+        written[state] = sequence(repeat(chars(edges.get(state, ()))), rest)
+        return written[state]
 
 
 def explore(
@@ -152,7 +149,7 @@ def explore(
         edges.append(
             {target: _joined(*sets) if sets[1:] else sets[0] for target, sets in parts.items()}
         )
-    return _smallest(edges, [_simplest(endings(state)) for state in states])
+    return Matches(*_minimal.smallest(edges, [_simplest(endings(state)) for state in states]))
 
 
 def _simplest(endings: Iterable[Ending]) -> tuple[Ending, ...]:
@@ -184,47 +181,6 @@ def _met_by(texts: Matches) -> dict[None, Condition]:
     return {}
 
 
-def _smallest(edges: list[dict[int, CharSet]], endings: list[tuple[Ending, ...]]) -> Matches:
-    """Drop the dead ends, merge equal states, and number the rest in the order they are met."""
-    live = _live_states(edges, endings)
-    ranks = {state: state for state in live | {0}}
-
-    def row(state: int) -> dict[int, CharSet]:
-        parts = defaultdict(list)
-        for target in live.intersection(edges[state]):
-            parts[ranks[target]].append(edges[state][target])
-        return {rank: _joined(*sets) if sets[1:] else sets[0] for rank, sets in parts.items()}
-
-    if len(ranks) <= _MOST_MERGED:
-        ranks, before = dict.fromkeys(ranks, 0), None
-        while ranks != before:
-            WORK.spend(_WORK_PER_EDGE * len(ranks))
-            leaders: dict[Hashable, int] = {}
-            shapes = {at: (frozenset(endings[at]), frozenset(row(at).items())) for at in ranks}
-            ranks, before = {at: leaders.setdefault(shapes[at], at) for at in sorted(ranks)}, ranks
-    numbers, order, rows = {0: 0}, [0], []
-    for state in order:
-        targets = sorted(row(state).items(), key=lambda edge: edge[1])
-        for target, _ in targets:
-            if numbers.setdefault(target, len(order)) == len(order):
-                order.append(target)
-        rows.append({numbers[target]: members for target, members in targets})
-    return Matches(rows, [endings[state] for state in order])
-
-
-def _live_states(edges: list[dict[int, CharSet]], endings: list[tuple[Ending, ...]]) -> set[int]:
-    sources = defaultdict(list)
-    for source, row in enumerate(edges):
-        for target in row:
-            sources[target].append(source)
-    found = [state for state, each in enumerate(endings) if each]
-    live = set(found)
-    for state in found:
-        found += (new := set(sources[state]) - live)
-        live |= new
-    return live
-
-
 @lru_cache(maxsize=1024)
 def outlook_from(place: Ending) -> tuple[tuple[CharSet, Ending | None], ...]:
     """Divide the characters by what they make of a place. None is for those that it forbids."""
@@ -244,22 +200,6 @@ def watched_by(condition: Condition) -> CharSet:
     return charset.union(*(part for part, after in outlook if after != Ending(ALWAYS, None)))
 
 
-@lru_cache(maxsize=1024)
-def partition(sets: frozenset[CharSet]) -> tuple[CharSet, ...]:
-    """Return the classes of all characters that no set tells apart."""
-    changes: defaultdict[int, int] = defaultdict(int)
-    for index, members in enumerate([charset.EVERYTHING, *sets]):
-        for low, high in members:
-            changes[low] ^= 1 << index
-            changes[high + 1] ^= 1 << index
-    inside = 0
-    classes = defaultdict(list)
-    for low, end in pairwise(sorted(changes)):
-        inside ^= changes[low]
-        if inside:
-            classes[inside].append((low, end - 1))
-    return tuple(map(tuple, classes.values()))
-
-
+partition = lru_cache(maxsize=1024)(_minimal.partition)
 _common = lru_cache(maxsize=4096)(charset.intersection)
 _joined = lru_cache(maxsize=1024)(charset.union)
