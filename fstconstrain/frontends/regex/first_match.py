@@ -21,6 +21,7 @@ from fstconstrain.expression.nodes import (
     children,
 )
 from fstconstrain.frontends.regex import extensions, unicode
+from fstconstrain.frontends.regex._greedy import continuations
 from fstconstrain.frontends.regex.assertions import END, Ahead, Behind, End
 from fstconstrain.frontends.regex.backtracking import (
     Condition,
@@ -34,7 +35,6 @@ from fstconstrain.frontends.regex.backtracking import (
     sets_in,
 )
 from fstconstrain.frontends.regex.characters import ASCII_SHORTHANDS
-from fstconstrain.frontends.regex.greedy import continuations
 from fstconstrain.frontends.regex.history import FORGOTTEN, Lookbehinds
 from fstconstrain.frontends.regex.matches import Ending, Matches, explore, partition
 from fstconstrain.frontends.regex.parser import Bounds
@@ -57,6 +57,9 @@ class _Digits(Chars):
 class _Parser(PythonParser):
     """Keeps what decides among matches, and reads classes as `re` does."""
 
+    is_plain = True
+    """Whether the tree has no lazy repeat and no `_Digits`."""
+
     def shorthand(self, letter: str) -> CharSet:
         return ASCII_SHORTHANDS[letter] if "a" in self.flags else unicode.python_class(letter)
 
@@ -64,6 +67,7 @@ class _Parser(PythonParser):
         start = self.at
         node = super().kept_class(likely_end)
         if r"\d" in self.pattern[start : self.at] and not set(self.flags) & set("au"):
+            self.is_plain = False
             return _with_ascii_digits(node)
         return node
 
@@ -71,6 +75,7 @@ class _Parser(PythonParser):
         is_lazy = self.pattern.startswith("?", self.at)
         node = super().repeated(body, bounds)
         if is_lazy and isinstance(node, Repeat) and node is not body:
+            self.is_plain = False
             return Lazy(node.body, node.low, node.high)
         return node
 
@@ -94,15 +99,15 @@ class FirstMatch:
         tree, self.reserved = _without_reserved_words(parser.parse())
         """Texts that `(?!(?:if|else)\\Z)` takes out of the terminal."""
         self._behind: dict[Behind, bool] = {}
-        self._asserts = self._reserves_more = False
+        self._asserts = self._reserves_more = self._has_wide_repeat = False
         self.least, self.most = self._measure(tree, 0)
         if self._reserves_more:
             raise parser.error(r"(?!...\Z) is meant for the end of this terminal", 0)
-        self.full = None if self._asserts else _plain(tree)
+        self.full = None if self._asserts else tree if parser.is_plain else _plain(tree)
         """The texts that the pattern matches in full, unless that depends on their surroundings."""
-        self.is_counted = False
+        self.is_counted = self._has_wide_repeat and not self._asserts
         """Whether `matches` has longer repeats than `full` allows."""
-        self._tree = tree if self._asserts else _rebuilt(tree, lambda leaf: leaf, self._uncounted)
+        self._tree = _rebuilt(tree, lambda leaf: leaf, _uncounted) if self.is_counted else tree
         self.looks_before_start = any(self._behind.values())
         self.lookbehinds = tuple(self._behind)
 
@@ -140,31 +145,26 @@ class FirstMatch:
     def _no_past(self) -> Past | None:
         return Past(Lookbehinds(self.lookbehinds), FORGOTTEN) if self.lookbehinds else None
 
-    def _uncounted(self, loop: Repeat, body: Expression) -> Expression:
-        if loop.high is None or loop.high - loop.low <= _WIDEST_UNROLLED:
-            return type(loop)(body, loop.low, loop.high)
-        self.is_counted = True
-        return type(loop)(body, min(loop.low, _WIDEST_UNROLLED), None)
-
     def _measure(self, node: Expression, before: float) -> tuple[float, float]:
         """Return the least and most characters of a node that has at least `before` before it."""
+        if isinstance(node, Chars):
+            return 1, 1
+        if type(node) is Literal:
+            return len(node.text), len(node.text)
+        if isinstance(node, Repeat):
+            self._has_wide_repeat |= _is_wide(node)
+            least, most = self._measure(node.body, before)
+            return least * node.low, most and most * (node.high or math.inf)
+        if type(node) is Sequence:
+            least = most = 0.0
+            for item in node.items:
+                low, high = self._measure(item, before + least)
+                least, most = least + low, most + high
+            return least, most
+        if type(node) is Choice:
+            widths = [self._measure(option, before) for option in node.options] or [(1, 1)]
+            return min(widths)[0], max([high for _, high in widths])
         match node:
-            case Chars():
-                return 1, 1
-            case Literal(text=text):
-                return len(text), len(text)
-            case Sequence(items=items):
-                least = most = 0.0
-                for item in items:
-                    low, high = self._measure(item, before + least)
-                    least, most = least + low, most + high
-                return least, most
-            case Choice(options=options):
-                widths = [self._measure(option, before) for option in options] or [(1, 1)]
-                return min(low for low, _ in widths), max(high for _, high in widths)
-            case Repeat():
-                least, most = self._measure(node.body, before)
-                return least * node.low, most and most * (node.high or math.inf)
             case Ahead():
                 is_word = self._measure(node.body, before)[0] > 0
                 self._reserves_more |= is_word and node.negated and END in children(node.body)[-1:]
@@ -173,6 +173,16 @@ class FirstMatch:
                 self._behind[node] = reaches or self._behind.get(node, False)
         self._asserts = True
         return 0, 0
+
+
+def _is_wide(loop: Repeat) -> bool:
+    return loop.high is not None and loop.high - loop.low > _WIDEST_UNROLLED
+
+
+def _uncounted(loop: Repeat, body: Expression) -> Expression:
+    if _is_wide(loop):
+        return type(loop)(body, min(loop.low, _WIDEST_UNROLLED), None)
+    return type(loop)(body, loop.low, loop.high)
 
 
 @lru_cache(maxsize=256)

@@ -6,7 +6,6 @@ Every split of their texts is the one that a dynamic lexer makes, so they need n
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Chars, Choice, Expression, Repeat, Sequence
@@ -17,17 +16,10 @@ from fstconstrain.frontends.grammar.lexing.terminals import Alone, Terminal
 
 _WORK_PER_PART = 10
 
-
-class _Ends(NamedTuple):
-    """The two ends of a part's texts, as `character_bits`."""
-
-    first: int
-    watched: int
-    """What its last terminal may go on with."""
-    may_be_empty: bool = False
-
-
-_UNKNOWN = _Ends(0, 0)
+_Ends = tuple[int, int, bool]
+"""What a part starts with and what its last terminal may go on with, as `character_bits`; and
+whether it may be empty."""
+_UNKNOWN: _Ends = 0, 0, False
 
 
 class _RunsOnError(Exception):
@@ -80,7 +72,7 @@ def _gaps_run_on(alone: Mapping[Terminal, Alone], ignored: list[Terminal]) -> bo
 class _Neighbours:
     def __init__(self, rules: Rules, alone: Mapping[Terminal, Alone]) -> None:
         self._rules = rules
-        self._terminals = {key: _Ends(each.first, each.watched) for key, each in alone.items()}
+        self._terminals = {key: (each.first, each.watched, False) for key, each in alone.items()}
         self._known: dict[Expression, _Ends] = {}
 
     def run_on(self) -> bool:
@@ -105,19 +97,19 @@ class _Neighbours:
             first, watched, may_be_empty = self._ends(node.body)
             if watched & first and node.high != 1:
                 raise _RunsOnError
-            return _Ends(first, watched, may_be_empty or not node.low)
+            return first, watched, may_be_empty or not node.low
         first = watched = 0
         if type(node) is Choice:
             may_be_empty = False
-            for option in map(self._ends, node.options):
-                first, watched = first | option.first, watched | option.watched
-                may_be_empty |= option.may_be_empty
-            return _Ends(first, watched, may_be_empty)
+            for starts, watches, skips in map(self._ends, node.options):
+                first, watched = first | starts, watched | watches
+                may_be_empty |= skips
+            return first, watched, may_be_empty
         may_be_empty = True
-        for item in map(self._ends, node.items if type(node) is Sequence else ()):
-            if watched & item.first:
+        for starts, watches, skips in map(self._ends, node.items if type(node) is Sequence else ()):
+            if watched & starts:
                 raise _RunsOnError
-            first |= item.first * may_be_empty
-            watched = item.watched | watched * item.may_be_empty
-            may_be_empty &= item.may_be_empty
-        return _Ends(first, watched, may_be_empty)
+            first |= starts * may_be_empty
+            watched = watches | watched * skips
+            may_be_empty &= skips
+        return first, watched, may_be_empty

@@ -55,6 +55,7 @@ class Lexicon:
         self._size = 0
         self._terminals: dict[Symbol | Spelling, Written | None] = {}
         self._values: dict[Terminal, Expression] = {}
+        self._mentions: dict[Expression, tuple[Terminal | None, bool]] = {}
         self._open: dict[Expression, tuple[Terminal | None, bool]] = {}
         self.has_empty_terminal = False
         """Whether a terminal can match the empty text, so that Lark refuses the grammar."""
@@ -87,7 +88,10 @@ class Lexicon:
         return node if type(node) is Symbol or node is build.EMPTY else self._use(node, 0)
 
     def _use(self, value: Expression, offset: int) -> Expression:
-        return use_of(*self._mention(value), offset)
+        if value not in self._mentions:
+            self._mentions[value] = self._mention(value)
+        terminal, may_be_empty = self._mentions[value]
+        return use_of(terminal, may_be_empty, offset)
 
     def _mention(self, value: Expression) -> tuple[Terminal | None, bool]:
         """Return the terminal for the non-empty texts, and whether there is an empty one."""
