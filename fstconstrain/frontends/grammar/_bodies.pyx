@@ -122,7 +122,7 @@ cdef class BodyReader:
         self.depth += 1
         self.check_nesting(self.depth)
         self.at += 1
-        check_depth(self.depth)
+        check_depth(3 * self.depth)  # A group is up to three parts: repeat, choice and sequence.
         Py_EnterRecursiveCall("")
         try:
             body = self.alternatives()

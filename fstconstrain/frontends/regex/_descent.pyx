@@ -37,7 +37,7 @@ cdef class Descent(ClassReader):
         self.depth += 1
         if self.depth > self.limits.max_nesting:
             raise exceeded("max_nesting", f"the nesting of groups at position {start}")
-        check_depth(self.depth)
+        check_depth(3 * self.depth)  # A group is up to three parts: repeat, choice and sequence.
         Py_EnterRecursiveCall("")
         try:
             body = self.alternatives()

@@ -1,6 +1,7 @@
 """Where a Lark grammar's terminals end, against Lark's own parsers."""
 
 import copy
+import itertools
 import random
 
 import lark
@@ -186,3 +187,28 @@ def test_a_comment_cannot_take_in_an_embedded_constraint():
 def test_a_lexed_grammar_without_recursion_is_regular():
     words = fc.grammar('start: start NAME | more\nmore: "(" more | NAME' + NAMES)
     assert list(filter((words & fc.regex(".{3}")).matches, ["a b", "((a", "ab"])) == ["a b", "((a"]
+
+
+def test_a_loop_of_terminals_that_run_into_each_other_is_regular():
+    text = 'start: (A | B | C | /1+/ "-"?)+ "."\nA: /a+b?/\nB: /b+1?/\nC: /(ab)+|1a/'
+    parser, constraint = lark.Lark(text), fc.grammar(text)
+    texts = [f"{each}." for each in texts_up_to(3, "ab1-")]
+    valid = [each for each in texts if lark_accepts(parser, each)]
+    for same in constraint, constraint & fc.regex(".*"), fc.regex(constraint.to_regex()):
+        assert list(filter(same.matches, texts)) == valid
+
+
+def test_a_rule_may_have_to_end_in_very_many_ways():
+    """Each set of letters that may follow asks for other endings, and few get their own version."""
+    sets = [each for size in (1, 2, 3) for each in itertools.combinations("abcde", size)]
+    options = [f'x /[{"".join(each)}]/ "{at}."' for at, each in enumerate(sets)]
+    text = f'start: {" | ".join(options)}\nx: "-" x | /a+/ | /b+/ | /c+/ | /d+/ | /e+/'
+    constraint = fc.grammar(text)
+    for (at, following), last, first in itertools.product(enumerate(sets), "abcde", "abcde"):
+        is_valid = first in following and last != first
+        assert constraint.matches(f"-{last}{first}{at}.") == is_valid
+
+
+def test_ambiguous_loops_of_overlapping_terminals_stay_within_the_limits():
+    text = random_lark_grammar(random.Random(450))
+    assert list(random_walks(fc.grammar(text), ["a", "b", "-", "ab"], 1, 6))

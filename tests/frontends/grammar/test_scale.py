@@ -1,5 +1,6 @@
 """Large grammars work or meet a limit, and the work of a step is bounded as promised."""
 
+import gc
 import itertools
 import subprocess
 import sys
@@ -97,6 +98,27 @@ def test_a_limit_can_be_raised(set_limits):
         fc.grammar("root ::= " + "(" * 50_000)
 
 
+def test_no_raised_limit_lets_brackets_overflow_the_stack():
+    script = """
+import sys
+import fstconstrain as fc
+sys.setrecursionlimit(10**6)
+fc.set_limits(max_nesting=10**6)
+for depth in 1_900, 50_000:
+    for make, head, opener, inside in [
+        (fc.regex, "", "(?i:", "a"),
+        (fc.grammar, "root ::= ", "(", '"a"'),
+        (lambda text: fc.grammar(text, syntax="llguidance"), "start: ", "(", '"a"'),
+    ]:
+        try:
+            print(make(head + opener * depth + inside + ")" * depth).matches("a"))
+        except fc.LimitError:
+            print("refused")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == ["True"] * 3 + ["refused"] * 3, done.stderr
+
+
 def walk(constraint, text):
     """Take every mask along `text`, and tell whether it ends in an accepting state."""
     compiled = constraint.compile(fc.Vocabulary(TOKENS, [len(TOKENS) - 1]))
@@ -105,6 +127,24 @@ def walk(constraint, text):
         assert byte in compiled.row(state)
         state = compiled.advance(state, byte)
     return compiled.is_accepting(state)
+
+
+@pytest.mark.parametrize(
+    ("text", "output"),
+    [
+        ('root ::= root "+" n | n\nn ::= /[0-9]*/ root "!" | "(" root ")" | "a"', "(a+1a!)"),
+        ('start: (NAME | "(" start ")")+\nNAME: /[a-z]+/\n%ignore /#.*/\n%ignore "\\n"', "a(b)"),
+    ],
+)
+def test_a_dead_grammar_does_not_wait_for_the_collector(text, output):
+    gc.collect()
+    gc.disable()
+    try:
+        assert fc.grammar(text).matches(output)
+        clear_cache()
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
 
 
 def deterministic_outputs(n):
