@@ -151,7 +151,8 @@ cdef class Linker:
         if symbol in self.shared:
             return self.shared[symbol]
         body = self.linked(self.inlined[symbol], done)
-        return body if (<Extent>self.extents[symbol]).calls else self.shared.setdefault(symbol, body)
+        cdef Extent extent = self.extents[symbol]
+        return body if extent.calls else self.shared.setdefault(symbol, body)
 
 
 @cython.final

@@ -66,7 +66,7 @@ def grammar(
         raise ConstraintError(f"start must be the name of a rule, not {start!r}")
     if lexer not in _LEXERS:
         raise ConstraintError(f"lexer must be one of {_LEXERS}, not {lexer!r}")
-    embedded = _checked_embed({} if embed is None else embed)
+    embedded = {} if embed is None else _checked_embed(embed)
     text = read_text(text, "grammar")
     source = _source(text)
     with bounded_recursion():

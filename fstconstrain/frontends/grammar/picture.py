@@ -19,7 +19,7 @@ from fstconstrain.limits import bounded_recursion
 _IGNORED = "%ignore"
 
 
-@dataclass(frozen=True)
+@dataclass
 class WrittenRules:
     rules: Rules
     root: Symbol

@@ -11,7 +11,7 @@ cdef class Places:
     cdef object marks       # the steps that come only after a line break
     cdef dict readings      # for a step and a place: the reading, and the places that it leads to
     cdef dict known_texts
-    cdef dict tried         # for a place: the steps tried there, and those that differed from place 0
+    cdef dict tried         # for a place: the steps tried there, and those unlike at place 0
     cdef dict known_alike
     cdef dict by_effect
     cdef long long unpaid

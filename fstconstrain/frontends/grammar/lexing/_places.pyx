@@ -65,8 +65,9 @@ cdef class Places:
         wanted = frozenset([self.places[goal][0] for goal in bits(goals)])
         found = self.known_texts.get((reading, wanted))
         if found is None:
-            found = reading.texts(wanted)
-            found = self.known_texts[reading, wanted] = found if found is EMPTY else opaque(found, 0)
+            texts = reading.texts(wanted)
+            found = texts if texts is EMPTY else opaque(texts, 0)
+            self.known_texts[reading, wanted] = found
         return found
 
     cdef object alike(self, steps, place):
