@@ -6,8 +6,9 @@ Line breaks mean nothing in either: a rule runs until the next one's name and ar
 import re
 from collections.abc import Mapping
 
-from fstconstrain.expression import build, charset
+from fstconstrain.expression import build
 from fstconstrain.expression.nodes import Expression
+from fstconstrain.frontends.grammar._literals import class_in, string_in
 from fstconstrain.frontends.grammar.dialects.optionals import NESTED, count_nested_optionals
 from fstconstrain.frontends.grammar.dialects.whole_tokens import (
     TOKEN_IDS,
@@ -55,7 +56,7 @@ class GbnfReader(Reader):
     SYNTAX = lexical_syntax(GBNF_NAME, "::=")
     ENDS_ALTERNATIVE = frozenset({"|", ")", "(=", "head", "end"})
     EXAMPLE = 'root ::= "text"'
-    CHARACTER = re.compile(rf"\\(?:{HEX_ESCAPE}|.)|[^\\]", re.DOTALL)
+    ESCAPE = re.compile(rf"\\(?:{HEX_ESCAPE}|.)", re.DOTALL)
 
     def __init__(self, source: Source, embedded: Mapping[str, Expression]) -> None:
         super().__init__(source, embedded)
@@ -95,13 +96,13 @@ class GbnfReader(Reader):
         return body
 
     def make_leaf(self, lexeme: Lexeme) -> Expression:
-        if lexeme.kind == "string":
-            return build.literal(self.string(lexeme))
-        kind, text, offset = lexeme
-        if kind == "regex":
-            return self.regex(text, offset)
+        kind, offset = lexeme.kind, lexeme.offset
+        if kind == "string":
+            return build.literal(string_in(lexeme, self._unescape))
         if kind == "class":
-            return self._character_class(text, offset)
+            return build.chars(class_in(lexeme, self._unescape, self.backwards))
+        if kind == "regex":
+            return self.regex(lexeme.text, offset)
         if kind == ".":
             return build.ANY_CHAR
         if kind == "tokens":
@@ -112,10 +113,7 @@ class GbnfReader(Reader):
         return self.special_token(lexeme)
 
     def string(self, lexeme: Lexeme) -> str:
-        text = lexeme.text
-        if "\\" not in text:
-            return text[1:-1]
-        return "".join(self._characters(text, lexeme.offset)[0])
+        return string_in(lexeme, self._unescape)
 
     def _usual_start(self) -> str:
         return "root"
@@ -123,32 +121,12 @@ class GbnfReader(Reader):
     def _on_second_definition(self, head: Lexeme) -> None:
         raise self.redefined(head, "join the two with |")
 
-    def _character_class(self, text: str, offset: int) -> Expression:
-        negated = text.startswith("[^")
-        members, spellings = self._characters(text, offset)
-        ranges = []
-        at, last = int(negated), len(members) - 1
-        while at <= last:
-            end = at + 2 if at + 2 <= last and spellings[at + 1] == "-" else at
-            if members[at] > members[end]:
-                place = offset + 1 + len("".join(spellings[:at]))
-                raise self.backwards(members[at], members[end], place)
-            ranges.append((ord(members[at]), ord(members[end])))
-            at = end + 1
-        listed = charset.from_ranges(ranges)
-        return build.chars(charset.complement(listed) if negated else listed)
+    def _unescape(self, lexeme: Lexeme, at: int) -> tuple[str, int]:
+        match = self.ESCAPE.match(lexeme.text, at)
+        assert match
+        return self._escaped(match[0], lexeme.offset + at, lexeme.kind == "class"), match.end()
 
-    def _characters(self, text: str, offset: int) -> tuple[list[str], list[str]]:
-        """Return the characters between the delimiters of `text`, and how each is spelled."""
-        spellings = self.CHARACTER.findall(text, 1, len(text) - 1)
-        characters = []
-        offset += 1
-        for each in spellings:
-            characters.append(self._unescaped(each, offset, text[0] == "[") if each[1:] else each)
-            offset += len(each)
-        return characters, spellings
-
-    def _unescaped(self, escape: str, offset: int, in_class: bool) -> str:
+    def _escaped(self, escape: str, offset: int, in_class: bool) -> str:
         if len(escape) > 2:
             if in_class and _SURROGATE.fullmatch(escape):
                 return chr(int(escape[2:], 16))  # It may bound a range, and is no member.

@@ -97,4 +97,4 @@ class MacroReader(GbnfReader):
 class XgrammarReader(MacroReader):
     """Reads what `Grammar.from_ebnf` does."""
 
-    CHARACTER = re.compile(rf"\\x[0-9a-fA-F]++|{GbnfReader.CHARACTER.pattern}", re.DOTALL)
+    ESCAPE = re.compile(rf"\\x[0-9a-fA-F]++|{GbnfReader.ESCAPE.pattern}", re.DOTALL)
