@@ -26,22 +26,34 @@ cdef Term derive_and_store(Term term, int byte, int depth):
     if term.derivations == FEW_DERIVATIONS and term.slot_count > MANY_BYTES:
         keep_alike(term, byte, &alike, &effort, new_mark())
         work += (ALIKE_EFFORT - effort) >> 2
-    if effort <= 0 or effort == ALIKE_EFFORT:
-        alike = one_byte(byte).first
     # Deriving can run Python code, so the table is looked at only afterwards.
     if term.successors == NULL:
         store.make_slots(term, term.ranks[3] + count_bits(term.first.words[3]))
         work += term.slot_count >> 4
-    cdef PyObject** slot
-    while not is_blank(&alike):
-        byte = lowest(&alike)
-        discard(&alike, byte)
-        slot = &term.successors[rank_of(term, byte)]
-        if slot[0] == NULL:
-            Py_INCREF(successor)
-            slot[0] = <PyObject*>successor
+    if 0 < effort < ALIKE_EFFORT:
+        fill_slots(term, &alike, successor)
+    else:
+        fill_slot(&term.successors[rank_of(term, byte)], successor)
     spend(work)
     return successor
+
+
+cdef void fill_slots(Term term, const ByteSet* alike, Term successor) noexcept:
+    cdef PyObject** slot = term.successors
+    cdef uint64_t left
+    cdef int index
+    for index in range(4):
+        left = term.first.words[index]
+        while left:
+            if alike.words[index] & left & ~(left - 1):
+                fill_slot(slot, successor)
+            slot, left = slot + 1, left & (left - 1)
+
+
+cdef inline void fill_slot(PyObject** slot, Term successor) noexcept:
+    if slot[0] == NULL:
+        Py_INCREF(successor)
+        slot[0] = <PyObject*>successor
 
 
 cdef void keep_alike(Term term, int byte, ByteSet* alike, int* effort, int64_t visit) noexcept:

@@ -19,8 +19,7 @@ from libc.stdlib cimport qsort
 from libc.string cimport memcmp
 
 from fstconstrain.automata._bytesets cimport (
-    ByteSet, count_bits, discard, holds, insert, is_blank, is_wide, is_within, lowest, remove,
-    restrict, set_all, unite,
+    ByteSet, count_bits, holds, insert, is_wide, is_within, remove, restrict, set_all, unite,
 )
 from fstconstrain.automata._meter cimport call_back, check_depth, spend, work_left
 from fstconstrain.automata._store cimport (

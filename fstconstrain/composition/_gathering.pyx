@@ -188,6 +188,10 @@ cdef class Gathering:
             label = self.labels.get(part.head, &edges, node, can_wait)
         if label is None:
             return walk.collect(self.trie, node, part.whole, tail, &edges.starts)
+        if label.leaving is None and is_simpler_whole(part):
+            part = new_part(part.whole, part.whole)
+            part.edges.starts = edges.starts
+            return self.from_part(node, part, tail)
         cdef Py_ssize_t known = len(self.pieces)
         if walk.allowance is None or self.affords(label, part, tail):
             if node == ROOT and label.endless_kinds and (part.is_endless or not self.is_endless):
@@ -304,6 +308,11 @@ cdef class Gathering:
             if excluded.head.traits & (LOOPS | STACKED):
                 return False
         return self.walk.allowance is None or self.affords_outlasting()
+
+
+cdef inline bint is_simpler_whole(Part part) noexcept:
+    """Tell whether a label could take in all that follows a head, which too many tokens leave."""
+    return part.head is not part.whole and not part.whole.traits & (STACKED | NAMES_TOKENS)
 
 
 cdef bint widens_after_space(Term head, const Edges* edges) except -1:

@@ -14,13 +14,13 @@ from fstconstrain.frontends.schema.reading.drafts import LATEST
 from fstconstrain.frontends.schema.reading.text import parse_text
 from fstconstrain.frontends.schema.shapes import KeyOrder
 from fstconstrain.frontends.schema.shapes.depth import depth_limited
+from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.layout import (
     MAX_WHITESPACE,
     Layout,
     Whitespace,
     check_count,
 )
-from fstconstrain.frontends.schema.spelling.speller import Speller
 from fstconstrain.limits import bounded_recursion, check_limit
 
 _WRAPPERS = (("json_schema", ("type",)), ("schema", ("type", "name", "description", "strict")))

@@ -23,11 +23,11 @@ from fstconstrain.frontends.schema.shapes import (
 from fstconstrain.frontends.schema.shapes.model import Explicit, Scalars, Union, lesser
 from fstconstrain.frontends.schema.spelling._containers import Braces, Brackets
 from fstconstrain.frontends.schema.spelling._members import ObjectWriter
+from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.items import ArrayWriter
 from fstconstrain.frontends.schema.spelling.layout import Punctuation, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
 from fstconstrain.frontends.schema.spelling.pieces import Names, ObjectLayout
-from fstconstrain.frontends.schema.spelling.speller import Speller
 
 _SHORT_ESCAPES = dict(zip("\\'\"abfnrtv", "\\'\"\a\b\f\n\r\t\v", strict=True))
 _QUOTINGS = {

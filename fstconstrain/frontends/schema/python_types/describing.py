@@ -33,8 +33,8 @@ from fstconstrain.frontends.schema.reading._reader import Reader
 from fstconstrain.frontends.schema.reading.extensions import LANGUAGES, Language
 from fstconstrain.frontends.schema.shapes import is_satisfiable
 from fstconstrain.frontends.schema.shapes.numbers import EXACT_DIGITS
+from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.layout import Layout
-from fstconstrain.frontends.schema.spelling.speller import Speller
 
 _TEMPORAL_FORMATS = {
     "date": "date",

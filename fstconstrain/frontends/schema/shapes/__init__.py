@@ -5,6 +5,13 @@ To spell a shape, take its `alternatives`. Scalars describe themselves. For obje
 """
 
 from fstconstrain.frontends.schema.shapes._emptiness import alternatives, is_satisfiable
+from fstconstrain.frontends.schema.shapes._machines import (
+    is_in_schema_order,
+    is_simple,
+    items_of,
+    members_of,
+    simple_run,
+)
 from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, set_bits
 from fstconstrain.frontends.schema.shapes.items import Item, Items, Position, Run
 from fstconstrain.frontends.schema.shapes.members import Ending, KeyOrder, Members
@@ -22,13 +29,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     target,
 )
 from fstconstrain.frontends.schema.shapes.recursion import is_shallow
-from fstconstrain.frontends.schema.shapes.search import (
-    is_in_schema_order,
-    is_simple,
-    items_of,
-    members_of,
-    simple_run,
-)
 from fstconstrain.frontends.schema.shapes.strings import string_language
 
 __all__ = [

@@ -12,7 +12,7 @@ from fstconstrain.frontends.schema.shapes.conditional_members import (
     ConditionalMembers,
     are_conditions,
 )
-from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers, is_counted
+from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers
 from fstconstrain.frontends.schema.shapes.items import Items
 from fstconstrain.frontends.schema.shapes.model import Numbers, Strings
 from fstconstrain.frontends.schema.shapes.numbers import has_numbers
@@ -77,7 +77,7 @@ cdef bint has_objects(Objects objects, object satisfiable) except -1:
         value = value_of(objects, name)
         if not (value.satisfiable or satisfiable(value)):
             return False
-    if not is_counted(objects):
+    if not objects.is_counted:
         return True
     members = counted_members(objects, near_exclusions(objects), "any", satisfiable)
     return members.can_finish(members.start)

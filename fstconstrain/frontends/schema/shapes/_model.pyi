@@ -83,6 +83,8 @@ class Objects:
     exclusions: tuple[Objects, ...] = ()
     placed: tuple[str, ...] = ()
     evaluated: Evaluated | None = None
+    @property
+    def is_counted(self) -> bool: ...
 
 ANYTHING: Explicit
 NEVER: Explicit

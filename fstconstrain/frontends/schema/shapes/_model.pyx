@@ -160,6 +160,11 @@ cdef class Objects:
     # As for arrays.
     evaluated = None
 
+    @property
+    def is_counted(self):
+        """Whether it has counts or exclusions, so that each of its members needs a search."""
+        return bool(self.min_properties or self.exclusions) or self.max_properties is not None
+
 
 # One shape for each set of parts, so that combining recursive shapes comes to an end. A
 # conjunction keeps its parts alive, and with them their ids.

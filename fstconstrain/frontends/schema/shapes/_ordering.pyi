@@ -1,9 +1,10 @@
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from fstconstrain.expression.text_set import TextSet
 from fstconstrain.frontends.schema.shapes.keys import Key
-from fstconstrain.frontends.schema.shapes.model import Shape, Strings
+from fstconstrain.frontends.schema.shapes.model import Objects, Shape, Strings
 
 @dataclass(frozen=True)
 class Progress:
@@ -32,13 +33,13 @@ class Ordering:
     _placed: int
     def __init__(
         self,
+        objects: Objects,
         names: list[str],
         values: list[Shape],
         classes: list[Key],
-        ordered: int,
-        required: Collection[str],
-        placed: Collection[str],
+        key_order: Literal["schema", "flexible", "any"],
         satisfiable: Callable[[Shape], bool],
+        leading: int = 0,
     ) -> None: ...
     def may_end(self, state: Progress) -> bool: ...
     def offered(self, state: Progress) -> int: ...

@@ -3,6 +3,8 @@
 cimport cython
 from cython.dataclasses cimport dataclass
 
+from fstconstrain.frontends.schema.shapes._model cimport Objects
+
 from fstconstrain.expression.text_set import NO_TEXTS
 from fstconstrain.limits import check_limit
 
@@ -64,11 +66,16 @@ cdef class Ordering:
     could make up keys until the budget has to make up the required values.
     """
 
-    def __init__(self, names, values, classes, ordered, required, placed, satisfiable):
+    def __init__(
+        self, Objects objects not None, names, values, classes, key_order, satisfiable, leading=0
+    ):
+        """Whatever the order, `leading` keys open each object."""
+        ordered = len(objects.properties) if key_order == "schema" else leading
+        placed = objects.properties.keys() & objects.placed if key_order == "flexible" else ()
         self.names, self.values, self.classes = names, values, classes
         self.start = with_left(first_bits(len(names)))
         self.fixed = self._ordered = first_bits(ordered)
-        self._required, self._placed = self.bits_of(required), self.bits_of(placed)
+        self._required, self._placed = self.bits_of(objects.required), self.bits_of(placed)
         self._satisfiable = satisfiable
         self.checked = self.hollow = 0
         # Each free key leads to a state of its own, with a bit for every key.

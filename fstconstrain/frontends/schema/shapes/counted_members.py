@@ -30,10 +30,6 @@ from fstconstrain.frontends.schema.shapes.weights import Weights
 _MANY_WAYS = 4
 
 
-def is_counted(objects: Objects) -> bool:
-    return bool(objects.min_properties or objects.exclusions) or objects.max_properties is not None
-
-
 class _Plan(NamedTuple):
     """Decisions about the rest of an object."""
 

@@ -44,27 +44,6 @@ def all_keys(
     return keys, classes
 
 
-def has_simple_keys(objects: Objects) -> bool:
-    """Tell whether no name needs testing, and every required one is declared."""
-    rules = objects.rules
-    if len(rules) > 1 or (rules and rules[0].names is not ANYTHING):
-        return False
-    return all(map(objects.properties.__contains__, objects.required))
-
-
-def undeclared_value(objects: Objects) -> Shape:
-    """Return what an undeclared key may hold, in objects with simple keys."""
-    return objects.rules[0].value if objects.rules else NEVER if objects.sealed else ANYTHING
-
-
-def simple_classes(objects: Objects, satisfiable: Satisfiable) -> list[Key]:
-    """Return the class of undeclared keys, if objects with simple keys may have any."""
-    value = undeclared_value(objects)
-    if value is NEVER or not (value is ANYTHING or satisfiable(value)):
-        return []
-    return [Key((Strings(excluded=frozenset(objects.properties)),), value)]
-
-
 def names_and_values(keys: list[Key]) -> tuple[list[str], list[Shape]]:
     """Take apart keys that each have one name."""
     return [cast(str, key.names) for key in keys], [key.value for key in keys]

@@ -9,9 +9,8 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from fstconstrain.frontends.schema.shapes._ordering import Member, Ordering, Progress, set_bits
-from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.keys import Key
-from fstconstrain.frontends.schema.shapes.model import Objects, Shape
+from fstconstrain.frontends.schema.shapes.model import Shape
 from fstconstrain.frontends.schema.shapes.weights import Weights
 
 KeyOrder = Literal["schema", "flexible", "any"]
@@ -37,24 +36,10 @@ class Ending(NamedTuple):
 
 
 class Members(Ordering):
-    """The ways through one set of objects. Whatever the order, `leading` keys open each.
+    """The ways through one set of objects.
 
     This class handles order and required keys, which is all that most objects need.
     """
-
-    def __init__(
-        self,
-        objects: Objects,
-        names: list[str],
-        values: list[Shape],
-        classes: list[Key],
-        key_order: KeyOrder,
-        satisfiable: Satisfiable,
-        leading: int = 0,
-    ) -> None:
-        ordered = len(objects.properties) if key_order == "schema" else leading
-        placed = objects.properties.keys() & objects.placed if key_order == "flexible" else ()
-        super().__init__(names, values, classes, ordered, objects.required, placed, satisfiable)
 
     def all_keys(self) -> list[Key]:
         """Return the named keys, and then the classes."""

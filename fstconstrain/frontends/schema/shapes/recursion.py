@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from fstconstrain.frontends.schema.shapes._algebra import value_of
 from fstconstrain.frontends.schema.shapes._emptiness import alternatives
+from fstconstrain.frontends.schema.shapes._machines import is_simple
 from fstconstrain.frontends.schema.shapes._work import metered, spend
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
@@ -13,7 +14,6 @@ from fstconstrain.frontends.schema.shapes.model import (
     Refinement,
     Shape,
 )
-from fstconstrain.frontends.schema.shapes.search import is_simple
 
 
 @metered

@@ -24,7 +24,6 @@ from fstconstrain.frontends.schema.shapes._algebra import (
 )
 from fstconstrain.frontends.schema.shapes._overlap import are_apart
 from fstconstrain.frontends.schema.shapes._work import spend
-from fstconstrain.frontends.schema.shapes.counted_members import is_counted
 from fstconstrain.frontends.schema.shapes.model import (
     ANYTHING,
     EVERYTHING,
@@ -277,7 +276,7 @@ def _avoiding(strays: list[Objects]) -> Objects:
     exclusions = []
     for stray in strays:
         is_one_key = len(stray.required) == 1 and [*stray.properties] == [*stray.required]
-        if is_one_key and not stray.rules and not is_counted(stray):
+        if is_one_key and not stray.rules and not stray.is_counted:
             ((name, value),) = stray.properties.items()
             properties[name] = both(properties.get(name, ANYTHING), negate(value))
         else:

@@ -10,7 +10,7 @@ from fstconstrain.frontends.schema.shapes._ordering import Progress
 from fstconstrain.frontends.schema.shapes._overlap import are_apart
 from fstconstrain.frontends.schema.shapes._work import spend
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable, split
-from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers, is_counted
+from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers
 from fstconstrain.frontends.schema.shapes.items import Items, Position
 from fstconstrain.frontends.schema.shapes.keys import other_keys
 from fstconstrain.frontends.schema.shapes.model import (
@@ -94,7 +94,7 @@ class _Parts:
             return self._arrays(values)
         if not all(self._satisfiable(value_of(values, name)) for name in values.required):
             return 0
-        return self._tied_members(values) if is_counted(values) else self._free_members(values)
+        return self._tied_members(values) if values.is_counted else self._free_members(values)
 
     def _values(self, part: Shape, more: int = 0) -> int:
         if (part, more) not in self._counts:

@@ -13,6 +13,7 @@ from fstconstrain.frontends.schema.shapes._ordering cimport Member, Ordering, Pr
 from functools import partial
 
 from fstconstrain.automata import charge_step
+from fstconstrain.expression._calls import Lazy
 from fstconstrain.expression.build import EMPTY, NOTHING, optional, repeat
 from fstconstrain.expression.nodes import Capture
 from fstconstrain.frontends.schema.spelling.endings import Endings
@@ -50,8 +51,13 @@ cdef class ObjectWriter:
 
     def whole(self):
         cdef Progress start = self.members.start
-        filled = self.onward(start, self.members.class_moves(start))
+        has_keys = self.members.offered(start) or self.members.class_moves(start)
+        # Many objects are opened only to judge a token that runs into their brace.
+        filled = Lazy(self.filled) if has_keys else NOTHING
         return self.layout.enclose(self.members.may_end(start), filled)
+
+    def filled(self):
+        return self.onward(self.members.start, self.members.class_moves(self.members.start))
 
     def shortest(self):
         cdef Progress start = self.members.start

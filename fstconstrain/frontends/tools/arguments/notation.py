@@ -20,10 +20,10 @@ from fstconstrain.frontends.schema.shapes import (
 )
 from fstconstrain.frontends.schema.shapes.model import Scalars, Union
 from fstconstrain.frontends.schema.spelling._containers import Braces
+from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.layout import Layout, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.frontends.schema.spelling.pieces import Names, ObjectLayout
-from fstconstrain.frontends.schema.spelling.speller import Speller
 from fstconstrain.frontends.tools.arguments.syntax import BARE_KEY, Notation
 from fstconstrain.frontends.tools.arguments.values import read_value
 from fstconstrain.limits import bounded_cache

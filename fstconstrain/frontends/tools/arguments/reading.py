@@ -19,8 +19,8 @@ from fstconstrain.frontends.schema.shapes import (
     alternatives,
     members_of,
 )
+from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.layout import Layout
-from fstconstrain.frontends.schema.spelling.speller import Speller
 from fstconstrain.frontends.tools.arguments.syntax import BARE_KEY, BLANKS, Form, Syntax
 from fstconstrain.frontends.tools.arguments.values import read_value
 

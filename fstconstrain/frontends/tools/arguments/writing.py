@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import cast
 
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, literal, sequence
 from fstconstrain.expression.nodes import Expression
@@ -19,10 +20,10 @@ from fstconstrain.frontends.schema.shapes import (
 )
 from fstconstrain.frontends.schema.shapes.model import Explicit
 from fstconstrain.frontends.schema.spelling._members import ObjectWriter
+from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.layout import Layout
 from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
 from fstconstrain.frontends.schema.spelling.pieces import Forms, Names
-from fstconstrain.frontends.schema.spelling.speller import Speller
 from fstconstrain.frontends.tools.arguments.audit import audit
 from fstconstrain.frontends.tools.arguments.notation import (
     NotationSpeller,
@@ -64,7 +65,8 @@ def _speller(notation: Notation, layout: Layout, key_order: KeyOrder) -> Speller
 
 
 def _any_parameters(syntax: Syntax, speller: Speller, shape: Shape) -> Expression:
-    return choice(Written(_writer, syntax, speller, each) for each in alternatives(shape))
+    union = cast(tuple[Objects, ...], alternatives(shape))
+    return choice(Written(_writer, syntax, speller, each) for each in union)
 
 
 def _writer(syntax: Syntax, speller: Speller, objects: Objects) -> ObjectWriter:
