@@ -44,14 +44,27 @@ cdef int by_digest(const void* left, const void* right) noexcept nogil:
     return (first > second) - (first < second)
 
 
+cdef void sort_by_digest(PyObject** terms, Py_ssize_t count) noexcept:
+    """Most lists are short, and made of a few sorted runs, which suits sorting by insertion."""
+    cdef Py_ssize_t index, place
+    cdef PyObject* moved
+    if count > 64:
+        qsort(terms, count, sizeof(PyObject*), by_digest)
+        return
+    for index in range(1, count):
+        moved, place = terms[index], index
+        while place and (<Term>terms[place - 1]).digest > (<Term>moved).digest:
+            terms[place], place = terms[place - 1], place - 1
+        terms[place] = moved
+
+
 cdef tuple canonical(list members):
     """Return `members` in order and without duplicates. The list itself is used up."""
     cdef Py_ssize_t index, kept = 0
     spend(len(members) * (5 if len(members) > 64 else 1))
     if len(members) > 64:
         members = list(set(members))
-    if len(members) > 1:
-        qsort(PySequence_Fast_ITEMS(members), len(members), sizeof(PyObject*), by_digest)
+    sort_by_digest(PySequence_Fast_ITEMS(members), len(members))
     for index in range(len(members)):
         if index == 0 or members[index] is not members[kept - 1]:
             members[kept] = members[index]

@@ -43,6 +43,8 @@ cdef Term run(Term term, bytes data):
     # In "these keys, or any but those", each byte would make a state for every part and every sum.
     cdef list inside = [], others = []
     for head, tail in frontier(term, data[0]).items():
+        if not holds(&head.first, data[0]):
+            continue
         rest = run_within(head, data)
         if rest is None:
             others.append(concat(head, tail))

@@ -132,8 +132,13 @@ cdef Term derive_branches(Term term, int byte, int depth):
         only = only_way(term.left, byte, huge()) if is_fork(term.left) else term.left
         if not is_fork(only):
             return concat(step(only, byte, depth), term.right)
+    cdef dict heads = frontier(term, byte)
+    spend(len(heads) >> 2)
     return union_of(
-        [concat(follow(head, byte, depth), tail) for head, tail in frontier(term, byte).items()]
+        [
+            concat(follow(head, byte, depth), tail)
+            for head, tail in heads.items() if holds(&head.first, byte)
+        ]
     )
 
 

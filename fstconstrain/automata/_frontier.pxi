@@ -2,7 +2,24 @@
 
 
 cdef dict frontier(Term term, int byte):
-    """Map each head of an opened term to the union of its tails. A `byte` of -1 keeps all heads.
+    """Map each head of an opened term to the union of its tails. The map must not be changed.
+
+    It may leave out the heads that do not start with `byte`, unless that is -1.
+    """
+    if term.kind != CONCAT and term.kind != UNION:
+        return new_frontier(term, byte)
+    cdef dict heads = <dict>term.expansion
+    if heads is None:
+        if byte >= 0 and not term.derivations:
+            return new_frontier(term, byte)
+        heads = new_frontier(term, -1)
+        store.remember(term, ENTRY_BYTES + HEAD_BYTES * len(heads))
+        term.expansion = heads
+    return heads
+
+
+cdef dict new_frontier(Term term, int byte):
+    """Find the heads that start with `byte`, or all of them.
 
     Stacks with the same top are merged, as in a graph-structured stack. A step therefore adds a
     bounded number of nodes, and an ambiguous grammar costs polynomial time.
@@ -21,6 +38,7 @@ cdef dict frontier(Term term, int byte):
 
 
 cdef int MAX_SEARCH_RECURSION = 32
+cdef int HEAD_BYTES = 48
 
 
 @cython.final

@@ -28,7 +28,7 @@ cdef class Stored:
     cdef Handle handle
     cdef Shelf shelf
     # What the cache holds for a term, and may forget:
-    cdef object expansion       # a rule's body
+    cdef object expansion       # a rule's body, or the frontier of a concatenation or a union
     cdef PyObject** successors  # one slot for each byte that can come next, filled on demand
     cdef uint16_t slot_count
     cdef uint8_t is_cached      # whether it is on its shelf's list

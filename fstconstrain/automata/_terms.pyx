@@ -23,7 +23,7 @@ from fstconstrain.automata._bytesets cimport (
 )
 from fstconstrain.automata._meter cimport call_back, check_depth, spend, work_left
 from fstconstrain.automata._store cimport (
-    CacheUser, Handle, Shelf, begin, bucket_for, charge, new_mark, store,
+    ENTRY_BYTES, CacheUser, Handle, Shelf, begin, bucket_for, charge, new_mark, store,
 )
 from fstconstrain.expression._calls cimport Call
 from fstconstrain.expression._nodes cimport Choice, Expression, Literal, Rule, Sequence
@@ -128,7 +128,7 @@ cdef class Term(Stored):
         """Map each part that can come first to all that can follow it."""
         begin()
         ensure_open(self)
-        return frontier(self, -1)
+        return dict(frontier(self, -1))
 
     def unfolded(self):
         """Return a rule's body, or a repeat with one copy written out; None for the rest."""

@@ -10,7 +10,7 @@ from fstconstrain.automata._meter cimport check_depth, spend
 from fstconstrain.automata._store cimport ENTRY_BYTES, store
 from fstconstrain.automata._terms cimport (
     AND, CAP, CAPTURE, CONCAT, LOOPS, NAMES_TOKENS, NOT, OPAQUE, REPEAT, STACKED, TRIM,
-    UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, capture, concat, either, empty,
+    UNBOUNDED, UNION, UNTRIMMED, WIDE, Term, after_one_copy, capture, concat, empty,
     ensure_open, expansion_of, fail, frontier, intersection, is_call, is_fork, lower_node, repeat,
     trim, uncollected, union_of,
 )
@@ -141,7 +141,7 @@ cdef class Divider:
         cdef Division division = Division(), inner
         cdef Term head, tail
         cdef Part part
-        cdef list rests = []
+        cdef list parts = [], excluded = [], rests = []
         for head, tail in branches.items():
             if is_narrow(head):
                 rests.append(concat(head, tail))
@@ -150,16 +150,17 @@ cdef class Divider:
             inner = self.divide(head, depth)
             for part in inner.parts:
                 for way in ways_after(part, tail):
-                    division.parts = with_part(division.parts, self.followed(part, way))
+                    parts.append(self.followed(part, way))
             for part in inner.excluded:
                 part = part.with_whole(fail)
                 part.exit_to(tail)
-                division.excluded = with_part(division.excluded, part)
+                excluded.append(part)
             for voucher, after in inner.vouchers:
                 division.vouchers += ((voucher, concat(after, tail)),)
             if inner.rest is not fail:
                 rests.append(concat(inner.rest, tail))
                 unite(&division.rest_starts, &inner.rest_starts)
+        division.parts, division.excluded = merged_by_head(parts), merged_by_head(excluded)
         division.rest = union_of(rests)
         return division
 
@@ -231,34 +232,40 @@ cdef Division with_wide_rest_labelled(Division inner):
         return inner
     cdef Division division = Division()
     cdef Part part = labelled(inner.rest, inner.rest_starts)
-    division.parts, division.excluded = with_part(inner.parts, part), inner.excluded
+    division.parts, division.excluded = merged_by_head([*inner.parts, part]), inner.excluded
     division.vouchers = inner.vouchers
     return division
 
 
-cdef tuple with_part(tuple parts, Part part):
-    """Add a part, merging it with one of the same head."""
-    cdef Part other, merged
-    cdef Py_ssize_t index
-    spend(len(parts))
-    for index in range(len(parts)):
-        other = <Part>parts[index]
-        if other.head is part.head:
-            merged = part.with_whole(either(part.whole, other.whole))
-            if part.after is None or other.after is None:
-                merged.after = other.after if part.after is None else part.after
-            else:
-                merged.after = either(part.after, other.after)
-            merged.inexact = part.inexact + other.inexact
-            spend(len(merged.inexact))
-            unite(&merged.edges.starts, &other.edges.starts)
-            unite(&merged.edges.exits, &other.edges.exits)
-            merged.is_sealed |= other.is_sealed
-            merged.is_last |= other.is_last
-            merged.is_endless &= other.is_endless
-            merged.sequel = part.sequel if part.sequel is other.sequel else None
-            return (*parts[:index], merged, *parts[index + 1 :])
-    return uncollected(parts + (part,))
+cdef tuple merged_by_head(list parts):
+    cdef dict groups = {}
+    cdef Part part
+    if len(parts) > 1:
+        spend(len(parts))
+        for part in parts:
+            groups.setdefault(part.head, []).append(part)
+        parts = [merged(group) for group in groups.values()]
+    return uncollected(tuple(parts))
+
+
+cdef Part merged(list parts):
+    """Make one part of several with the same head."""
+    cdef Part part = parts[0]
+    if len(parts) == 1:
+        return part
+    cdef Part whole = part.with_whole(union_of([part.whole for part in parts]))
+    cdef list afters = [part.after for part in parts if part.after is not None]
+    whole.after = union_of(afters) if afters else None
+    whole.inexact = tuple([way for part in parts for way in part.inexact])
+    spend(len(whole.inexact))
+    for part in parts:
+        unite(&whole.edges.starts, &part.edges.starts)
+        unite(&whole.edges.exits, &part.edges.exits)
+        whole.is_sealed |= part.is_sealed
+        whole.is_last |= part.is_last
+        whole.is_endless &= part.is_endless
+        whole.sequel = whole.sequel if whole.sequel is part.sequel else None
+    return whole
 
 
 cdef Division captured(Division inner, Term term):

@@ -28,11 +28,13 @@ cdef class Signatures:
     cdef uint32_t[:, ::1] with_kind, within_length
     cdef uint64_t[::1] subtree_kinds
     cdef uint8_t[::1] subtree_lengths
+    cdef dict known_bits
 
     cdef void sign(self, int index, uint64_t kinds, int length, int state) noexcept
     cdef void enter(self, int token, uint64_t kinds, int length) noexcept
     cdef void add_shorter(self) noexcept
     cdef bytes bits_of(self, const Block* block, bint after_space)
+    cdef bytes made_of(self, uint64_t kinds)
 
 
 @cython.boundscheck(False)

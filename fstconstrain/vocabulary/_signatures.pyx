@@ -6,6 +6,7 @@ They give a block of tokens as packed bits without a walk, and let a walk skip w
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memset
 
 from fstconstrain.automata._bytesets cimport count_bits
 from fstconstrain.vocabulary._trie cimport Node, Trie
@@ -30,6 +31,7 @@ ALL_KINDS = (1ULL << len(KINDS)) - 1
 COMMON_KINDS = (1ULL << 28) - 1
 LEADING_SPACE = 1ULL << 62
 cdef uint64_t IRREGULAR = 1ULL << 63   # not whole characters of the kinds above
+cdef Py_ssize_t MAX_KNOWN_BITS = 64
 
 
 cdef int fill_tables() except -1:
@@ -58,6 +60,7 @@ cdef class Signatures:
         self.within_length = blank_bitmasks(LONG + 1, self.word_count)
         self.subtree_kinds = array("Q", [0]) * trie.node_count
         self.subtree_lengths = bytearray(trie.node_count)
+        self.known_bits = {}
         self.sign(0, 0, 0, 0)
         self.add_shorter()
 
@@ -98,23 +101,40 @@ cdef class Signatures:
     @cython.boundscheck(False)
     cdef bytes bits_of(self, const Block* block, bint after_space):
         """Pack a block's tokens. With `after_space`, only those that go on from a first space."""
+        cdef bytes of_kinds = self.made_of(block.kinds)
         cdef bytes bits = PyBytes_FromStringAndSize(NULL, 4 * self.word_count)
         cdef uint32_t* words = <uint32_t*>PyBytes_AS_STRING(bits)
-        cdef const uint32_t* others
-        cdef Py_ssize_t index, size = self.word_count
-        cdef int kind
+        cdef const uint32_t* fitting = <const uint32_t*>PyBytes_AS_STRING(of_kinds)
+        cdef const uint32_t* short_enough = &self.within_length[min(block.length, LONG), 0]
         cdef const uint32_t* too_short = &self.within_length[<int>after_space, 0]
-        others = &self.within_length[min(block.length, LONG), 0]
+        cdef const uint32_t* spaced = &self.with_kind[count_bits(LEADING_SPACE - 1), 0]
+        cdef Py_ssize_t index, size = self.word_count
         for index in range(size):
-            words[index] = others[index] & ~too_short[index]
+            words[index] = fitting[index] & short_enough[index] & ~too_short[index]
+        for index in range(size if after_space else 0):
+            words[index] &= spaced[index]
+        return bits
+
+    @cython.boundscheck(False)
+    cdef bytes made_of(self, uint64_t kinds):
+        """Pack the ids that have no other kinds. Labels ask for the same few sets of kinds."""
+        cdef bytes bits = self.known_bits.get(kinds)
+        if bits is not None:
+            return bits
+        cdef Py_ssize_t index, size = self.word_count
+        cdef const uint32_t* others
+        cdef int kind
+        bits = PyBytes_FromStringAndSize(NULL, 4 * size)
+        cdef uint32_t* words = <uint32_t*>PyBytes_AS_STRING(bits)
+        memset(words, 0xFF, 4 * size)
         for kind in range(64):
-            others = &self.with_kind[kind, 0]
-            if not (block.kinds >> kind) & 1:
+            if (ALL_KINDS | LEADING_SPACE | IRREGULAR) & ~kinds & 1ULL << kind:
+                others = &self.with_kind[kind, 0]
                 for index in range(size):
                     words[index] &= ~others[index]
-            elif after_space and 1ULL << kind == LEADING_SPACE:
-                for index in range(size):
-                    words[index] &= others[index]
+        if len(self.known_bits) >= MAX_KNOWN_BITS:
+            self.known_bits = {}
+        self.known_bits[kinds] = bits
         return bits
 
     def regular_bits(self, bint newlines):
