@@ -92,19 +92,23 @@ cdef class Term(Stored):
 
     def edges(self):
         """Map each live successor to the bytes that lead to it."""
-        cdef int byte
+        cdef char members[256]
+        cdef int byte, count = 0
         cdef Term successor, previous = fail
         cdef dict grouped = {}
-        cdef bytearray members = None
         begin()
         ensure_open(self)
+        # Neighbours mostly lead to one successor, and are added together.
         for byte in range(256):
-            successor = follow(self, byte, 0) if holds(&self.first, byte) else fail
-            if successor is not fail:
-                if successor is not previous:
-                    previous, members = successor, grouped.setdefault(successor, bytearray())
-                members.append(byte)
-        return {successor: bytes(members) for successor, members in grouped.items()}
+            if holds(&self.first, byte):
+                successor = follow(self, byte, 0)
+                if count and successor is not previous:
+                    grouped[previous], count = grouped.get(previous, b"") + members[:count], 0
+                previous, members[count] = successor, <char>byte
+                count += 1
+        grouped[previous] = grouped.get(previous, b"") + members[:count]
+        grouped.pop(fail, None)
+        return grouped
 
     def token_edges(self):
         """Map each class of tokens that can come next to the successor that it leads to."""

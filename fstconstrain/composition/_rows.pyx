@@ -11,7 +11,6 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, uint32_t, uint64_t, uintptr_t
-from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset, strcmp
 
 from fstconstrain.automata._bytesets cimport count_bits
@@ -273,20 +272,20 @@ cdef inline bint is_same(TokenSet one, TokenSet other) except -1:
 
 cdef uint32_t digest_of(Row row) except? 0:
     """Add up a share for each word. A blank word has none, so a few tokens need only their own."""
-    cdef TokenList listed = TokenList.__new__(TokenList)
+    cdef bytes data = row.packed()
+    cdef uint32_t* words = <uint32_t*>PyBytes_AS_STRING(data)
+    cdef const uint32_t* ids
     cdef TokenSet piece
     cdef Py_ssize_t at
-    cdef uint32_t word = 0, digest = 0
+    cdef uint32_t digest = 0
     for piece in row.pieces:
-        if piece.is_packed or row.removed is not None:
-            return digest_of_words(row.packed())
-        piece.list_in(listed)
-    if listed.count:
-        qsort(listed.ids, listed.count, sizeof(int32_t), by_value)
-    for at in range(listed.count):
-        word |= 1U << (listed.ids[at] & 31)
-        if at + 1 == listed.count or listed.ids[at + 1] >> 5 != listed.ids[at] >> 5:
-            digest, word = digest + share_of(word, listed.ids[at] >> 5), 0
+        if piece.is_packed:
+            return digest_of_words(data)
+    for piece in row.pieces:
+        ids = <const uint32_t*>PyBytes_AS_STRING(piece.data)
+        for at in range(piece.count):
+            digest += share_of(words[ids[at] >> 5], ids[at] >> 5)
+            words[ids[at] >> 5] = 0
     return digest
 
 
@@ -301,10 +300,6 @@ cdef uint32_t digest_of_words(bytes data) noexcept:
 
 cdef inline uint32_t share_of(uint32_t word, uint32_t index) noexcept:
     return (word ^ (word >> 15)) * (index * 0x9E3779BAU + 1)
-
-
-cdef int by_value(const void* one, const void* other) noexcept nogil:
-    return (<const int32_t*>one)[0] - (<const int32_t*>other)[0]
 
 
 def fill_rows(list rows not None, out):

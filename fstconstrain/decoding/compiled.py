@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from fstconstrain.decoding.picture import token_picture
 from fstconstrain.decoding.prefix import Prefixed
 from fstconstrain.drawing import DEFAULT_MAX_STATES, Picture
 from fstconstrain.errors import ConstraintError
-from fstconstrain.limits import check_limit, local_limits, within, within_kept
+from fstconstrain.limits import check_limit, get_limits, local_limits, within, within_kept
 from fstconstrain.vocabulary import Detokenizer, Vocabulary
 
 if TYPE_CHECKING:
@@ -95,15 +96,8 @@ class CompiledConstraint(Composed):
         """
         if not self.precompiled_rows:
             self._check_regular("precompile")
-            rows = {self.finished: self.lexicon.end_row, self.start: self.row(self.start)}
-            pending = [self.start]
-            while pending:
-                for successor in self._successors(pending.pop()):
-                    if successor not in rows:
-                        check_limit("max_states", len(rows), "the number of states to precompile")
-                        rows[successor] = self.row(successor)
-                        pending.append(successor)
-            self.lexicon.precompiled[self.constraint] = tuple(dict.fromkeys(rows.values()))
+            rows = [self.lexicon.end_row, *map(self.row, self._states())]
+            self.lexicon.precompiled[self.constraint] = tuple(dict.fromkeys(rows))
         return list(self.precompiled_rows)
 
     @property
@@ -143,18 +137,33 @@ class CompiledConstraint(Composed):
     def __deepcopy__(self, memo: dict[int, Any]) -> CompiledConstraint:
         return self
 
-    def _successors(self, state: State) -> list[State]:
+    def _states(self) -> Iterator[State]:
+        """Yield each state that tokens can reach, but the finished one."""
+        most = get_limits().max_states
+        seen: set[Term] = set()
+        pending = [self.start]
+        while pending:
+            state = pending.pop()
+            yield state
+            for term in self._successors(state):
+                if term not in seen:
+                    seen.add(term)
+                    pending.append(self._state_after(term))
+            if len(seen) > most:
+                check_limit("max_states", len(seen), "the number of states to precompile")
+
+    def _successors(self, state: State) -> Iterable[Term]:
         assert state.composer is not None
         if state.term.names_tokens:
-            tokens = self.row(state).tokens()
-            return list({self.advance(state, token) for token in tokens} - {self.finished})
+            following = {self.advance(state, token) for token in self.row(state).tokens()}
+            return [each.term for each in following if not each.finished]
         if self.lexicon.finisher.spells_everything:
             # Each byte is a token, so tokens reach just the states that bytes do.
-            return list(map(self._state_after, state.term.edges()))
-        return list(map(self._state_after, state.composer.successors(state.term)))
+            return state.term.edges()
+        return state.composer.successors(state.term)
 
     def _check_regular(self, use: str) -> None:
-        if not is_regular(self.constraint.expression):
+        if self.start.term.has_stack and not is_regular(self.constraint.expression):
             raise ConstraintError(
                 f"{use} needs finitely many states, and {self.constraint!r} is recursive or "
                 "remembers values; bound its depth, or generate with it as it is"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fstconstrain.expression.build import ANY_TEXT, EMPTY, choice, sequence
+from fstconstrain.expression.build import ANY_TEXT, EMPTY, choice, repeat, sequence
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
 from fstconstrain.frontends.regex.assertions import END, START, TEXT_START, Behind, End
 from fstconstrain.frontends.regex.census import Census
@@ -57,4 +57,20 @@ class _Edge:
             return choice([self.fold(option) for option in node.options])
         if isinstance(node, Repeat) and node.high == 1 and self._asserts(node):
             return choice([padding, self.fold(node.body)])
+        if padding is ANY_TEXT:
+            node = self._least(node)
         return sequence(padding, node) if edge == _FIRST else sequence(node, padding)
+
+    def _least(self, node: Expression) -> Expression:
+        """Beside any text, a repeat needs only its fewest copies. More would overlap that text."""
+        if isinstance(node, Repeat) and not self._asserts(node):
+            return repeat(node.body, node.low, node.low)
+        if not isinstance(node, Sequence):
+            return node
+        items = list(node.items)
+        while items:
+            items[self._edge] = self._least(items[self._edge])
+            if items[self._edge] is not EMPTY:
+                break
+            del items[self._edge]
+        return sequence(*items)
