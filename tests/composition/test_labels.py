@@ -4,7 +4,7 @@ import itertools
 import random
 
 import pytest
-from support.oracles import assert_masks_up_to
+from support.oracles import allowed_by_single_steps, assert_masks_up_to
 from support.random_expressions import (
     ALPHABET,
     constraint_of,
@@ -100,16 +100,6 @@ def test_a_head_that_is_met_again_and_again(seed):
                     after.accepting,
                     next_bytes(after),
                 )
-
-
-def allowed_by_single_steps(compiled, state):
-    """`Term.run` takes the derivative at every byte, and so none of composition's shortcuts."""
-    can_finish = compiled.lexicon.finisher.can_finish
-    return [
-        token
-        for token, data in enumerate(compiled.vocabulary.tokens)
-        if (can_finish(state.term.run(data)) if data else state.term.accepting)
-    ]
 
 
 def next_bytes(term):

@@ -148,3 +148,13 @@ def _reachable(compiled, oracle):
                 if key not in seen:
                     seen.add(key)
                     pending.append((longer, following))
+
+
+def allowed_by_single_steps(compiled, state):
+    """`Term.run` takes the derivative at every byte, and so none of composition's shortcuts."""
+    can_finish = compiled.lexicon.finisher.can_finish
+    return [
+        token
+        for token, data in enumerate(compiled.vocabulary.tokens)
+        if (can_finish(state.term.run(data)) if data else state.term.accepting)
+    ]
