@@ -16,6 +16,7 @@ cdef class Handle:
 cdef class Shelf:
     cdef list terms      # those that hold successors or an expansion
     cdef list entries    # a table elsewhere, its key and the entry's size; and so on
+    cdef list tables     # dicts that are emptied whole
     cdef int64_t size
     cdef bint is_stocked  # whether the store lists it
 

@@ -36,7 +36,7 @@ cdef class Shelf:
     """A part of the cache that is freed at once: that of the terms with one constraint's rules."""
 
     def __cinit__(self):
-        self.terms, self.entries = [], []
+        self.terms, self.entries, self.tables = [], [], []
 
 
 @cython.no_gc
@@ -65,6 +65,15 @@ cdef class Store:
     def clear_with(self, holder):
         """Have `holder.forget()` called at each clearing and sweep, for as long as it lives."""
         self.holders[id(holder)] = holder
+
+    def new_table(self):
+        """Return a dict that is emptied, once, with the cache of the rule that is being built.
+
+        That breaks the cycle of an object whose table holds rules that hold the object.
+        """
+        table = {}
+        self.stock(self.current, ENTRY_BYTES).tables.append(table)
+        return table
 
     def clear(self):
         """Forget every transition and rule body. Terms in use stay valid."""
@@ -107,8 +116,8 @@ cdef class Store:
         cdef PyObject** successors
         cdef Py_ssize_t index
         # Freeing can run Python code and so switch threads: detach each thing before it is freed.
-        cdef list terms = shelf.terms, entries = shelf.entries
-        shelf.terms, shelf.entries, shelf.is_stocked = [], [], False
+        cdef list terms = shelf.terms, entries = shelf.entries, tables = shelf.tables
+        shelf.terms, shelf.entries, shelf.tables, shelf.is_stocked = [], [], [], False
         self.shelves.discard(shelf)
         self.table_bytes, shelf.size = max(self.table_bytes - shelf.size, 0), 0
         for index in range(0, len(entries), 3):
@@ -116,6 +125,8 @@ cdef class Store:
                 self.stock(shelf, entries[index + 2]).entries.extend(entries[index : index + 3])
             else:
                 (<dict>entries[index]).pop(entries[index + 1], None)
+        for table in tables:
+            (<dict>table).clear()
         for term in terms:
             term.is_cached = False
             if is_spared(term, last_spared_serial):

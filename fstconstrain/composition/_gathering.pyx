@@ -8,7 +8,7 @@ from fstconstrain.automata._bytesets cimport (
 )
 from fstconstrain.automata._terms cimport (
     CAPTURES, CONCAT, LOOPS, NAMES_TOKENS, OPAQUE, REPEAT, STACKED, TRIM, UNION, Term, concat,
-    empty, ensure_open, fail, follow, frontier, is_fork, one_byte, repeat,
+    empty, ensure_open, fail, frontier, is_fork, one_byte, repeat,
 )
 from fstconstrain.composition._affording cimport Allowance
 from fstconstrain.composition._dividing cimport (
@@ -177,7 +177,7 @@ cdef class Gathering:
         if part.is_last:
             ensure_open(tail)
             unite(&edges.exits, &tail.first)
-        if node == ROOT and widens_after_space(part.head, &edges):
+        if node == ROOT and holds(&edges.starts, SPACE) and not is_wide(&edges.starts):
             discard(&edges.starts, SPACE)
             walk.collect(self.trie, ROOT, part.whole, tail, &one_byte(SPACE).first)
         cdef bint can_wait = part.head.kind == TRIM and (
@@ -313,15 +313,6 @@ cdef class Gathering:
 cdef inline bint is_simpler_whole(Part part) noexcept:
     """Tell whether a label could take in all that follows a head, which too many tokens leave."""
     return part.head is not part.whole and not part.whole.traits & (STACKED | NAMES_TOKENS)
-
-
-cdef bint widens_after_space(Term head, const Edges* edges) except -1:
-    """Half of all tokens start with a space. They are left to the labels of their own subtree."""
-    if not holds(&edges.starts, SPACE) or is_wide(&edges.starts):
-        return False
-    cdef Term spaced = follow(head, SPACE, 0)
-    ensure_open(spaced)
-    return is_wide(&spaced.first) or spaced.nullable and is_wide(&edges.exits)
 
 
 cdef bint is_ambiguous(dict branches) except -1:

@@ -27,7 +27,7 @@ from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.items import ArrayWriter
 from fstconstrain.frontends.schema.spelling.layout import Punctuation, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
-from fstconstrain.frontends.schema.spelling.pieces import Names, ObjectLayout
+from fstconstrain.frontends.schema.spelling.object_layout import Names, ObjectLayout
 
 _SHORT_ESCAPES = dict(zip("\\'\"abfnrtv", "\\'\"\a\b\f\n\r\t\v", strict=True))
 _QUOTINGS = {

@@ -6,7 +6,7 @@ from fstconstrain.frontends.schema.shapes import Shape
 from fstconstrain.frontends.schema.shapes.model import Scalars
 from fstconstrain.frontends.schema.spelling.items import ArrayLayout
 from fstconstrain.frontends.schema.spelling.layout import Punctuation
-from fstconstrain.frontends.schema.spelling.pieces import Forms, Names
+from fstconstrain.frontends.schema.spelling.object_layout import Forms, Names
 
 class _PartSpeller(Protocol):
     """Writes what lies inside a container."""

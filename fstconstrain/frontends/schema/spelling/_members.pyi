@@ -1,6 +1,6 @@
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.shapes import Members
-from fstconstrain.frontends.schema.spelling.pieces import ObjectLayout
+from fstconstrain.frontends.schema.spelling.object_layout import ObjectLayout
 
 class ObjectWriter:
     def __init__(self, members: Members, layout: ObjectLayout) -> None: ...

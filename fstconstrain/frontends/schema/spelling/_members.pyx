@@ -9,16 +9,16 @@ cimport cython
 from fstconstrain.expression._calls cimport Call
 from fstconstrain.expression._nodes cimport choice, sequence_of
 from fstconstrain.frontends.schema.shapes._ordering cimport Member, Ordering, Progress, set_bits
+from fstconstrain.frontends.schema.spelling._pieces cimport Pieces
 
 from functools import partial
 
-from fstconstrain.automata import charge_step
+from fstconstrain.automata import STORE, charge_step
 from fstconstrain.expression._calls import Lazy
 from fstconstrain.expression.build import EMPTY, NOTHING, optional, repeat
 from fstconstrain.expression.nodes import Capture
 from fstconstrain.frontends.schema.spelling.endings import Endings
 from fstconstrain.frontends.schema.spelling.name_trie import Entry, NameIndex, NameTrie, entries_of
-from fstconstrain.frontends.schema.spelling.pieces import Pieces
 
 # Up to here, listing the keys that are offered is quicker than a capture that picks one.
 cdef int FEW_KEYS = 24
@@ -30,16 +30,15 @@ cdef int WORK_PER_NAME_IN_TRIE = 150
 
 @cython.final
 cdef class ObjectWriter:
-    """Each key is followed by a rule, so that only the members that are written are built.
-
-    Its rules hold it, and it holds none of them, so that reference counts free it.
-    """
+    """Each key is followed by a rule, so that only the members that are written are built."""
 
     cdef Ordering members
     cdef object layout, separator, close
-    cdef list key_forms   # by index, once made
-    # Most objects need none of these, so each is made on first use.
-    cdef object known_pieces, known_endings, known_fixed_trie
+    cdef Pieces pieces
+    # Parts that hold its own rules: each fixed member by its index, and the others by a name.
+    cdef dict known
+    # Most objects need neither of these, so each is made on first use.
+    cdef object known_endings
     cdef tuple known_names
     cdef object __weakref__
 
@@ -47,17 +46,20 @@ cdef class ObjectWriter:
         charge_step(WORK_PER_KEY * len(members.names))
         self.members, self.layout = members, layout
         self.separator, self.close = layout.separator, layout.close
-        self.key_forms = [None] * len(members.names)
+        self.pieces, self.known = Pieces(members, layout), STORE.new_table()
 
     def whole(self):
+        """Many objects are opened only to judge a token that ends near their start."""
         cdef Progress start = self.members.start
-        has_keys = self.members.offered(start) or self.members.class_moves(start)
-        # Many objects are opened only to judge a token that runs into their brace.
-        filled = Lazy(self.filled) if has_keys else NOTHING
-        return self.layout.enclose(self.members.may_end(start), filled)
+        named = Lazy(self.first_named) if self.members.offered(start) else NOTHING
+        other = Lazy(self.first_other) if self.members.class_moves(start) else NOTHING
+        return self.layout.enclose(self.members.may_end(start), choice((named, other)))
 
-    def filled(self):
-        return self.onward(self.members.start, self.members.class_moves(self.members.start))
+    def first_named(self):
+        return self.onward(self.members.start, [])
+
+    def first_other(self):
+        return self.by_class(self.members.class_moves(self.members.start))
 
     def shortest(self):
         cdef Progress start = self.members.start
@@ -70,11 +72,11 @@ cdef class ObjectWriter:
         offered = self.members.offered(state)
         fixed = offered & self.members.fixed
         free = offered ^ fixed
-        cdef list options = [self.by_move(move) for move in class_moves]
+        cdef list options = [self.by_class(class_moves)] if class_moves else []
         if fixed.bit_count() > FEW_FIXED_KEYS:
             options.append(self.fixed_trie().among(fixed))
         elif fixed:
-            options += self.by_keys(fixed, self.members.start)
+            options += [self.by_fixed_key(at) for at in set_bits(fixed)]
         if free and free.bit_count() > FEW_KEYS:
             nameless = free & self.names_of_all()[2]
             options.append(self.picking(state, free ^ nameless))
@@ -89,7 +91,7 @@ cdef class ObjectWriter:
         cdef Member move
         for move in self.members.class_moves(state):
             if move.after == state and not move.remember:
-                loops.append(self.pieces().member(move.names, move.value))
+                loops.append(self.pieces.member(move.names, move.value))
             else:
                 others.append(move)
         rest = sequence_of((self.separator, self.onward(state, others)))
@@ -103,15 +105,11 @@ cdef class ObjectWriter:
     # A named key. Its moves are only worked out once it has been written.
 
     cdef list by_keys(self, keys, Progress state):
-        return [option for at in set_bits(keys) for option in self.by_key(at, state)]
-
-    cdef list by_key(self, at, Progress state):
-        return [sequence_of((key, AfterKey(self, at, form, state))) for key, form in self.named(at)]
-
-    cdef list named(self, at):
-        if self.key_forms[at] is None:
-            self.key_forms[at] = self.layout.forms(self.members.names[at], False)
-        return self.key_forms[at]
+        return [
+            sequence_of((key, AfterKey(self, at, form, state)))
+            for at in set_bits(keys)
+            for key, form in self.pieces.named(at)
+        ]
 
     cdef object after_key(self, at, form, Progress state):
         cdef Member move
@@ -126,17 +124,24 @@ cdef class ObjectWriter:
 
     # A fixed key has the same move wherever it is offered, so one rule serves for all states.
 
+    cdef object by_fixed_key(self, at):
+        member = self.known.get(at)
+        if member is None:
+            options = [
+                sequence_of((key, AfterKey(self, at, form, self.members.start)))
+                for key, form in self.layout.forms(self.members.names[at], False)
+            ]
+            member = self.known[at] = choice(options)
+        return member
+
     cdef object fixed_trie(self):
-        if self.known_fixed_trie is None:
+        trie = self.known.get("fixed trie")
+        if trie is None:
             fixed = set_bits(self.members.fixed)
             charge_step(WORK_PER_NAME_IN_TRIE * len(fixed))
-            entries = [
-                entry
-                for at in fixed
-                for entry in entries_of(choice(self.by_key(at, self.members.start)), at)
-            ]
-            self.known_fixed_trie = NameTrie(entries)
-        return self.known_fixed_trie
+            entries = [each for at in fixed for each in entries_of(self.by_fixed_key(at), at)]
+            trie = self.known["fixed trie"] = NameTrie(entries)
+        return trie
 
     cdef object unchained_after_key(self, at, form, Progress state):
         """Match what `after_key` does, with each later fixed member written once."""
@@ -144,7 +149,7 @@ cdef class ObjectWriter:
             return self.after_key(at, form, state)
         (move,) = self.members.moves_by(at, state)
         later, past = self.members.fixed_run(move.after)
-        following = self.pieces().following
+        following = self.pieces.following
         pieces = [
             following(each) if is_required else optional(following(each))
             for each, is_required in later
@@ -167,7 +172,7 @@ cdef class ObjectWriter:
             charge_step(WORK_PER_NAME_IN_TRIE * len(self.members.names))
             entries, nameless = [], 0
             for at in range(len(self.members.names)):
-                for name, form in self.named(at):
+                for name, form in self.pieces.named(at):
                     entries += [] if name is EMPTY else entries_of(name, at, form)
                     nameless |= int(name is EMPTY) << <object>at
             trie = NameTrie(entries or [Entry("", NOTHING, 0)])
@@ -198,11 +203,19 @@ cdef class ObjectWriter:
             measure.size(AfterMove(self, form, move.value, move.after))
             for at in set_bits(self.members.offered(state))
             for move in self.members.moves_by(at, state)
-            for _, form in self.named(at)
+            for _, form in self.pieces.named(at)
         ]
         return max(sizes)
 
     # A move that is known already: by a class of names, or on the way to a shortest ending.
+
+    cdef object by_class(self, list moves):
+        """In schema order, an undeclared key has the same moves after any declared one."""
+        known_moves, member = self.known.get("last class", (None, None))
+        if moves != known_moves:
+            member = choice([self.by_move(move) for move in moves])
+            self.known["last class"] = moves, member
+        return member
 
     cdef object by_move(self, Member move):
         if move.remember:
@@ -212,7 +225,7 @@ cdef class ObjectWriter:
             )
         options = [
             sequence_of((key, AfterMove(self, form, move.value, move.after)))
-            for key, form in self.pieces().forms(move.names)
+            for key, form in self.pieces.forms(move.names)
         ]
         return choice(options)
 
@@ -231,14 +244,9 @@ cdef class ObjectWriter:
     cdef object searched(self, Progress state):
         return choice([self.by_move(move) for move in self.members.shortest_moves(state)])
 
-    cdef object pieces(self):
-        if self.known_pieces is None:
-            self.known_pieces = Pieces(self.members, self.layout)
-        return self.known_pieces
-
     cdef object endings(self):
         if self.known_endings is None:
-            self.known_endings = Endings(self.members, self.pieces(), self.close)
+            self.known_endings = Endings(self.members, self.pieces, self.close)
         return self.known_endings
 
 

@@ -5,7 +5,7 @@ from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.shapes import Arrays, KeyOrder, Objects, Shape
 from fstconstrain.frontends.schema.shapes.model import Scalars, Union
 from fstconstrain.frontends.schema.spelling.layout import Layout, Spacing
-from fstconstrain.frontends.schema.spelling.pieces import ObjectLayout
+from fstconstrain.frontends.schema.spelling.object_layout import ObjectLayout
 
 class Speller:
     openings: Mapping[type, bytes]

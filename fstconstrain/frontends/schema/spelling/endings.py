@@ -16,8 +16,8 @@ from fstconstrain.frontends.schema.shapes import (
     set_bits,
 )
 from fstconstrain.frontends.schema.shapes.weights import SizeTable, Weights
+from fstconstrain.frontends.schema.spelling._pieces import Pieces
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
-from fstconstrain.frontends.schema.spelling.pieces import Pieces
 
 _BLOCK = 8
 """An ending is cut into this many parts, and so on down, so that the next ending shares most."""

@@ -33,7 +33,7 @@ from fstconstrain.frontends.schema.spelling._members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.items import ArrayLayout, ArrayWriter
 from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
-from fstconstrain.frontends.schema.spelling.pieces import Forms, Names
+from fstconstrain.frontends.schema.spelling.object_layout import Forms, Names
 from fstconstrain.frontends.schema.yaml.strings import (
     ANY_STRING,
     MAX_ESCAPED_KEY,

@@ -23,7 +23,7 @@ from fstconstrain.frontends.schema.spelling._containers import Braces
 from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.layout import Layout, punctuation
 from fstconstrain.frontends.schema.spelling.lazy import Lazy
-from fstconstrain.frontends.schema.spelling.pieces import Names, ObjectLayout
+from fstconstrain.frontends.schema.spelling.object_layout import Names, ObjectLayout
 from fstconstrain.frontends.tools.arguments.syntax import BARE_KEY, Notation
 from fstconstrain.frontends.tools.arguments.values import read_value
 from fstconstrain.limits import bounded_cache

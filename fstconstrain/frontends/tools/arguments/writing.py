@@ -23,7 +23,7 @@ from fstconstrain.frontends.schema.spelling._members import ObjectWriter
 from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.layout import Layout
 from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
-from fstconstrain.frontends.schema.spelling.pieces import Forms, Names
+from fstconstrain.frontends.schema.spelling.object_layout import Forms, Names
 from fstconstrain.frontends.tools.arguments.audit import audit
 from fstconstrain.frontends.tools.arguments.notation import (
     NotationSpeller,
