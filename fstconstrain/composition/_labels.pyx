@@ -7,7 +7,7 @@ from libc.string cimport memcmp
 from fstconstrain.automata._bytesets cimport SPACE, ByteSet, holds, is_wide
 from fstconstrain.automata._meter cimport spend
 from fstconstrain.automata._shortest cimport ShortestPaths
-from fstconstrain.automata._store cimport ENTRY_BYTES, charge
+from fstconstrain.automata._store cimport ENTRY_BYTES, charge, new_mark
 from fstconstrain.automata._terms cimport (
     AND, LOOPS, NAMES_TOKENS, OPAQUE, REPEAT, STACKED, TRIM, UNBOUNDED, WIDE, Term, byte_set,
     ensure_open, fail, follow, intersection, repeat, trim,
@@ -18,7 +18,9 @@ from fstconstrain.composition._exits cimport exit_tries
 from fstconstrain.composition._finishes cimport finishes_of
 from fstconstrain.composition._grouping cimport Grouping
 from fstconstrain.composition._liveness cimport Liveness, is_surely_live, liveness_of
-from fstconstrain.composition._rows cimport TokenList, TokenSet, frozen, keep_only, packed_with
+from fstconstrain.composition._rows cimport (
+    TokenList, TokenSet, add_ids, frozen, keep_only, packed_with,
+)
 from fstconstrain.composition._shortcuts cimport BLOCK, LENGTH_BOUND, Shortcuts, takes
 from fstconstrain.vocabulary._signatures cimport (
     ANY_LENGTH, COMMON_KINDS, KIND_OF, LEADING_SPACE, LONG, Block, Signatures, settles,
@@ -267,11 +269,12 @@ cdef class Labelling:
     cdef TokenList inside
     cdef TokenList leaving
     cdef set states
-    cdef Term last_state
+    cdef int64_t mark   # on the terms that are known to be among `states`
 
     def __cinit__(self, Signatures signatures, Liveness liveness):
         self.trie, self.signatures, self.liveness = signatures.trie, signatures, liveness
         self.inside, self.leaving, self.states = TokenList(), TokenList(), set()
+        self.mark = new_mark()
 
     cdef bytes take_block(self, Term head, int node, dict known_moves):
         """Find a block that the walk can skip, and return its bits, or None."""
@@ -334,16 +337,16 @@ cdef class Labelling:
                 continue
             count = nodes[index].end_token - nodes[index].first_token
             if count:
-                (self.inside if self.may_rest_in(rest) else self.leaving).extend(ids, count)
+                add_ids(self.inside if self.may_rest_in(rest) else self.leaving, ids, count)
             if nodes[index].first_child < nodes[index].end_child:
                 ensure_open(rest)
                 self.visit(index, rest, &rest.first, rest.nullable, leaves)
         return 0
 
     cdef inline bint may_rest_in(self, Term state) except -1:
-        if state is not self.last_state:
+        if state.visit != self.mark:
             if not is_surely_live(self.liveness, state):
                 return False
             self.states.add(state)
-            self.last_state = state
+            state.visit = self.mark
         return True

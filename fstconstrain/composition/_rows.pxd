@@ -38,6 +38,15 @@ cdef class Row:
     cpdef fill(self, out)
 
 
+cdef inline int add_ids(TokenList tokens, const int32_t* ids, Py_ssize_t count) except -1:
+    """Like `extend`, for inner loops: most nodes of a trie end one token."""
+    if count != 1 or tokens.count == tokens.capacity:
+        return tokens.extend(ids, count)
+    tokens.ids[tokens.count] = ids[0]
+    tokens.count += 1
+    return 0
+
+
 cdef TokenSet frozen(TokenList tokens, Py_ssize_t word_count)
 cdef TokenSet packed_with(bytes bits, TokenList tokens)
 cdef int keep_only(bytes bits, TokenSet kept) except -1

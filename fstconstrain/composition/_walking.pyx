@@ -9,7 +9,7 @@ from fstconstrain.automata._terms cimport (
 )
 from fstconstrain.composition._affording cimport Allowance
 from fstconstrain.composition._liveness cimport Liveness
-from fstconstrain.composition._rows cimport TokenList
+from fstconstrain.composition._rows cimport TokenList, add_ids
 from fstconstrain.composition._shortcuts cimport SUBTREE, takes
 from fstconstrain.vocabulary._trie cimport ROOT, Node, Trie
 
@@ -28,7 +28,7 @@ cdef class Walk:
         """Collect the tokens that end at a node, where they lead to `head` and then `tail`."""
         cdef const Node* node = &trie.nodes[index]
         if node.first_token < node.end_token and allows(self, trie, node, head, tail):
-            self.found.extend(&trie.ids[node.first_token], node.end_token - node.first_token)
+            add_ids(self.found, &trie.ids[node.first_token], node.end_token - node.first_token)
         return 0
 
     cdef int collect(

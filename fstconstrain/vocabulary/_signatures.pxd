@@ -38,6 +38,8 @@ cdef class Signatures:
 
 
 @cython.boundscheck(False)
+@cython.wraparound(False)
+@cython.initializedcheck(False)
 cdef inline bint settles(Signatures signatures, const Block* block, int index) noexcept:
     """Tell whether the block gives the verdict on every token at and below a node."""
     return not signatures.subtree_kinds[index] & ~block.kinds and (
