@@ -4,7 +4,7 @@
 cdef int MANY_BYTES = 12
 # once it has been stepped this often, which most never are,
 cdef int FEW_DERIVATIONS = 4
-# if that takes a look at no more parts than this.
+# and if that takes a look at no more parts than this.
 cdef int ALIKE_EFFORT = 2000
 
 

@@ -13,7 +13,7 @@ cdef inline uint64_t mix(uint64_t digest, uint64_t value) noexcept:
 
 cdef Term interned(Kind kind, Term left, Term right, object extra, int64_t low, int64_t high):
     """Return the one term with these fields."""
-    # The table costs cache misses, and most terms end only one concatenation, as in a text.
+    # Most terms end only one concatenation, as in a text. It is found there, and not in the table.
     if right is not None and right.unlisted != NULL and (<Term>right.unlisted).left is left:
         return <Term>right.unlisted
     cdef uint64_t digest = mix(mix(mix(1, kind), low), high)
@@ -167,7 +167,8 @@ cdef Shelf shelf_for(Term term):
 
 
 cdef inline bint is_common(Term rule) except -1:
-    return not rule.traits & STACKED or isinstance(rule.extra, Call) and (<Call>rule.extra).is_common
+    """Finite-state rules spell patterns and formats, which constraints share."""
+    return (<Call>rule.extra).is_common if isinstance(rule.extra, Call) else not is_call(rule)
 
 
 cdef int traits_of_rule(object rule) except -1:

@@ -3,10 +3,13 @@
 The table holds no references, and a term leaves it on death. Terms point only to older terms,
 except through their successors and expansions, which are the cache. Forgetting those breaks every
 cycle, so reference counts free what no caller holds. It changes no language.
+
+The cache lies on shelves: one for each constraint's own rules, and one for all other terms.
 """
 
 cimport cython
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from cpython.pylifecycle cimport Py_IsInitialized
 from cpython.ref cimport Py_XDECREF, PyObject
 from libc.stdint cimport int64_t, uint64_t
 
@@ -86,7 +89,7 @@ cdef class Store:
 
         Terms without rules that outlived the last sweep, such as a string's, are spared.
         """
-        if self.leases or cached_bytes() <= STALE_BYTES:
+        if self.leases or not Py_IsInitialized() or cached_bytes() <= STALE_BYTES:
             return 0
         if self.dead_constraints < max(self.live_constraints, 1):
             return 0
@@ -230,7 +233,7 @@ cdef class CacheUser:
     def __dealloc__(self):
         store.live_constraints -= 1
         store.dead_constraints += 1
-        if self.shelf.is_stocked:
+        if self.shelf.is_stocked and Py_IsInitialized():  # At exit, freeing would only take time.
             store.empty(self.shelf, 0)
             charge(DEAD_CONSTRAINT_BYTES)
         store.sweep_if_stale()

@@ -37,7 +37,7 @@ cdef enum Trait:
     STACKED = 1         # a call or a capture: not a finite automaton
     OPAQUE = 2          # a rule or a capture, and so a Python object
     UNTRIMMED = 4       # possibly dead ends
-    LOOPS = 8           # a repeat or a complement. Without these and calls, its texts are few
+    LOOPS = 8           # a repeat or a complement, without which a finite automaton has few texts
     WIDE = 16           # a large set of bytes
     NAMES_TOKENS = 32
     COUNTS_TOKENS = 64

@@ -18,8 +18,8 @@ cdef int find_refused(
     """Add the tokens below `node` that run along an exclusion, and that `state` does not allow.
 
     `walk` judges them, and what it has settled is known to be allowed. So are the tokens that
-    a `voucher` can follow from the node, which is a capture's body: its states hold no text, so
-    their transitions are known from earlier items.
+    a `voucher` can follow from the node. That is a capture's body, or the texts that are settled:
+    its transitions are known from earlier rows, where those of `state` would be new.
     """
     cdef Recheck recheck = Recheck.__new__(Recheck)
     recheck.walk, recheck.trie, recheck.refused = walk, trie, refused

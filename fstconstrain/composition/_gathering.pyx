@@ -188,7 +188,7 @@ cdef class Gathering:
             label = self.labels.get(part.head, &edges, node, can_wait)
         if label is None:
             return walk.collect(self.trie, node, part.whole, tail, &edges.starts)
-        if label.leaving is None and is_simpler_whole(part):
+        if label.leaving is None and fits_one_label(part):
             part = new_part(part.whole, part.whole)
             part.edges.starts = edges.starts
             return self.from_part(node, part, tail)
@@ -310,8 +310,8 @@ cdef class Gathering:
         return self.walk.allowance is None or self.affords_outlasting()
 
 
-cdef inline bint is_simpler_whole(Part part) noexcept:
-    """Tell whether a label could take in all that follows a head, which too many tokens leave."""
+cdef inline bint fits_one_label(Part part) noexcept:
+    """Tell whether one label could cover a head that too many tokens leave, and what follows it."""
     return part.head is not part.whole and not part.whole.traits & (STACKED | NAMES_TOKENS)
 
 

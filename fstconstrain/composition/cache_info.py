@@ -19,7 +19,7 @@ class CacheInfo:
     clearings: int
     """How often the cache has been cleared. Each costs the outputs in flight some time."""
     sweeps: int
-    """How often dead constraints have been dropped, which waits until no output is in flight."""
+    """How often the remains of dead constraints were dropped, while no output was in flight."""
 
 
 def cache_info() -> CacheInfo:

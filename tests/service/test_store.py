@@ -56,6 +56,32 @@ def test_making_constraints_flushes_no_output_in_flight(monkeypatch):
     assert work_of(traces, in_flight) <= warm
 
 
+@pytest.mark.parametrize("key_order", ["schema", "any"])
+def test_a_dead_constraint_is_freed_at_once_while_another_is_in_flight(key_order):
+    vocabulary = new_vocabulary()
+    in_flight = KINDS["schema"]().compile(vocabulary)
+    traces(in_flight)
+
+    def write_one():
+        compiled = fc.json_schema(schema(0), key_order=key_order).compile(vocabulary)
+        state = compiled.start
+        for byte in b'{"key 0 1": "a", "key 0 5": "", "other": 1}':
+            compiled.row(state)
+            state = compiled.advance(state, vocabulary.tokens.index(bytes([byte])))
+        return STORE.term_count
+
+    gc.collect()
+    gc.disable()
+    try:
+        write_one()
+        before = STORE.term_count
+        assert write_one() > before + 50
+        assert STORE.term_count == before
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
+
+
 def sweeps_while_idle():
     vocabulary = new_vocabulary()
     for number in range(200):

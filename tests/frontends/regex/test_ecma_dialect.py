@@ -20,6 +20,9 @@ from fstconstrain.frontends.regex import translate_search
 CASES = [
     ("", ["", "a"], []),
     ("[0-9]{2}", ["42", "room 42b", "\n42\n"], ["4 2"]),
+    ("a*b{2,3}c+d*", ["bbc", "xabbbbccdx"], ["abc", "bbd"]),
+    ("^a+(?=b)b*", ["ab", "aab."], ["a", "ba"]),
+    ("a*(?<=a)b", ["ab", "xaab"], ["b", "a b"]),
     ("^a$", ["a"], ["a\n", "\na"]),
     ("^a|b$", ["ax", "xb"], ["xa", "bx"]),
     ("(^|,)a($|,)", ["a", "x,a,y"], ["xa", "ax"]),
