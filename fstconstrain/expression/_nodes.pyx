@@ -83,7 +83,7 @@ cpdef Expression literal(text):
     if not text:
         return empty
     cdef Literal node = Literal.__new__(Literal)
-    node.text = text
+    node.text = text if type(text) is str else str.__str__(text)  # Compiled code takes no subclass.
     return node
 
 

@@ -1,10 +1,11 @@
 """Names and values stay literal text, whatever they hold."""
 
+import enum
 import json
 
 import pytest
 import yaml
-from support.traces import new_vocabulary
+from support.traces import new_vocabulary, traces
 from support.walks import accepts_ids
 
 import fstconstrain as fc
@@ -15,6 +16,11 @@ AWKWARD = [
     *['"', "'", "\\", "\0", "a\0b", "\r\n", "\ufeff", "\u2028", "", " ", "$ref", "a/b~0", "# x: y"],
     *["日本語", "עברית", "e\u0301", "😀", "\U0010ffff"],
 ]
+
+
+class Name(enum.StrEnum):
+    A = "a"
+    B = "b"
 
 
 def allows(constraint, text):
@@ -47,3 +53,19 @@ def test_the_same_in_yaml(text):
     compiled = fc.yaml_schema(record_of(text)).compile(VOCABULARY)
     ids = compiled.lexicon.planner.plan(compiled.start.term)
     assert yaml.safe_load(VOCABULARY.decode(ids)) == {text: text}
+
+
+@pytest.mark.parametrize("key_order", ["schema", "any"])
+@pytest.mark.parametrize("maker", [fc.json_schema, fc.yaml_schema])
+def test_names_of_a_subclass_of_str(maker, key_order):
+    def traces_with(first, second):
+        schema = {
+            "type": "object",
+            "properties": {first: {"type": "null"}, second: {"const": {first: second}}},
+            "patternProperties": {"^x": {"type": "boolean"}},
+            "propertyNames": {"maxLength": 2},
+            "required": [first],
+        }
+        return traces(maker(schema, key_order=key_order).compile(VOCABULARY))
+
+    assert traces_with(*Name) == traces_with("a", "b")
