@@ -54,7 +54,7 @@ class Constraint:
         self,
         expression: Expression,
         *,
-        description: str | Callable[[], str],
+        description: str,
         recipe: partial[Constraint],
         read: Callable[[str], Any] = str,
         to_json_schema: Callable[[], dict[str, Any]] | None = None,
@@ -65,13 +65,12 @@ class Constraint:
     ) -> None:
         """`recipe` makes the constraint anew after pickling; `read` parses a matching text.
 
-        A `description` that takes work may be a function, which is called when it is first shown.
         `reorder` gives the expression under another `key_order`, for `explain`.
         `draw` makes a better picture than the automaton's, from a title and `max_states`.
         `make_reader` is for unfinished texts; without it, only bare text has partial values.
         """
         self._expression = expression
-        self._description = description
+        self._description = description if len(description) <= 200 else f"{description[:197]}..."
         self._recipe = recipe
         self._named_tokens = named_tokens
         self._read = read
@@ -195,9 +194,7 @@ class Constraint:
         return _chain(_difference, other, self)
 
     def __repr__(self) -> str:
-        text = self._description if isinstance(self._description, str) else self._description()
-        self._description = text = text if len(text) <= 200 else f"{text[:197]}..."
-        return text
+        return self._description
 
     def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
         return self.draw()._repr_mimebundle_()

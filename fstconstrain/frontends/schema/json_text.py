@@ -83,7 +83,7 @@ def json_schema(
     )
     return Constraint(
         speller.value(read.shape),
-        description=lambda: read.describe("json_schema"),
+        description=f"json_schema({read.description})",
         recipe=recipe,
         read=read.convert,
         to_json_schema=read.document,

@@ -185,6 +185,22 @@ def test_the_schema_is_kept_as_it_was(kind, is_shared):
         assert repr(each) == "json_schema({'title': 'Kept', ...})"
 
 
+class Frozen(dict):
+    """It can be pickled, and not loaded."""
+
+    def __setitem__(self, key, value):
+        raise TypeError("frozen")
+
+
+@pytest.mark.parametrize("maker", [fc.json_schema, fc.yaml_schema])
+def test_a_schema_is_described_without_loading_its_copy(maker):
+    constraint = maker(Frozen(type="integer"))
+    assert repr(constraint) == f"{maker.__name__}({{'type': 'integer', ...}})"
+    assert (constraint | fc.regex("x")).matches("x")
+    with pytest.raises(fc.ConstraintError, match="does not match"):
+        constraint.parse("x")
+
+
 @pytest.mark.parametrize(
     "schema", [{}, {"default": [0.5] * 99}, {"title": "\U0001f600" * 999}, {"default": 10**999}]
 )

@@ -38,17 +38,13 @@ class Schema(NamedTuple):
     shape: Shape
     source: Snapshot
     """Stands for the schema and its resources in a later call, whatever becomes of them."""
+    description: str
     document: Callable[[], dict[str, Any]]
     """Returns a new copy of the JSON Schema."""
     convert: Callable[[str], Any] = load_json
     """Turns valid JSON text into its value, or into an instance of the type."""
     convert_value: Callable[[Any], Any] = _ordinary_value
     """The same, for a JSON value whose floats are `Numeral`s."""
-    type_name: str | None = None
-
-    def describe(self, maker: str) -> str:
-        """Return what to call the constraint that the function `maker` made of this."""
-        return f"{maker}({self.type_name or _describe(self.source.contents()[0])})"
 
 
 def read_schema(
@@ -75,7 +71,7 @@ def read_schema(
             document = source if type(source) is dict else _as_document(source, "a schema")
             kept, is_open = Snapshot(document, others), extra_keys is not False
             shape = as_one_step(read_shape, document, others, is_open, unsupported, assert_formats)
-            return Schema(shape, kept, kept.document)
+            return Schema(shape, kept, _describe(document), kept.document)
         # Pydantic takes a while to import, and raw schemas do without it.
         from fstconstrain.frontends.schema.python_types import TypeReader
 
@@ -83,7 +79,7 @@ def read_schema(
         kept = Snapshot(None, others, (source,))
         shape = as_one_step(read_shape, reader.schema, others, extra_keys is True, unsupported)
         return Schema(
-            shape, kept, reader.document, reader.convert, reader.convert_value, reader.name
+            shape, kept, reader.name, reader.document, reader.convert, reader.convert_value
         )
     except RecursionError:
         raise too_deep() from None

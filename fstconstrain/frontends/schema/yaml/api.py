@@ -45,7 +45,7 @@ def yaml_schema(
     )
     return Constraint(
         document(read.shape, key_order),
-        description=partial(read.describe, "yaml_schema"),
+        description=f"yaml_schema({read.description})",
         recipe=recipe,
         read=partial(_read, read.convert_value),
         to_json_schema=read.document,
