@@ -18,6 +18,8 @@ from support.schema_checks import random_texts
 import fstconstrain as fc
 from benchmarks.schema_oracle import is_valid_output
 from fstconstrain.frontends.schema.reading.drafts import LATEST
+from fstconstrain.frontends.schema.reading.schema import read_schema
+from fstconstrain.frontends.schema.shapes.model import BARE_TYPES
 
 INTEGER = {"type": "integer"}
 BYTES = fc.Vocabulary([None, *(bytes([byte]) for byte in range(256))], 0)
@@ -263,6 +265,14 @@ HOSTILE = {
         3000, lambda _, link: {"type": "object", "properties": {"a": link}, "required": ["a"]}
     ),
 }
+
+
+def test_a_chain_of_references_is_followed_once():
+    """Each use would follow it again, with no work counted and no way to interrupt."""
+    links = {f"d{at}": {"$ref": f"#/$defs/d{at + 1}"} for at in range(50)}
+    uses = [{"$ref": f"#/$defs/d{at}"} for at in (25, 0, 49)]
+    shape = read_schema({"$defs": {**links, "d50": {"type": "null"}}, "anyOf": uses}).shape
+    assert [use.parts for use in shape.parts] == [(BARE_TYPES["null"],)] * len(uses)
 
 
 def test_nesting_past_the_interpreters_stack(set_limits):

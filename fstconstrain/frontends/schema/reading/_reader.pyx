@@ -28,6 +28,7 @@ from fstconstrain.frontends.schema.shapes._model cimport (
     anything,
     explicit,
     never,
+    target,
 )
 from fstconstrain.frontends.schema.shapes._work cimport check_stack, limits_in_force, spend
 
@@ -144,7 +145,9 @@ cdef class Reader:
         """The caller makes this a step, or a part of one."""
         shape = self.read(self.scope.resource.root, {}, "")
         if self.referrals or self.lone_conditions:
-            refuse_loops(self.read_targets())
+            referrals = self.read_targets()
+            refuse_loops(referrals)
+            shorten_chains(referrals)
         for unevaluated, place in self.unevaluated if self.dropped else ():
             if any([claim.evaluated is UNKNOWN for claim in unevaluated.claims]):
                 raise Refusal(place, "depends on a keyword that was dropped", droppable=True)
@@ -170,8 +173,8 @@ cdef class Reader:
             else:
                 return done
             self.scope = referral.scope
-            target = self.read(referral.target, referral.schema, referral.keyword)
-            referral.reference.parts = (target,)
+            shape = self.read(referral.target, referral.schema, referral.keyword)
+            referral.reference.parts = (shape,)
             done[referral.reference] = referral
 
     cdef Shape read(self, object schema, object parent, object keyword):

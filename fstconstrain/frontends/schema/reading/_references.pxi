@@ -119,3 +119,13 @@ cdef int refuse_loops(dict referrals) except -1:
             elif isinstance(part, Combination) and part not in finished:
                 path[part] = iter(part.parts)
     return 0
+
+
+cdef int shorten_chains(dict referrals) except -1:
+    """Point each reference past any others, so that no later use of it follows a long chain."""
+    cdef Shape shape, end
+    for shape in referrals:
+        end = target(shape)
+        while shape is not end:
+            (<Reference>shape).parts, shape = (end,), (<Reference>shape).parts[0]
+    return 0
