@@ -131,3 +131,10 @@ UNDESCRIBED = [typing.Callable[[], int], random.Random, object(), Cat(kind="cat"
 def test_what_has_no_schema_is_refused(source):
     with pytest.raises(fc.SchemaError):
         fc.json_schema(source)
+
+
+@pytest.mark.parametrize("bound", [Field(ge=10**400), Field(le=-(10**400))])
+def test_keys_beyond_the_range_of_a_float_leave_only_the_empty_dict(bound):
+    constraint = fc.json_schema(dict[Annotated[int, bound], int])
+    assert constraint.matches("{}")
+    assert not constraint.matches('{"1": 1}')

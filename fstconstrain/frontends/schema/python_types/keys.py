@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from fstconstrain.frontends.schema.errors import SchemaError
+from fstconstrain.frontends.schema.errors import Refusal, SchemaError
 from fstconstrain.frontends.schema.reading._reader import read_numbers
 from fstconstrain.frontends.schema.reading.drafts import NUMBER_KEYWORDS
 from fstconstrain.frontends.schema.reading.extensions import LANGUAGES, language
@@ -30,7 +30,7 @@ def key_names(keys: dict[str, Any], resolve: Callable[[Any], dict[str, Any]]) ->
         case "integer" | "number" as kind:
             # A Decimal's precision is in an anyOf, and its strings are another branch.
             numbers = read_numbers(keys, NUMBER_KEYWORDS.intersection(keys), kind == "integer")
-            if numbers is None or "anyOf" in keys:
+            if isinstance(numbers, Refusal) or "anyOf" in keys:
                 return False
             return {"type": "string", "format": kind, LANGUAGES: [_numerals(numbers)]}
         case "boolean":
