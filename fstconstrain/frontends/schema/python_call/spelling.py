@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from fstconstrain.expression import charset
+from fstconstrain.expression._calls import Lazy, Written
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, literal, optional, sequence
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.backslashes import Escaping, spell_strings, spell_text
@@ -26,7 +27,6 @@ from fstconstrain.frontends.schema.spelling._members import ObjectWriter
 from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.items import ArrayWriter
 from fstconstrain.frontends.schema.spelling.layout import Punctuation, punctuation
-from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
 from fstconstrain.frontends.schema.spelling.object_layout import Names, ObjectLayout
 
 _SHORT_ESCAPES = dict(zip("\\'\"abfnrtv", "\\'\"\a\b\f\n\r\t\v", strict=True))

@@ -4,9 +4,9 @@ from fstconstrain.expression._nodes cimport choice, literal, sequence_of
 
 from json.encoder import encode_basestring as quoted
 
+from fstconstrain.expression._calls import Lazy
 from fstconstrain.frontends.schema.shapes import Strings
 from fstconstrain.frontends.schema.spelling.items import ArrayLayout
-from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.frontends.schema.spelling.strings import closed_string_except, closed_strings
 from fstconstrain.limits import bounded_recursion
 

@@ -6,6 +6,7 @@ from fstconstrain.frontends.schema.shapes._model cimport Arrays, Objects, Shape,
 
 import json
 
+from fstconstrain.expression._calls import Abridged, Written
 from fstconstrain.expression.build import NOTHING
 from fstconstrain.expression.words import MAX_LISTED
 from fstconstrain.frontends.schema.shapes import Booleans, Numbers, Strings, is_simple, members_of
@@ -15,7 +16,6 @@ from fstconstrain.frontends.schema.spelling._members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.constants import split_off_constants
 from fstconstrain.frontends.schema.spelling.items import ArrayWriter
 from fstconstrain.frontends.schema.spelling.layout import punctuation
-from fstconstrain.frontends.schema.spelling.lazy import Abridged, Written
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
 from fstconstrain.frontends.schema.spelling.strings import string_expression
 

@@ -5,6 +5,7 @@ from functools import partial
 from operator import itemgetter
 
 from fstconstrain.automata import shortest_text
+from fstconstrain.expression._calls import Lazy
 from fstconstrain.expression.build import sequence
 from fstconstrain.expression.nodes import Expression, Measure
 from fstconstrain.frontends.schema.shapes import (
@@ -17,7 +18,6 @@ from fstconstrain.frontends.schema.shapes import (
 )
 from fstconstrain.frontends.schema.shapes.weights import SizeTable, Weights
 from fstconstrain.frontends.schema.spelling._pieces import Pieces
-from fstconstrain.frontends.schema.spelling.lazy import Lazy
 
 _BLOCK = 8
 """An ending is cut into this many parts, and so on down, so that the next ending shares most."""

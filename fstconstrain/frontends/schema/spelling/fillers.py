@@ -4,11 +4,11 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Any
 
+from fstconstrain.expression._calls import Lazy
 from fstconstrain.expression.build import literal, sequence
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.shapes import set_bits
 from fstconstrain.frontends.schema.shapes.seen import Seen, filed
-from fstconstrain.frontends.schema.spelling.lazy import Lazy
 
 _BLOCK = 8
 """A run of fillers is cut into this many parts, and so on down, so that the next shares most."""

@@ -7,6 +7,7 @@ from json.encoder import encode_basestring_ascii
 from typing import Any
 
 from fstconstrain.automata import charge_step, shortest_text, texts_by_length
+from fstconstrain.expression._calls import Abridged
 from fstconstrain.expression.build import (
     EMPTY,
     NOTHING,
@@ -36,7 +37,6 @@ from fstconstrain.frontends.schema.shapes.numbers import integer_range
 from fstconstrain.frontends.schema.shapes.seen import Seen, is_run_of_integers
 from fstconstrain.frontends.schema.spelling.digits import digit
 from fstconstrain.frontends.schema.spelling.fillers import Fillers
-from fstconstrain.frontends.schema.spelling.lazy import Abridged
 from fstconstrain.frontends.schema.spelling.strings import unclosed_string
 
 _WORK_PER_FILLER = 1000

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from fstconstrain.automata import shortest_text
+from fstconstrain.expression._calls import Lazy, Written
 from fstconstrain.expression.build import (
     EMPTY,
     NOTHING,
@@ -31,7 +32,6 @@ from fstconstrain.frontends.schema.shapes import (
 )
 from fstconstrain.frontends.schema.spelling._members import ObjectWriter
 from fstconstrain.frontends.schema.spelling.items import ArrayLayout, ArrayWriter
-from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
 from fstconstrain.frontends.schema.spelling.numbers import number_expression
 from fstconstrain.frontends.schema.spelling.object_layout import Forms, Names
 from fstconstrain.frontends.schema.yaml.strings import (

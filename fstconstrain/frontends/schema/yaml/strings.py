@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from fstconstrain.automata import accepts
 from fstconstrain.expression import charset
+from fstconstrain.expression._calls import Abridged, Lazy
 from fstconstrain.expression.build import (
     NOTHING,
     chars,
@@ -24,7 +25,6 @@ from fstconstrain.frontends.schema.backslashes import spell_strings, spell_text
 from fstconstrain.frontends.schema.shapes import Strings, string_language
 from fstconstrain.frontends.schema.shapes.model import lesser
 from fstconstrain.frontends.schema.shapes.strings import excluded_language, has_strings
-from fstconstrain.frontends.schema.spelling.lazy import Abridged, Lazy
 from fstconstrain.frontends.schema.yaml.quoted import (
     DoubleQuoting,
     single_quoted_count,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fstconstrain.expression._calls import Lazy
 from fstconstrain.expression.build import NOTHING, choice, intersect, literal, sequence
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.expression.words import words
@@ -22,7 +23,6 @@ from fstconstrain.frontends.schema.shapes.model import Scalars, Union
 from fstconstrain.frontends.schema.spelling._containers import Braces
 from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.layout import Layout, punctuation
-from fstconstrain.frontends.schema.spelling.lazy import Lazy
 from fstconstrain.frontends.schema.spelling.object_layout import Names, ObjectLayout
 from fstconstrain.frontends.tools.arguments.syntax import BARE_KEY, Notation
 from fstconstrain.frontends.tools.arguments.values import read_value

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import cast
 
+from fstconstrain.expression._calls import Lazy, Written
 from fstconstrain.expression.build import EMPTY, NOTHING, choice, literal, sequence
 from fstconstrain.expression.nodes import Expression
 from fstconstrain.frontends.schema.shapes import (
@@ -22,7 +23,6 @@ from fstconstrain.frontends.schema.shapes.model import Explicit
 from fstconstrain.frontends.schema.spelling._members import ObjectWriter
 from fstconstrain.frontends.schema.spelling._speller import Speller
 from fstconstrain.frontends.schema.spelling.layout import Layout
-from fstconstrain.frontends.schema.spelling.lazy import Lazy, Written
 from fstconstrain.frontends.schema.spelling.object_layout import Forms, Names
 from fstconstrain.frontends.tools.arguments.audit import audit
 from fstconstrain.frontends.tools.arguments.notation import (
