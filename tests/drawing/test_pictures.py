@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 import fstconstrain as fc
+from fstconstrain.automata import count_work
 
 needs_graphviz = pytest.mark.skipif(not shutil.which("dot"), reason="needs Graphviz")
 
@@ -162,6 +163,14 @@ def test_a_token_that_matches_two_edges_gets_its_own_state():
 def test_a_remembered_text_is_cut_short_on_a_real_vocabulary(vocabulary):
     schema = {"type": "array", "items": {"type": "string"}, "uniqueItems": True}
     assert fc.json_schema(schema).compile(vocabulary).draw().graphs[0].cut
+
+
+def test_a_remembered_first_key_is_cut_short():
+    constraint = fc.json_schema({"type": "object", "minProperties": 2})
+    before = count_work()
+    assert constraint.draw().graphs[0].cut
+    assert constraint.explain('{"').expected == (r"[^\x00-\x1f]",)
+    assert count_work() - before < 500_000
 
 
 def test_a_real_vocabulary_gets_captions_for_its_classes(vocabulary):

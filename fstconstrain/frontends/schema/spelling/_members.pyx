@@ -52,7 +52,10 @@ cdef class ObjectWriter:
         """Many objects are opened only to judge a token that ends near their start."""
         cdef Progress start = self.members.start
         named = Lazy(self.first_named) if self.members.offered(start) else NOTHING
-        other = Lazy(self.first_other) if self.members.class_moves(start) else NOTHING
+        cdef list moves = self.members.class_moves(start)
+        # A rule would hide a capture from a picture, which would then follow every character.
+        is_lazy = moves and not any([move.remember for move in moves])
+        other = Lazy(self.first_other) if is_lazy else self.by_class(moves) if moves else NOTHING
         return self.layout.enclose(self.members.may_end(start), choice((named, other)))
 
     def first_named(self):
