@@ -49,14 +49,15 @@ cdef class ObjectWriter:
         self.pieces, self.known = Pieces(members, layout), STORE.new_table()
 
     def whole(self):
-        """Many objects are opened only to judge a token that ends near their start."""
+        """The keys are listed only after the brace, as many objects are opened and not entered."""
         cdef Progress start = self.members.start
-        named = Lazy(self.first_named) if self.members.offered(start) else NOTHING
         cdef list moves = self.members.class_moves(start)
-        # A rule would hide a capture from a picture, which would then follow every character.
-        is_lazy = moves and not any([move.remember for move in moves])
-        other = Lazy(self.first_other) if is_lazy else self.by_class(moves) if moves else NOTHING
-        return self.layout.enclose(self.members.may_end(start), choice((named, other)))
+        # Without named keys there is little to put off. A rule would hide a capture from pictures.
+        if not self.members.offered(start) or any([move.remember for move in moves]):
+            filled = self.onward(start, moves)
+        else:
+            filled = choice((Lazy(self.first_named), Lazy(self.first_other) if moves else NOTHING))
+        return self.layout.enclose(self.members.may_end(start), filled)
 
     def first_named(self):
         return self.onward(self.members.start, [])
