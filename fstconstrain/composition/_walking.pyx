@@ -2,7 +2,7 @@
 
 cimport cython
 
-from fstconstrain.automata._bytesets cimport ByteSet, holds, is_wide, lowest, reaches, unite
+from fstconstrain.automata._bytesets cimport ByteSet, holds, is_wide, lowest, reaches, remove, unite
 from fstconstrain.automata._meter cimport spend
 from fstconstrain.automata._terms cimport (
     STACKED, Cursor, Term, concat, either, empty, ensure_open, fail, follow,
@@ -83,8 +83,7 @@ cdef class Walk:
         cdef bint is_worthwhile = index == self.labels.space_node or (
             parent < trie.nodes[ROOT].end_child
             and trie.nodes[index].end_subtree - trie.nodes[index].end_token >= LARGE_SUBTREE
-            and is_wide(after)
-            and not is_wide(before)
+            and turns_wide(before, after)
         )
         return is_worthwhile and takes(self.labels.shortcuts, SUBTREE)
 
@@ -125,6 +124,14 @@ cdef (int, int) children_among(Trie trie, int parent, const ByteSet* starts) noe
         else:
             end = middle
     return first, end
+
+
+cdef bint turns_wide(const ByteSet* before, const ByteSet* after) noexcept:
+    """Many marks may come next, and one of them may still open a name."""
+    cdef ByteSet gained = after[0]
+    if is_wide(before):
+        remove(&gained, before)
+    return is_wide(&gained)
 
 
 cdef inline ByteSet first_bytes(Term head, Term tail) except *:
