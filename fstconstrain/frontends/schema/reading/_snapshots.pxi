@@ -23,7 +23,8 @@ cdef class Snapshot:
     def __init__(self, document, resources, tuple types=()):
         cdef int64_t room = limits_in_force().max_source_size
         room = min(room, MAX_COPIED_BYTES) - BYTES_PER_PART
-        self.kept = copy_tree(document, &room, 0), copy_tree(resources, &room, 0)
+        cdef set copied = set()
+        self.kept = copy_tree(document, &room, copied, 0), copy_tree(resources, &room, copied, 0)
         self.types = types
         if room < 0:
             try:
@@ -42,7 +43,7 @@ cdef class Snapshot:
         return document if isinstance(document, dict) else {}
 
 
-cdef object copy_tree(object value, int64_t* room, int depth):
+cdef object copy_tree(object value, int64_t* room, set copied, int depth):
     """Copy JSON data, and take its size from `room`. Anything else leaves `room` below zero."""
     cdef Py_ssize_t at = 0
     cdef PyObject* key
@@ -50,12 +51,13 @@ cdef object copy_tree(object value, int64_t* room, int depth):
     cdef dict members
     cdef list items
     room[0] -= BYTES_PER_PART
+    copied.add(<size_t><void*>value)
     if type(value) is dict:
         members = (<dict>value).copy()
         while room[0] >= 0 and PyDict_Next(value, &at, &key, &part):
             take_scalar(<object>key, room)
-            if is_branch(part, depth):
-                members[<object>key] = copy_tree(<object>part, room, depth + 1)
+            if is_branch(part, copied, depth):
+                members[<object>key] = copy_tree(<object>part, room, copied, depth + 1)
             else:
                 take_scalar(<object>part, room)
         return members
@@ -63,8 +65,8 @@ cdef object copy_tree(object value, int64_t* room, int depth):
         items = (<list>value)[:]
         while room[0] >= 0 and at < len(items):
             part = PyList_GET_ITEM(items, at)
-            if is_branch(part, depth):
-                items[at] = copy_tree(<object>part, room, depth + 1)
+            if is_branch(part, copied, depth):
+                items[at] = copy_tree(<object>part, room, copied, depth + 1)
             else:
                 take_scalar(<object>part, room)
             at += 1
@@ -73,12 +75,12 @@ cdef object copy_tree(object value, int64_t* room, int depth):
     return value
 
 
-cdef inline bint is_branch(PyObject* part, int depth) noexcept:
-    """Tell whether a part is a container that only its parent, and the parent's copy, hold."""
+cdef inline bint is_branch(PyObject* part, set copied, int depth) except -1:
+    """Tell whether a part is a container not met before. Only a pickle keeps parts shared."""
     return (
-        part.ob_refcnt == 2
+        (type(<object>part) is dict or type(<object>part) is list)
         and depth < MAX_COPIED_DEPTH
-        and (type(<object>part) is dict or type(<object>part) is list)
+        and <size_t>part not in copied
     )
 
 
