@@ -2,17 +2,13 @@
 
 cimport cython
 
-from fstconstrain.automata._meter cimport check_depth
 from fstconstrain.expression._nodes cimport choice, sequence_of
+from fstconstrain.frontends._recursion cimport Py_LeaveRecursiveCall, enter_group
 
 from fstconstrain.automata import Work
 from fstconstrain.expression.build import EMPTY, repeat
 from fstconstrain.frontends.grammar.form import Symbol
 from fstconstrain.limits import exceeded, get_limits
-
-cdef extern from "Python.h":
-    int Py_EnterRecursiveCall(const char* where) except *
-    void Py_LeaveRecursiveCall()
 
 cdef dict OPERATORS = {"?": (0, 1), "*": (0, None), "+": (1, None)}
 cdef frozenset REPEATS = frozenset({*OPERATORS, "counts", "~"})
@@ -122,8 +118,7 @@ cdef class BodyReader:
         self.depth += 1
         self.check_nesting(self.depth)
         self.at += 1
-        check_depth(3 * self.depth)  # A group is up to three parts: repeat, choice and sequence.
-        Py_EnterRecursiveCall("")
+        enter_group(self.depth)
         try:
             body = self.alternatives()
         finally:

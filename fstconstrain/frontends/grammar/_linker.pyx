@@ -9,15 +9,12 @@ A linker holds no call, and equal calls are made anew, so a grammar is freed wit
 cimport cython
 
 from fstconstrain.expression._nodes cimport Rule, Sequence
+from fstconstrain.frontends._recursion cimport Py_EnterRecursiveCall, Py_LeaveRecursiveCall
 from fstconstrain.frontends.grammar._walks cimport children, components, nodes_in, rebuilt
 
 from fstconstrain.automata import is_regular
 from fstconstrain.frontends.grammar import form
 from fstconstrain.frontends.grammar.tail_calls import without_tail_calls
-
-cdef extern from "Python.h":
-    int Py_EnterRecursiveCall(const char* where) except *
-    void Py_LeaveRecursiveCall()
 
 cdef object Symbol = form.Symbol, Opaque = form.Opaque
 # A rule past either bound stays a call, so that inlining makes nothing deep or exponentially long.

@@ -3,13 +3,10 @@
 cimport cython
 
 from fstconstrain.expression._nodes cimport Choice, Sequence, choice, sequence_of
+from fstconstrain.frontends._recursion cimport Py_EnterRecursiveCall, Py_LeaveRecursiveCall
 
 from fstconstrain.expression import build, nodes
 from fstconstrain.frontends.grammar import form
-
-cdef extern from "Python.h":
-    int Py_EnterRecursiveCall(const char* where) except *
-    void Py_LeaveRecursiveCall()
 
 cdef object Repeat = nodes.Repeat, Symbol = form.Symbol, Opaque = form.Opaque
 cdef object EMPTY = build.EMPTY, NOTHING = build.NOTHING

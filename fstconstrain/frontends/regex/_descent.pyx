@@ -1,7 +1,7 @@
 """The loop of the parser: alternatives, sequences, quantifiers, plain groups and literal text."""
 
-from fstconstrain.automata._meter cimport check_depth
 from fstconstrain.expression._nodes cimport choice, literal, sequence_of
+from fstconstrain.frontends._recursion cimport Py_LeaveRecursiveCall, enter_group
 from fstconstrain.frontends.regex._classes cimport ClassReader
 
 import re
@@ -11,10 +11,6 @@ from fstconstrain.expression.token_runs import TokenRun
 from fstconstrain.frontends.regex import token_counts
 from fstconstrain.frontends.regex.characters import character
 from fstconstrain.limits import exceeded
-
-cdef extern from "Python.h":
-    int Py_EnterRecursiveCall(const char* where) except *
-    void Py_LeaveRecursiveCall()
 
 BLANK = re.compile(r"[ \t\n\r\f\v]+|\#[^\\\n]*(?:\\[\s\S][^\\\n]*)*+")
 
@@ -37,8 +33,7 @@ cdef class Descent(ClassReader):
         self.depth += 1
         if self.depth > self.limits.max_nesting:
             raise exceeded("max_nesting", f"the nesting of groups at position {start}")
-        check_depth(3 * self.depth)  # A group is up to three parts: repeat, choice and sequence.
-        Py_EnterRecursiveCall("")
+        enter_group(self.depth)
         try:
             body = self.alternatives()
         finally:
