@@ -3,8 +3,9 @@
 cimport cython
 
 from fstconstrain.expression._nodes cimport Choice, Sequence
+from fstconstrain.frontends._bits cimport set_bits
 from fstconstrain.frontends.grammar._walks cimport children, components
-from fstconstrain.frontends.grammar.lexing._places cimport Places, bit, bits
+from fstconstrain.frontends.grammar.lexing._places cimport Places, bit
 
 from fstconstrain.expression import nodes
 from fstconstrain.frontends.grammar import form
@@ -93,7 +94,7 @@ cdef class Flow:
         self.places.spend(WORK_PER_PART)
         found = 0
         if type(node) is Symbol:
-            for place in bits(places):
+            for place in set_bits(places):
                 found |= self.called(node, place)
         elif type(node) is Sequence:
             found = self.in_turn((<Sequence>node).items, places, known)
@@ -103,7 +104,7 @@ cdef class Flow:
         elif type(node) is Repeat:
             found = self.repeated(node, places, known)
         elif type(node) is Step:
-            for place in bits(places):
+            for place in set_bits(places):
                 found |= self.stepped(node, place, known)
         known[key] = found
         return found

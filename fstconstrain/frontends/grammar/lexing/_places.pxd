@@ -27,5 +27,4 @@ cdef class Places:
     cdef object number(self, ending, line)
 
 
-cpdef list bits(members)
 cdef object bit(index)

@@ -1,9 +1,8 @@
 """The places between terminals. Places and steps are numbered, and a set is an integer's bits."""
 
 cimport cython
-from libc.stdint cimport uint64_t
 
-from fstconstrain.automata._bytesets cimport count_bits
+from fstconstrain.frontends._bits cimport set_bits
 
 from fstconstrain.expression.build import EMPTY
 from fstconstrain.frontends.grammar.form import opaque
@@ -16,21 +15,6 @@ from fstconstrain.frontends.regex.matches import Ending
 cdef int WORK_PER_READING = 30
 cdef int WORK_PER_PAYMENT = 1_000
 cdef object INSIDE = Line.INSIDE, ENDED = Line.ENDED
-cdef object WORD = (1 << 64) - 1
-
-
-cpdef list bits(members):
-    cdef list found = []
-    cdef uint64_t word
-    cdef Py_ssize_t start = 0, skipped
-    while members:
-        word = members & WORD
-        skipped = 64 if word else (members & -members).bit_length() - 1
-        while word:
-            found.append(start + count_bits(~word & (word - 1)))
-            word &= word - 1
-        members, start = members >> skipped, start + skipped
-    return found
 
 
 cdef object bit(index):
@@ -62,7 +46,7 @@ cdef class Places:
 
     cdef object texts(self, step, place, goals):
         reading = self.read(step, place)[0]
-        wanted = frozenset([self.places[goal][0] for goal in bits(goals)])
+        wanted = frozenset([self.places[goal][0] for goal in set_bits(goals)])
         found = self.known_texts.get((reading, wanted))
         if found is None:
             texts = reading.texts(wanted)
@@ -99,13 +83,14 @@ cdef class Places:
     cdef tuple effect(self, steps, place):
         ending, line = <tuple>self.places[place]
         if line is not INSIDE and line is not ENDED:
-            return ending, *[line in self.steps[at].follows for at in bits(steps & self.marks)]
+            return ending, *[line in self.steps[at].follows for at in set_bits(steps & self.marks)]
         tried, differing = self.tried.get(place, (0, 0))
-        for at in bits(steps & ~tried):
+        for at in set_bits(steps & ~tried):
             if self.read(self.steps[at], place)[0] is not self.read(self.steps[at], 0)[0]:
                 differing |= bit(at)
         self.tried[place] = tried | steps, differing
-        return tuple([(at, self.read(self.steps[at], place)[0]) for at in bits(steps & differing)])
+        differing &= steps
+        return tuple([(at, self.read(self.steps[at], place)[0]) for at in set_bits(differing)])
 
     cdef tuple read(self, step, place):
         cdef tuple found = self.readings.get((step, place))

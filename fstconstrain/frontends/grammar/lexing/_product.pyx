@@ -12,8 +12,9 @@ alike, and whether it will do to read nothing.
 cimport cython
 
 from fstconstrain.expression._nodes cimport Choice, Sequence, choice, sequence_of
+from fstconstrain.frontends._bits cimport set_bits
 from fstconstrain.frontends.grammar.lexing._flow cimport Flow
-from fstconstrain.frontends.grammar.lexing._places cimport Places, bit, bits
+from fstconstrain.frontends.grammar.lexing._places cimport Places, bit
 
 from fstconstrain.expression import build
 from fstconstrain.expression.build import optional, repeat
@@ -151,7 +152,7 @@ cdef class Product:
         for entry in layer:
             place, may_stop = <tuple>entry
             groups = {}
-            for after in bits(self.flow.exits(item, place)):
+            for after in set_bits(self.flow.exits(item, place)):
                 self.places.spend(WORK_PER_ARC)
                 target = self.entry(suffix, after, suffix[1] and goals & bit(after))
                 groups[target] = groups.get(target, 0) | bit(after)
@@ -186,7 +187,9 @@ cdef class Product:
             part = self.part(body, place, False, goals)
             return optional(part) if may_stop else part
         first, exits = self.flow.first(body), self.flow.exits(body, place)
-        if exits == goals and all([self.places.alike(first, at) == place for at in bits(exits)]):
+        if exits == goals and all(
+            [self.places.alike(first, at) == place for at in set_bits(exits)]
+        ):
             return repeat(self.part(body, place, False, goals), low or 1 - may_stop, high)
         if high is not None:
             check_limit("max_states", high, "a repeat whose copies can run into each other")
@@ -205,7 +208,7 @@ cdef class Product:
         """Return any number of copies of `body` as an automaton, from its first state to None."""
         first, more = self.flow.first(body), self.flow.more_of(body)
         cdef dict places = {}, arcs = {}
-        for place in bits(self.flow.exits(more, start)):
+        for place in set_bits(self.flow.exits(more, start)):
             if self.flow.exits(more, place) & goals:
                 leader = self.places.alike(first, place)
                 places[leader] = places.get(leader, 0) | bit(place)

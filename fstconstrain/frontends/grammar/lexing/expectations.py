@@ -10,9 +10,9 @@ from operator import or_
 
 from fstconstrain.automata import Work
 from fstconstrain.expression.nodes import Choice, Expression, Repeat, Sequence
+from fstconstrain.frontends._bits import set_bits
 from fstconstrain.frontends.grammar.analysis import nullable_nodes
 from fstconstrain.frontends.grammar.form import Rules, Symbol
-from fstconstrain.frontends.grammar.lexing._places import bits
 from fstconstrain.frontends.grammar.lexing.steps import Use
 from fstconstrain.frontends.grammar.lexing.terminals import Terminal
 
@@ -41,7 +41,7 @@ class Expectations:
         shifted: defaultdict[int, int] = defaultdict(int, {first: 0})
         for state in self._states(start):
             if state & self._uses:
-                shifted[reduce(or_, (after[at] for at in bits(state)))] |= state
+                shifted[reduce(or_, (after[at] for at in set_bits(state)))] |= state
         joined = cache(self._joined)
         for expected, state in shifted.items():
             terminals = self._terminals(expected)
@@ -59,7 +59,7 @@ class Expectations:
 
     def _mentions(self, positions: int) -> list[Use]:
         self._visit(positions.bit_count())
-        return [node for at in bits(positions) if type(node := self._positions[at]) is Use]
+        return [node for at in set_bits(positions) if type(node := self._positions[at]) is Use]
 
     def _terminals(self, positions: int) -> frozenset[Terminal]:
         return frozenset(use.terminal for use in self._mentions(positions))
@@ -87,7 +87,7 @@ class Expectations:
 
     def _join(self, last: int, first: int) -> None:
         self._visit(last.bit_count())
-        for at in bits(last):
+        for at in set_bits(last):
             self._next[at] |= first
 
     def _find_reached(self) -> dict[Symbol, int]:
@@ -104,7 +104,7 @@ class Expectations:
     def _closure(self, positions: int) -> int:
         calls = positions & ~self._uses
         self._visit(1 + calls.bit_count())
-        for at in bits(calls):
+        for at in set_bits(calls):
             symbol = self._positions[at]
             assert type(symbol) is Symbol
             positions |= self._reached[symbol]
@@ -120,11 +120,13 @@ class Expectations:
                 before, leading[symbol] = leading[symbol], self._first_uses(first)[0]
                 changed |= before != leading[symbol]
         after, ends = [], []
-        enclosing = {at: rule for rule, (_, _, last) in self._spans.items() for at in bits(last)}
+        enclosing = {
+            at: rule for rule, (_, _, last) in self._spans.items() for at in set_bits(last)
+        }
         for at, following in enumerate(self._next):
             uses, skipped = self._first_uses(following)
             after.append(uses)
-            rules = [enclosing[each] for each in (at, *bits(skipped)) if each in enclosing]
+            rules = [enclosing[each] for each in (at, *set_bits(skipped)) if each in enclosing]
             ends.append(rules[0] if rules else None)
         beyond: defaultdict[Expression | None, int] = defaultdict(int)
         changed = True
@@ -144,7 +146,7 @@ class Expectations:
             self._visit(positions.bit_count())
             seen |= positions
             uses |= positions & self._uses
-            for at in bits(positions & ~self._uses):
+            for at in set_bits(positions & ~self._uses):
                 symbol = self._positions[at]
                 assert type(symbol) is Symbol
                 uses |= self._leading[symbol]
@@ -161,12 +163,12 @@ class Expectations:
             targets: defaultdict[Symbol | Terminal, int] = defaultdict(int)
             predicted = pending.pop()
             self._visit(predicted.bit_count())
-            for at in bits(predicted):
+            for at in set_bits(predicted):
                 node = self._positions[at]
                 targets[node.terminal if isinstance(node, Use) else node] |= 1 << at
             for state in set(targets.values()) - states:
                 states.add(state)
-                onward = self._closure(reduce(or_, (self._next[at] for at in bits(state))))
+                onward = self._closure(reduce(or_, (self._next[at] for at in set_bits(state))))
                 if onward not in seen:
                     seen.add(onward)
                     pending.append(onward)

@@ -4,6 +4,7 @@ To spell a shape, take its `alternatives`. Scalars describe themselves. For obje
 `members_of` and `items_of` give state machines in which every move leads to a valid end.
 """
 
+from fstconstrain.frontends._bits import set_bits
 from fstconstrain.frontends.schema.shapes._emptiness import alternatives, is_satisfiable
 from fstconstrain.frontends.schema.shapes._machines import (
     is_in_schema_order,
@@ -12,7 +13,7 @@ from fstconstrain.frontends.schema.shapes._machines import (
     members_of,
     simple_run,
 )
-from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, set_bits
+from fstconstrain.frontends.schema.shapes._ordering import Member, Progress
 from fstconstrain.frontends.schema.shapes.items import Item, Items, Position, Run
 from fstconstrain.frontends.schema.shapes.members import Ending, KeyOrder, Members
 from fstconstrain.frontends.schema.shapes.model import (

@@ -35,6 +35,3 @@ cdef class Ordering:
     cpdef list class_moves(self, Progress state)
     cpdef _in_reach(self, left, ordered)
     cdef object bits_of(self, names)
-
-
-cpdef list set_bits(mask)

@@ -3,6 +3,7 @@
 cimport cython
 from cython.dataclasses cimport dataclass
 
+from fstconstrain.frontends._bits cimport set_bits
 from fstconstrain.frontends.schema.shapes._model cimport Objects
 
 from fstconstrain.expression.text_set import NO_TEXTS
@@ -131,20 +132,6 @@ cdef class Ordering:
 cpdef left_after(at, left, ordered):
     """Return the keys that may still come after one of those `left`."""
     return left >> at + 1 << at + 1 if ordered >> at else left & ~(1 << at | ordered)
-
-
-cpdef list set_bits(mask):
-    """Return the positions of the ones in `mask`, lowest first."""
-    cdef bytes data = mask.to_bytes((mask.bit_length() + 7) >> 3, "little")
-    cdef list positions = []
-    cdef Py_ssize_t index, bit
-    cdef unsigned char byte
-    for index in range(len(data)):
-        byte = data[index]
-        for bit in range(8 if byte else 0):
-            if byte >> bit & 1:
-                positions.append(8 * index + bit)
-    return positions
 
 
 cdef object first_bits(count):

@@ -13,7 +13,8 @@ from itertools import chain, count
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
-from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, left_after, set_bits
+from fstconstrain.frontends._bits import set_bits
+from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, left_after
 from fstconstrain.frontends.schema.shapes._work import metered, spend
 from fstconstrain.frontends.schema.shapes.cells import Satisfiable
 from fstconstrain.frontends.schema.shapes.counted_members import CountedMembers

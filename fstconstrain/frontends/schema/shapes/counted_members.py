@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from fstconstrain.automata import clear_with_cache
 from fstconstrain.expression.text_set import NO_TEXTS
-from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, left_after, set_bits
+from fstconstrain.frontends._bits import set_bits
+from fstconstrain.frontends.schema.shapes._ordering import Member, Progress, left_after
 from fstconstrain.frontends.schema.shapes._work import metered, spend
 from fstconstrain.frontends.schema.shapes.cells import Cell, Satisfiable, split_by_many
 from fstconstrain.frontends.schema.shapes.keys import Key, all_keys, names_and_values

@@ -8,7 +8,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from fstconstrain.frontends.schema.shapes._ordering import Member, Ordering, Progress, set_bits
+from fstconstrain.frontends._bits import set_bits
+from fstconstrain.frontends.schema.shapes._ordering import Member, Ordering, Progress
 from fstconstrain.frontends.schema.shapes.keys import Key
 from fstconstrain.frontends.schema.shapes.model import Shape
 from fstconstrain.frontends.schema.shapes.weights import Weights

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from fstconstrain.frontends.schema.shapes._ordering import set_bits
+from fstconstrain.frontends._bits import set_bits
 from fstconstrain.frontends.schema.shapes.model import Shape
 
 

@@ -8,7 +8,8 @@ cimport cython
 
 from fstconstrain.expression._calls cimport Call
 from fstconstrain.expression._nodes cimport choice, sequence_of
-from fstconstrain.frontends.schema.shapes._ordering cimport Member, Ordering, Progress, set_bits
+from fstconstrain.frontends._bits cimport set_bits
+from fstconstrain.frontends.schema.shapes._ordering cimport Member, Ordering, Progress
 from fstconstrain.frontends.schema.spelling._pieces cimport Pieces
 
 from functools import partial

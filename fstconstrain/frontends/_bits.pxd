@@ -1,0 +1,1 @@
+cpdef list set_bits(members)
