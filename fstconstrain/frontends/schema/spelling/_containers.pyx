@@ -2,12 +2,12 @@
 
 from fstconstrain.expression._nodes cimport choice, literal, sequence_of
 
-from json.encoder import encode_basestring as quoted
-
 from fstconstrain.expression._calls import Lazy
 from fstconstrain.frontends.schema.shapes import Strings
 from fstconstrain.frontends.schema.spelling.items import ArrayLayout
-from fstconstrain.frontends.schema.spelling.strings import closed_string_except, closed_strings
+from fstconstrain.frontends.schema.spelling.strings import (
+    closed_string, closed_string_except, closed_strings,
+)
 from fstconstrain.limits import bounded_recursion
 
 cdef object COLON = literal(":")
@@ -64,7 +64,7 @@ cdef class JsonBraces(Braces):
 
     cpdef _key(self, names):
         if isinstance(names, str):
-            return literal(quoted(names)[1:])
+            return closed_string(names)
         return choice([closed_strings(each) for each in names])
 
 

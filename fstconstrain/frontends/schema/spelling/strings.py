@@ -74,11 +74,16 @@ def _canonical(strings: Strings) -> Expression:
     return sequence(string_language(strings, lambda part: respell(part, _spell)), _QUOTE)
 
 
+def closed_string(value: str) -> Expression:
+    """Match a string after its opening quote. A key and its exclusion must be spelled alike."""
+    return literal(quoted(value)[1:])
+
+
 def closed_string_except(among: Strings, values: Iterable[str]) -> Expression:
     """Match any other string of `among` after its opening quote."""
     if isinstance(values, TextSet):
         return subtract(_canonical(among), sequence(respell(values, _spell), _QUOTE))
-    return subtract(_canonical(among), choice([literal(quoted(value)[1:]) for value in values]))
+    return subtract(_canonical(among), choice(map(closed_string, values)))
 
 
 @bounded_cache(1024)
